@@ -1,0 +1,1 @@
+"""Migration metrics, with intervals, from simulated or measured cell tracks."""

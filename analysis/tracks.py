@@ -1,0 +1,120 @@
+"""What the analysis works on: tracks, grouped into conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+POSITIONS = ("cell", "body", "nucleus")
+
+#: Steps discarded by default from a simulated replica, while its symmetric start relaxes.
+SIMULATED_BURN_IN = 2000.0
+
+
+@dataclass(frozen=True)
+class Track:
+    """One cell's path in the xy plane.
+
+    Attributes:
+        name: Unique within its condition.
+        frames: (n,) strictly increasing frame numbers. A gap is a missing number; time is frame × dt.
+        position: (n, 2) finite positions, in the condition's length unit.
+        polarization: (n, 2) vectors Π, NaN where unknown; None if the track has none.
+        gradient: (n, 2) unit vectors up the local gradient, NaN where the field is flat; None if the
+            condition's `direction` holds throughout.
+        broken_at: The first frame at which a simulated cell was broken, if it ever was.
+    """
+
+    name: str
+    frames: NDArray[np.int64]
+    position: NDArray[np.float64]
+    polarization: NDArray[np.float64] | None = None
+    gradient: NDArray[np.float64] | None = None
+    broken_at: int | None = None
+
+
+class TrackSource(Protocol):
+    """Tracks that a Dask task can fetch for itself. A source can be pickled and holds no open file."""
+
+    def sizes(self) -> Sequence[int]:
+        """The number of points of each track, known without loading it."""
+
+    def part(self, start: int, stop: int) -> TrackSource:
+        """A source of tracks start to stop − 1 alone, to hand to a task."""
+
+    def __iter__(self) -> Iterator[Track]:
+        """Load the tracks, one at a time."""
+
+
+@dataclass(frozen=True)
+class TrackList:
+    """A source of tracks that are in memory."""
+
+    tracks: tuple[Track, ...]
+
+    def sizes(self) -> list[int]:
+        return [len(track.frames) for track in self.tracks]
+
+    def part(self, start: int, stop: int) -> TrackList:
+        return TrackList(self.tracks[start:stop])
+
+    def __iter__(self) -> Iterator[Track]:
+        return iter(self.tracks)
+
+
+@dataclass(frozen=True)
+class Units:
+    """The names of the units of length and time."""
+
+    length: str
+    time: str
+
+
+LATTICE_UNITS = Units(length="voxel", time="MCS")
+
+
+@dataclass(frozen=True)
+class Target:
+    """A source of attractant at (x, y). A cell has arrived once it is within `radius` of it."""
+
+    x: float
+    y: float
+    radius: float
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Tracks recorded under the same circumstances.
+
+    Attributes:
+        name: The user's text, or the swept parameters.
+        tracks: Where the tracks come from.
+        dt: Time per frame, in `units.time`.
+        parameters: Config keys and their values, such as {"cell.protrusion": 150}.
+        direction: The gradient's angle in degrees, from +x toward +y; None if unknown.
+        simulated: Whether the tracks come from the Potts model rather than a microscope.
+        burn_in: Time to discard from the start of each track unless the user says otherwise.
+        control: The name of the condition that is this one without a gradient, if there is one.
+        switch_time: When the gradient turns, if it does.
+        target: The point source, if there is one.
+        notes: What the reader understood: format, columns, units, tracks kept and dropped.
+        warnings: What the user should check or change.
+    """
+
+    name: str
+    tracks: TrackSource
+    dt: float
+    units: Units
+    parameters: Mapping[str, float | int | str | bool | None] = field(default_factory=dict)
+    direction: float | None = None
+    simulated: bool = False
+    burn_in: float = 0.0
+    control: str | None = None
+    switch_time: float | None = None
+    target: Target | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
