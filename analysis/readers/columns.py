@@ -1,0 +1,151 @@
+"""Which column plays which role."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from analysis.errors import InputError
+from analysis.readers.messages import NotTracksError, listed, quoted
+from analysis.readers.units import known_unit, unit_name
+
+#: For each role, the keys (see `key_of`) of the columns that can play it, likeliest first.
+Spellings = Mapping[str, Sequence[str]]
+
+#: For each role, the index of its column. Only a track's id can be made of several.
+Columns = dict[str, tuple[int, ...]]
+
+
+def _axes(prefix: str, stems: str, axes: str = "xy") -> dict[str, list[str]]:
+    return {
+        prefix + axis: [key for stem in stems.split() for key in (stem + axis, axis + stem)] for axis in axes
+    }
+
+
+_TRACK = (
+    "track trackid trackn trackno tracknr tracknumber trackname trackindex tid particle particleid "
+    "trajectory trajectoryid traj trajid trackobjectslabel cellid cell cellno cellnumber replica "
+    "objectid id label"
+)
+_TIME = "t time positiont elapsedtime elapsed timestamp"
+_FRAME = (
+    "frame frameid frameno framenr framenumber frameindex slice slicen sliceno slicenr slicenumber "
+    "timeindex timepoint timeframe imagenumber"
+)
+_POSITION_STEMS = "position pos cell cellcentroid centroid center centre locationcenter coord coordinate com"
+_POLARIZATION_STEMS = "polarization polarisation polarity pol"
+
+SPELLINGS: Spellings = {
+    "track": _TRACK.split(),
+    "t": _TIME.split(),
+    "frame": _FRAME.split(),
+    **{axis: [axis, *keys] for axis, keys in _axes("", _POSITION_STEMS, "xyz").items()},
+    "condition": ["condition"],
+    **_axes("polarization_", _POLARIZATION_STEMS),
+    "polarization_angle": [stem + end for stem in _POLARIZATION_STEMS.split() for end in ("angle", "theta")],
+    **_axes("nucleus_", "nucleus nuc nuclear nucleuscentroid nucleuscenter nucleuscentre nucleusposition"),
+    "nucleus_volume": ["nucleusvolume"],
+    **_axes("cytoplasm_", "cytoplasm"),
+    "cytoplasm_volume": ["cytoplasmvolume"],
+}
+ROLES = tuple(SPELLINGS)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Part "x [micron]", "Time (s)" or "x_um" into a name and a unit."""
+    name = name.strip()
+    if match := re.fullmatch(r"(.*?)[(\[]([^(\[]*)[)\]]", name):
+        return match[1].strip(), unit_name(match[2])
+    if (match := re.fullmatch(r"(.+)[ _/.]([^ _/.]+)", name)) and (unit := known_unit(match[2])):
+        return match[1], unit
+    return name, None
+
+
+def key_of(name: str) -> str:
+    """A column's name without its unit, letter case and punctuation."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", split_unit(name)[0]).lower())
+
+
+def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
+    """How many of track, time, x and y a row would name if it were the header."""
+    keys = {key_of(name) for name in names}
+
+    def has(role: str) -> bool:
+        if role in chosen and not chosen[role].isdigit():
+            return bool(_named(names, chosen[role]) or _named(names, chosen[role].split("+")[0]))
+        return not keys.isdisjoint(SPELLINGS[role])
+
+    return has("track") + (has("t") or has("frame")) + has("x") + has("y")
+
+
+def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str, str]) -> Columns:
+    """Give the `chosen` roles their columns, and look for the other roles among the columns left."""
+    columns: Columns = {role: _resolve(names, role, column) for role, column in chosen.items()}
+    taken = [index for indices in columns.values() for index in indices]
+    if len(set(taken)) < len(taken):
+        raise InputError("--columns gives one column two roles. Give each role a column of its own.")
+    keys = [None if index in taken else key_of(name) for index, name in enumerate(names)]
+    # Whoever names one clock means that one alone.
+    settled = {*chosen, "t", "frame"} if {"t", "frame"} & set(chosen) else set(chosen)
+    for role, candidates in spellings.items():
+        key = next((key for key in candidates if key in keys), None)
+        if role not in settled and key is not None:
+            columns[role] = (_only(names, role, [i for i, other in enumerate(keys) if other == key]),)
+    return columns
+
+
+def require_tracks(names: Sequence[str], columns: Columns) -> None:
+    present = {*columns, *(["t"] if "frame" in columns else [])}
+    missing = [role for role in ("track", "t", "x", "y") if role not in present]
+    if missing:
+        words = " or ".join("time" if role == "t" else role for role in missing)
+        example = ",".join(f"{role}=NAME" for role in missing)
+        raise NotTracksError(
+            f"no {words} column was recognised among {_all(names)}. "
+            f'If the table has one, say which with --columns "{example}", by name or by number from 1.'
+        )
+
+
+def describe(names: Sequence[str], columns: Columns) -> str:
+    def label(index: int) -> str:
+        return names[index].strip() or f"column {index + 1}"
+
+    roles = (role for role in ROLES if role in columns)
+    return ", ".join(f"{role} = {' + '.join(map(label, columns[role]))}" for role in roles)
+
+
+def _all(names: Sequence[str]) -> str:
+    return listed([quoted(name.strip()) for name in names if name.strip()]) or "its unnamed columns"
+
+
+def _named(names: Sequence[str], wanted: str) -> list[int]:
+    """The columns of this name: exactly if any is, else in any case, else with any unit."""
+    wanted = wanted.strip()
+    for fold in (
+        str.strip,
+        lambda name: name.strip().casefold(),
+        lambda name: split_unit(name)[0].casefold(),
+    ):
+        if found := [index for index, name in enumerate(names) if fold(name) in (wanted, fold(wanted))]:
+            return found
+    return []
+
+
+def _resolve(names: Sequence[str], role: str, wanted: str) -> tuple[int, ...]:
+    if found := _named(names, wanted):
+        return (_only(names, role, found),)
+    if role == "track" and "+" in wanted:
+        return tuple(index for part in wanted.split("+") for index in _resolve(names, role, part))
+    if re.fullmatch(r"[0-9]{1,6}", wanted.strip()) and 1 <= int(wanted) <= len(names):
+        return (int(wanted) - 1,)
+    raise NotTracksError(f"--columns asks for {role} in {quoted(wanted)}, but the columns are {_all(names)}.")
+
+
+def _only(names: Sequence[str], role: str, found: Sequence[int]) -> int:
+    if len(found) > 1:
+        rivals = " and ".join(f"{index + 1} ({quoted(names[index])})" for index in found[:4])
+        raise InputError(
+            f"columns {rivals} could each be {role}. Choose with --columns {role}={found[0] + 1}."
+        )
+    return found[0]

@@ -1,0 +1,114 @@
+"""Make conditions of a recording, with the notes that say what was understood."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from analysis.errors import InputError
+from analysis.readers.calibration import length_scale, time_scale
+from analysis.readers.cells import natural_order
+from analysis.readers.cleaning import build_tracks, clean, count_tracks
+from analysis.readers.lineage import cut_at_branches
+from analysis.readers.messages import quoted
+from analysis.readers.options import Options
+from analysis.readers.recording import Recording
+from analysis.readers.table import relabel
+from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Put the file or the condition in front of any error that concerns it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{subject}: {error}") from None
+
+
+def measured_conditions(recording: Recording, name: str, options: Options) -> list[Condition]:
+    """One condition called `name`, or one for each value of the recording's `condition` column."""
+    points = recording.points
+    if len(points) == 0:
+        raise InputError("there are no points in it. Export the tracks again.")
+    found = None
+    if recording.links is not None:
+        tracks, note = cut_at_branches(points, recording.links)
+        if note and "condition" not in points:
+            found = f"Found {count_tracks(points)}. {note}"
+        points = points.assign(track=tracks)
+    if "condition" not in points:
+        return [_measured(recording, points, name, options, found)]
+
+    labels = points["condition"].array
+    labels = relabel(labels, [text.strip() or None for text in labels.categories])
+    if labels.isna().any():
+        labels = labels.set_categories(list(dict.fromkeys([*labels.categories, name]))).fillna(name)
+    conditions = []
+    for label, rows in points.groupby(labels, observed=True):
+        with about(f"condition {quoted(label)}"):
+            conditions.append(_measured(recording, rows, label, options, None))
+    return sorted(conditions, key=lambda condition: natural_order(condition.name))
+
+
+def _measured(
+    recording: Recording, points: pd.DataFrame, name: str, options: Options, found: str | None
+) -> Condition:
+    cleaned = clean(points)
+    length = length_scale(recording.length_unit, options)
+    time = time_scale(cleaned.step or recording.frame_interval, recording.time_unit, options)
+    dt = time.factor * cleaned.stride
+    stride = f"; one frame in {cleaned.stride} was tracked" if cleaned.stride > 1 else ""
+    notes = [
+        f"Format: {recording.format}.",
+        *recording.notes,
+        f"Unit of length: {length.unit} ({length.source}).",
+        f"Time step: {dt:.6g} {time.unit} ({time.source}{stride}).",
+        found or f"Found {count_tracks(points)}.",
+        *cleaned.notes,
+    ]
+    warnings = [*recording.warnings, *filter(None, [length.warning, time.warning]), *cleaned.warnings]
+    if "z" in cleaned.points and (np.abs(np.diff(cleaned.points["z"].to_numpy()))[cleaned.within] > 0).any():
+        warnings.append("The tracks are 3D and were projected on xy: motion along z is not in the results.")
+    return Condition(
+        name=name,
+        tracks=TrackList(build_tracks(cleaned, length.factor)),
+        dt=dt,
+        units=Units(length.unit, time.unit),
+        direction=None if options.direction is None else float(options.direction),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def simulated_condition(recording: Recording, name: str, options: Options) -> Condition:
+    """A condition in voxels and MCS. The options that calibrate a microscope do not apply to it."""
+    cleaned = clean(recording.points)
+    dt = (cleaned.step or 1.0) * cleaned.stride
+    notes = [
+        f"Format: {recording.format}.",
+        *recording.notes,
+        f"Time step: {dt:g} MCS. Lengths are in voxels.",
+        f"Found {count_tracks(recording.points)}.",
+        *cleaned.notes,
+    ]
+    unused = [
+        f"--{key.replace('_', '-')}"
+        for key in ("dt", "time_unit", "pixel_size", "length_unit", "direction", "columns")
+        if getattr(options, key) not in (None, {})
+    ]
+    if unused:
+        notes.append(f"Not applied, because these tracks are simulated: {', '.join(unused)}.")
+    return Condition(
+        name=name,
+        tracks=TrackList(build_tracks(cleaned)),
+        dt=dt,
+        units=LATTICE_UNITS,
+        simulated=True,
+        burn_in=SIMULATED_BURN_IN,
+        notes=tuple(notes),
+        warnings=(*recording.warnings, *cleaned.warnings),
+    )

@@ -1,0 +1,107 @@
+"""What kind of file this is and how its text is encoded, judged by its bytes and never by its name."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from analysis.errors import InputError
+from analysis.readers.messages import NotTracksError
+
+#: How much of a text is looked at to recognise it, in characters.
+HEAD_SIZE = 1 << 18
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+_WORKBOOKS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+
+
+@dataclass(frozen=True)
+class Text:
+    """Text that can be opened any number of times, with "\\n" for every kind of line end.
+
+    Attributes:
+        head: Its first whole lines.
+        description: Its encoding or its sheet, for the notes.
+    """
+
+    open: Callable[[], TextIO]
+    head: str
+    description: str
+
+
+def read_head(stream: TextIO) -> str:
+    head = stream.read(HEAD_SIZE)
+    if len(head) == HEAD_SIZE and "\n" in head:
+        head = head[: head.rindex("\n") + 1]
+    return head
+
+
+def workbook_kind(path: Path) -> str | None:
+    """Either "xlsx" or "xls" for a real workbook, else None."""
+    with path.open("rb") as stream:
+        return _WORKBOOKS.get(stream.read(4))
+
+
+def open_text(path: Path, encoding: str | None) -> Text:
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    if start.startswith(b"\x1f\x8b"):
+        raise NotTracksError("the file is compressed. Unpack it first.")
+    codec, description = _find_encoding(path, start, encoding)
+
+    def reopen() -> TextIO:
+        return path.open(encoding="utf-8-sig" if codec == "utf-8" else codec)
+
+    with reopen() as text:
+        head = read_head(text)
+    if not head.strip():
+        raise NotTracksError("the file is empty. Export the tracks again.")
+    return Text(reopen, head, description)
+
+
+def _find_encoding(path: Path, start: bytes, chosen: str | None) -> tuple[str, str]:
+    marked = next((codec for mark, codec in _MARKS if start.startswith(mark)), None) or _bare_utf16(start)
+    certain = marked or ("utf-8" if start.startswith(codecs.BOM_UTF8) else chosen)
+    if certain:
+        if not _decodes(path, certain):
+            raise InputError(f"the file is not valid {certain}. Save it again as UTF-8, or check --encoding.")
+        return certain, certain.upper()
+    declared = _DECLARED.match(start)
+    for codec in ("utf-8", *([declared[1].decode()] if declared else [])):
+        if _decodes(path, codec):
+            return codec, codec.upper()
+    codec = "cp1252" if _decodes(path, "cp1252") else "latin-1"
+    return codec, "Latin-1 (assumed; give --encoding if names look wrong)"
+
+
+def _bare_utf16(start: bytes) -> str | None:
+    """Without a byte-order mark, UTF-16 still shows: every other byte of a digit is zero."""
+    for codec, high, low in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
+        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.05 * len(low):
+            return codec
+    return None
+
+
+def _decodes(path: Path, codec: str) -> bool:
+    """Whether the whole file is text in this encoding. One late "µ" can decide it."""
+    try:
+        with path.open(encoding=codec, newline="") as stream:
+            while block := stream.read(1 << 20):
+                if "\0" in block:
+                    raise NotTracksError(
+                        "the file holds binary data, or is damaged. Export the tracks as CSV, xlsx or XML."
+                    )
+    except (UnicodeError, LookupError):
+        return False
+    return True

@@ -1,0 +1,140 @@
+"""The table that `ensemble export` writes. Analysing it gives what analysing the run gives."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from analysis.errors import InputError
+from analysis.readers.cells import parse_number
+from analysis.readers.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.conditions import about, simulated_condition
+from analysis.readers.messages import quoted
+from analysis.readers.options import Options
+from analysis.readers.plain import read_points
+from analysis.readers.recording import Recording
+from analysis.readers.table import Table
+from analysis.tracks import Condition, Target, TrackList
+
+FORMAT_VERSION = 1
+
+_TARGET = ("target_x", "target_y", "target_radius")
+# These hold one value for a whole condition, so they take far less room as labels than as floats.
+_SETTINGS = ("control", "switch_time", *_TARGET, "format_version")
+_SERIES = ("broken", "gradient_x", "gradient_y")
+
+
+def recognises(keys: set[str]) -> bool:
+    return {"formatversion", "cytoplasmx", "lamellipodiumx", "nucleusx"} <= keys
+
+
+def read(table: Table, options: Options) -> list[Condition]:
+    keys = [key_of(column) for column in table.names]
+    _check_versions(table.sample(keys.index("formatversion")))
+    spellings = {**SPELLINGS, **{role: [key_of(role)] for role in _SERIES}}
+    settings = {role: keys.index(key_of(role)) for role in _SETTINGS if key_of(role) in keys}
+    columns = find_columns(table.names, spellings, {})
+    recording = read_points(table, columns, "ensemble export", replace(options, columns={}), settings)
+    points = recording.points
+    _check_versions(list(points["format_version"].cat.categories))
+    if "t" not in points or "condition" not in points or points["condition"].isna().any():
+        raise InputError("an export needs t and a condition in every row. Run ensemble export again.")
+    conditions = []
+    for label, rows in points.groupby("condition", observed=True):
+        with about(f"condition {quoted(label)}"):
+            conditions.append(_condition(replace(recording, points=rows), _unescaped(label), options))
+    if not conditions:
+        raise InputError("there are no points in it. Run ensemble export again.")
+    return conditions
+
+
+def _check_versions(versions: list[str]) -> None:
+    for version in set(versions):
+        if version.strip() and _number(version, "format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"its format_version is {quoted(version)}, and this version of cpm-ensemble reads "
+                f"{FORMAT_VERSION}. Upgrade cpm-ensemble."
+            )
+
+
+def _number(text: str, role: str) -> float:
+    try:
+        return parse_number(text.replace(",", "."), ".")
+    except ValueError:
+        raise InputError(
+            f"{role} is {quoted(text)}, which is no number. Run ensemble export again."
+        ) from None
+
+
+def _unescaped(name: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running the name as a formula."""
+    return name[1:] if re.match(r"'[=+\-@]", name) else name
+
+
+def _setting(points: pd.DataFrame, role: str) -> str | None:
+    values = points[role].dropna().unique() if role in points else []
+    if len(values) > 1:
+        raise InputError(f"{role} changes from row to row. Give different conditions different names.")
+    return values[0] if len(values) else None
+
+
+def _numeric_setting(points: pd.DataFrame, role: str) -> float | None:
+    value = _number(_setting(points, role) or "", role)
+    return value if math.isfinite(value) else None
+
+
+def _condition(recording: Recording, name: str, options: Options) -> Condition:
+    points, direction = recording.points, None
+    if "gradient_x" in points and "gradient_y" in points:
+        gradient = points[["gradient_x", "gradient_y"]].to_numpy()
+        constant = bool((gradient == gradient[0]).all())
+        if constant:
+            # An angle that went through its cosine and sine comes back a few digits off.
+            direction = round(math.degrees(math.atan2(gradient[0, 1], gradient[0, 0])), 10) + 0.0
+        if constant or np.isnan(gradient).all():
+            points = points.drop(columns=["gradient_x", "gradient_y"])
+    else:
+        points = points.drop(columns=["gradient_x", "gradient_y"], errors="ignore")
+    condition = simulated_condition(replace(recording, points=points), name, options)
+
+    breaks = {}
+    if "broken" in points:  # Taken before cleaning: the first broken sample may have no position.
+        breaks = points[points["broken"] > 0].groupby("track", observed=True)["t"].min().dropna().to_dict()
+    tracks = tuple(
+        replace(track, broken_at=round(breaks[track.name] / condition.dt)) if track.name in breaks else track
+        for track in condition.tracks
+    )
+    control = _setting(points, "control")
+    x, y, radius = (_numeric_setting(points, role) for role in _TARGET)
+    return replace(
+        condition,
+        tracks=TrackList(tracks),
+        parameters=_parameters(name),
+        direction=direction,
+        control=_unescaped(control) if control else None,
+        switch_time=_numeric_setting(points, "switch_time"),
+        target=None if x is None or y is None or radius is None else Target(x, y, radius),
+    )
+
+
+def _parameters(name: str) -> dict[str, float | int | str | bool | None]:
+    """The keys and values in a name such as "cell.protrusion=150,sensing.mu=1e+06". Free text has none."""
+    pairs = [re.fullmatch(r"([A-Za-z_][\w.]*)=([^=]+)", part) for part in name.split(",")]
+    return {pair[1]: _value(pair[2]) for pair in pairs if pair} if all(pairs) else {}
+
+
+def _value(text: str) -> float | int | str | bool | None:
+    words = {"true": True, "false": False, "null": None, "none": None}
+    if text.lower() in words:
+        return words[text.lower()]
+    if re.fullmatch(r"[+-]?[0-9]{1,18}", text):
+        return int(text)
+    try:
+        number = float(text)
+    except ValueError:
+        return text
+    return number if math.isfinite(number) else text

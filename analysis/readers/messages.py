@@ -1,0 +1,25 @@
+"""What the readers' notes and errors have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from analysis.errors import InputError
+
+
+class NotTracksError(InputError):
+    """The file holds something other than tracks, so reading a folder passes over it."""
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 25) -> str:
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, with control characters made visible."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")

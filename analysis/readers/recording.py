@@ -1,0 +1,33 @@
+"""What a tool's reader hands on: the file's points as they stand, before any is dropped."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass
+class Recording:
+    """The points of one file, and what the file says about them.
+
+    Attributes:
+        format: The tool and how the file is stored, for the notes.
+        points: A row for each point, in any order, with NaN for what is missing. It has `track`
+            (categorical), `x`, `y`, and `frame` or `t` or both. It may have `z`, `condition` (categorical),
+            `polarization_x` and `_y`, `gradient_x` and `_y`, and `broken`.
+        length_unit, time_unit: As the file states them, or None.
+        frame_interval: The time per frame, if the file states it outright.
+        links: (m, 2) rows of `points` that follow one another, if the file says which do.
+    """
+
+    format: str
+    points: pd.DataFrame
+    length_unit: str | None = None
+    time_unit: str | None = None
+    frame_interval: float | None = None
+    links: NDArray[np.intp] | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,100 @@
+"""A table with named columns, whatever holds it, and the one kind that is already in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+from analysis.readers.cells import find_decimal_mark, parse_number
+from analysis.readers.columns import split_unit
+from analysis.readers.messages import quoted
+
+#: Says how much a row looks like the header that is wanted.
+HeaderScore = Callable[[Sequence[str]], int]
+
+
+class Table(Protocol):
+    """Columns that are known by name before any is read."""
+
+    names: list[str]
+    #: Each column's unit, from its name or from a row of units.
+    units: list[str | None]
+    #: How the table is stored, for the notes. Reading it may add to this.
+    description: str
+
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column, as text."""
+
+    def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
+        """These columns by index: `numbers` as float arrays with NaN, `labels` as categoricals of text."""
+
+
+def as_numbers(
+    values: pd.Series, mark: str | None, unit: str | None, place: Callable[[int], str]
+) -> NDArray[np.float64]:
+    """A column as floats. `place` says where a row is, should its cell be no number."""
+    if pd.api.types.is_any_real_numeric_dtype(values):
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    numbers = np.empty(len(values))
+    for row, cell in enumerate(values.to_numpy(dtype=object, na_value="")):
+        try:
+            numbers[row] = cell if isinstance(cell, float) else parse_number(str(cell), mark, unit)
+        except ValueError as problem:
+            raise InputError(f"{place(row)}: {quoted(str(cell))} {problem}.") from None
+    return numbers
+
+
+def relabel(labels: pd.Categorical, names: Sequence[str | None]) -> pd.Categorical:
+    """Give the categories new names. Those that get the same name merge, and None is missing."""
+    codes = {name: code for code, name in enumerate(dict.fromkeys(n for n in names if n is not None))}
+    lookup = np.array([-1 if name is None else codes[name] for name in (*names, None)], dtype=np.int32)
+    return pd.Categorical.from_codes(lookup[labels.codes], pd.Index(list(codes), dtype=object))
+
+
+def as_labels(values: pd.Series | Sequence[str | None]) -> pd.Categorical:
+    """A column as a categorical of text, its categories in order of appearance."""
+    codes, uniques = pd.factorize(pd.Series(values))
+    return relabel(pd.Categorical.from_codes(codes, range(len(uniques))), [str(u) for u in uniques.tolist()])
+
+
+def is_blank(columns: Mapping[int, Any]) -> NDArray[np.bool_]:
+    """The rows that have nothing in any of the columns."""
+    return np.logical_and.reduce([pd.isna(values) for values in columns.values()])
+
+
+class FrameTable:
+    """A pandas DataFrame as a table. Named levels of its index count as columns."""
+
+    def __init__(self, frame: pd.DataFrame, decimal: str | None) -> None:
+        levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
+        self._frame = frame.reset_index(levels) if levels else frame
+        self._decimal = decimal
+        self.names = [str(name) for name in self._frame.columns]
+        self.units = [
+            "s" if dtype.kind in "mM" else split_unit(name)[1]
+            for name, dtype in zip(self.names, self._frame.dtypes, strict=True)
+        ]
+        self.description = "DataFrame"
+
+    def sample(self, column: int) -> list[str]:
+        return [str(cell) for cell in self._frame.iloc[:1000, column].dropna()]
+
+    def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
+        texts = [
+            [cell for cell in self._frame.iloc[:1000, column] if isinstance(cell, str)] for column in numbers
+        ]
+        mark = self._decimal or find_decimal_mark(texts, [], ",")
+        columns: dict[int, Any] = {column: as_labels(self._frame.iloc[:, column]) for column in labels}
+        return columns | {column: self._numbers(column, mark) for column in numbers}
+
+    def _numbers(self, column: int, mark: str | None) -> NDArray[np.float64]:
+        values = self._frame.iloc[:, column]
+        if values.dtype.kind in "mM":
+            values = (values - values.min() if values.dtype.kind == "M" else values).dt.total_seconds()
+        name = quoted(self.names[column])
+        return as_numbers(values, mark, self.units[column], lambda row: f"row {values.index[row]}, {name}")

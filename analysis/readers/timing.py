@@ -1,0 +1,108 @@
+"""Put time stamps on a grid of frames, or find that they are on none.
+
+Every function takes points that are sorted by track and then by time, with no time twice in a track.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.errors import InputError
+
+#: Two points n frames apart may be off by JITTER + n × CLOCK_DRIFT frames and still count as evenly sampled.
+JITTER = 0.35
+CLOCK_DRIFT = 0.02
+#: The most by which steps may be off in the root mean square, in frames.
+RMS_JITTER = 0.15
+#: The largest share of steps that may be pauses, at which the tracks are cut.
+PAUSES = 0.1
+
+Floats = NDArray[np.float64]
+Codes = NDArray[np.integer]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Whole frame numbers for the points.
+
+    Attributes:
+        step: The time per frame, in the stamps' unit.
+        jitter: The root mean square of the steps' departures from the grid, in frames.
+        cuts: The rows that follow a pause, and so must begin a new track.
+    """
+
+    frames: Floats
+    step: float
+    jitter: float
+    cuts: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+
+
+def fit_frames(track: Codes, frames: Floats, times: Floats) -> Grid | None:
+    """The grid with these frame numbers, or None if the stamps show that the frames are not even."""
+    within = track[1:] == track[:-1]
+    elapsed, passed = np.diff(times)[within], np.diff(frames)[within]
+    if len(passed) == 0 or passed.min() < 1 or elapsed.min() <= 0:
+        return None
+    step = float(f"{elapsed.sum() / passed.sum():.12g}")
+    errors = elapsed / step - passed
+    jitter = float(np.sqrt(np.mean(errors**2)))
+    if jitter > RMS_JITTER:
+        return None
+    if np.any(np.abs(errors) > CLOCK_DRIFT * passed):
+        # Jitter averages out over many frames, while a change of rate adds up.
+        lag = 1
+        while (pairs := track[lag:] == track[:-lag]).any():
+            apart = (frames[lag:] - frames[:-lag])[pairs]
+            off = (times[lag:] - times[:-lag])[pairs] / step - apart
+            if np.any(np.abs(off) > JITTER + CLOCK_DRIFT * apart):
+                return None
+            lag *= 2
+    return Grid(frames, step, jitter)
+
+
+def find_frames(track: Codes, times: Floats) -> Grid:
+    """Frame numbers from stamps alone. A longer step is a gap if it is a whole number of frames."""
+    within = track[1:] == track[:-1]
+    steps = np.diff(times)
+    inner = steps[within]
+    usual = float(np.quantile(inner, 0.5, method="lower"))
+    shortest = inner[inner < 1.5 * inner.min()]
+    guesses = [usual]
+    # Where gaps abound the usual step is several frames. But any stamps fit a grid that is fine enough.
+    if 10 * shortest.min() >= usual or len(shortest) >= 0.1 * len(inner):
+        guesses.append(float(np.median(shortest)))
+    guesses = [_refine(inner, guess) for guess in guesses]
+    for step in guesses:
+        if grid := fit_frames(track, _count_frames(within, times, step), times):
+            return grid
+
+    step = guesses[0]
+    pauses = within & (np.abs(steps / step - np.maximum(np.rint(steps / step), 1)) > JITTER / 2)
+    if 0 < pauses.sum() <= PAUSES * len(inner):
+        unbroken = within & ~pauses
+        pieces = np.concatenate([[0], np.cumsum(~unbroken)])
+        if grid := fit_frames(pieces, _count_frames(unbroken, times, step), times):
+            return Grid(grid.frames, grid.step, grid.jitter, np.flatnonzero(pauses) + 1)
+    raise InputError(
+        f"the sampling is uneven: steps range from {inner.min():.6g} to {inner.max():.6g} and are not whole "
+        "multiples of one interval. Split the file where the rate changes. If it is the stamps that are "
+        "wrong, name a column of frame numbers and give the interval: --columns frame=NAME --dt INTERVAL."
+    )
+
+
+def _refine(steps: Floats, guess: float) -> float:
+    """The mean of the single steps, which unlike any one of them is free of jitter and rounding."""
+    return float(steps[np.abs(steps / guess - 1) < 0.5].mean())
+
+
+def _count_frames(within: NDArray[np.bool_], times: Floats, step: float) -> Floats:
+    """Count step by step, so that a clock that wanders slowly never skips or repeats a frame."""
+    counted = np.concatenate([[0.0], np.cumsum(np.rint(np.diff(times) / step) * within)])
+    starts = np.flatnonzero(np.concatenate([[True], ~within]))
+    earliest = times.min()
+    origin = earliest if abs(earliest) > 1e8 * step or abs(earliest) > 1e9 else 0.0  # A calendar's clock.
+    offsets = np.rint((times[starts] - origin) / step) - counted[starts]
+    return counted + np.repeat(offsets, np.diff(starts, append=len(times)))

@@ -1,0 +1,63 @@
+"""TrackMate's spots table, with one header row or four, and the edges table beside it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from analysis.readers.cells import tidy_ids
+from analysis.readers.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.conditions import about
+from analysis.readers.lineage import link_rows
+from analysis.readers.messages import NotTracksError
+from analysis.readers.options import Options
+from analysis.readers.plain import read_points
+from analysis.readers.recording import Recording
+from analysis.readers.source import Source
+from analysis.readers.table import Table, relabel
+
+# LABEL and ID are the spot's own, and analysis scripts add centroids that are not the tracked ones.
+_SPELLINGS = {**SPELLINGS, "track": ["trackid"], "t": ["positiont"], **{a: [f"position{a}"] for a in "xyz"}}
+_ENDS = ("spotsourceid", "spottargetid")
+
+
+def recognises(keys: set[str]) -> bool:
+    spots = "positionx" in keys and ("positiont" in keys or {"frame", "quality"} <= keys)
+    return spots or _ENDS[0] in keys or {"trackid", "numberspots"} <= keys
+
+
+def read(table: Table, source: Source | None, options: Options) -> Recording:
+    keys = [key_of(name) for name in table.names]
+    if "positionx" not in keys and not options.columns:
+        kind = "edges" if _ENDS[0] in keys else "tracks"
+        raise NotTracksError(f"this is TrackMate's {kind} table, which has no spots. Give its spots table.")
+    columns = find_columns(table.names, _SPELLINGS, options.columns)
+    spot = next((keys.index(key) for key in ("id", "spotid") if key in keys), None)
+    edges = source.companion({"spots": "edges", "spots in": "links in"}, options) if source else None
+    if edges is None or spot is None or "track" in options.columns:
+        return read_points(table, columns, "TrackMate spots table", options)
+    recording = read_points(table, columns, "TrackMate spots table", options, {"spot": spot})
+    with about(edges.label):
+        _add_links(recording, edges, options)
+    return recording
+
+
+def _add_links(recording: Recording, edges: Source, options: Options) -> None:
+    spots = recording.points.pop("spot").array
+    table = edges.table_with(set(_ENDS), options)
+    keys = [key_of(name) for name in table.names]
+    if all(end in keys for end in _ENDS):
+        cells = table.read([], [keys.index(end) for end in _ENDS])
+        ids, sources, targets = (
+            np.asarray(relabel(labels, tidy_ids(list(labels.categories))))
+            for labels in (spots, *(cells[keys.index(end)] for end in _ENDS))
+        )
+        links = link_rows(ids, sources, targets)
+        links = links[(links >= 0).all(axis=1)]
+        tracks = recording.points["track"].array.codes
+        if len(links) and np.array_equal(tracks[links[:, 0]], tracks[links[:, 1]]):
+            recording.links = links
+            recording.notes.append(f"Links: from {edges.label}.")
+            return
+    recording.warnings.append(
+        f"{edges.label} does not link these spots, and was not used. Export both again."
+    )

@@ -1,0 +1,165 @@
+"""TrackMate's two XML files: the whole session, and the simple export of tracks.
+
+Both are parsed as a stream, keeping only numbers. A document type, and so any entity, is refused.
+"""
+
+from __future__ import annotations
+
+import math
+from array import array
+from xml.sax import SAXParseException
+from xml.sax.handler import ContentHandler
+from xml.sax.xmlreader import AttributesImpl
+
+import numpy as np
+import pandas as pd
+from defusedxml import DefusedXmlException
+from defusedxml.expatreader import create_parser
+
+from analysis.errors import InputError
+from analysis.readers.cells import parse_number
+from analysis.readers.decoding import Text
+from analysis.readers.lineage import link_rows
+from analysis.readers.messages import NotTracksError, counted, quoted
+from analysis.readers.recording import Recording
+from analysis.readers.table import relabel
+from analysis.readers.units import unit_name
+
+_SPOT = {"frame": "FRAME", "t": "POSITION_T", "x": "POSITION_X", "y": "POSITION_Y", "z": "POSITION_Z"}
+_DETECTION = {"frame": "t", "x": "x", "y": "y", "z": "z"}
+
+
+def recognises(text: Text) -> bool:
+    return text.head.lstrip().startswith("<")
+
+
+def _number(attributes: AttributesImpl, name: str) -> float:
+    text = attributes.get(name, "")
+    try:
+        return parse_number(text, None)
+    except ValueError:
+        raise InputError(f"{name}={quoted(text)} is not a number. Correct it, or export again.") from None
+
+
+class _Collector(ContentHandler):
+    """Gathers points, and the edges or the particles that group them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.root = ""
+        self.units: tuple[str | None, str | None] = (None, None)
+        self.interval = math.nan
+        self.values = {role: array("d") for role in _SPOT}
+        self.spots, self.sources, self.targets = array("d"), array("d"), array("d")
+        #: The track of each edge in a session, or of each detection in an export.
+        self.owners = array("q")
+        self.tracks: list[tuple[str, str]] = []
+        self.visible: set[str] | None = None
+
+    def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        if not self.root:
+            self._start_root(name, attrs)
+        elif name == "Spot":
+            self.spots.append(_number(attrs, "ID"))
+            self._add_point(attrs, _SPOT)
+        elif name == "detection":
+            self.owners.append(len(self.tracks) - 1)
+            self._add_point(attrs, _DETECTION)
+        elif name == "Edge":
+            self.owners.append(len(self.tracks) - 1)
+            self.sources.append(_number(attrs, "SPOT_SOURCE_ID"))
+            self.targets.append(_number(attrs, "SPOT_TARGET_ID"))
+        elif name in ("Track", "particle"):
+            number = attrs.get("TRACK_ID", str(len(self.tracks)))
+            self.tracks.append((number, attrs.get("name") or number))
+        elif name == "Model":
+            self.units = (attrs.get("spatialunits"), attrs.get("timeunits"))
+        elif name == "ImageData":
+            self.interval = _number(attrs, "timeinterval")
+        elif name == "FilteredTracks":
+            self.visible = set()
+        elif name == "TrackID" and self.visible is not None:
+            self.visible.add(attrs.get("TRACK_ID", ""))
+
+    def _start_root(self, name: str, attributes: AttributesImpl) -> None:
+        if name not in ("TrackMate", "Tracks"):
+            raise NotTracksError(
+                f"this is markup that begins with {quoted(name)}, and not a TrackMate file. "
+                "Save the tracks as CSV or xlsx."
+            )
+        self.root = name
+        self.units = (attributes.get("spaceUnits"), attributes.get("timeUnits"))
+        self.interval = _number(attributes, "frameInterval")
+
+    def _add_point(self, attributes: AttributesImpl, names: dict[str, str]) -> None:
+        for role, name in names.items():
+            self.values[role].append(_number(attributes, name))
+
+
+def read(text: Text) -> Recording:
+    found = _parse(text)
+    session = found.root == "TrackMate"
+    if not found.owners:
+        raise NotTracksError("the file has no tracks. Run the tracker in TrackMate, and save it again.")
+    if len(found.values["x"]) != len(found.spots if session else found.owners) or (
+        found.spots and not session
+    ):
+        raise InputError("the file mixes the elements of TrackMate's two formats. Export it again.")
+    recording = Recording(
+        format=f"TrackMate {'session' if session else 'tracks'} XML ({text.description})",
+        points=pd.DataFrame(
+            {role: np.array(found.values[role]) for role in (_SPOT if session else _DETECTION)}
+        ),
+        length_unit=unit_name(found.units[0]),
+        time_unit=unit_name(found.units[1]),
+        frame_interval=found.interval if 0 < found.interval < math.inf else None,
+    )
+    owners = np.array(found.owners)
+    if session:
+        links = link_rows(found.spots, np.array(found.sources), np.array(found.targets))
+        if (links < 0).any():
+            raise InputError(
+                "an edge leads to a spot that the file does not have. Save it again in TrackMate."
+            )
+        of_edges, owners = owners, np.full(len(found.spots), -1)
+        owners[links] = of_edges[:, None]
+        recording.links = links
+    names = _track_names(found)
+    if hidden := names.count(None):
+        recording.notes.append(
+            f"TrackMate's filters hide {counted(hidden, 'track')}, whose points count as without a track."
+        )
+    recording.points["track"] = relabel(pd.Categorical.from_codes(owners, range(len(names))), names)
+    return recording
+
+
+def _track_names(found: _Collector) -> list[str | None]:
+    """The name of each track, or None for one that the user filtered out."""
+    names = [name for _, name in found.tracks]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({index})" for index, name in enumerate(names)]
+    shown = [found.visible is None or number in found.visible for number, _ in found.tracks]
+    return [name if visible else None for name, visible in zip(names, shown, strict=True)]
+
+
+def _parse(text: Text) -> _Collector:
+    collector = _Collector()
+    parser = create_parser(forbid_dtd=True)
+    parser.setContentHandler(collector)
+    try:
+        with text.open() as stream:
+            parser.feed(stream.read(1 << 20).lstrip())
+            while block := stream.read(1 << 20):
+                parser.feed(block)
+        parser.close()
+    except DefusedXmlException:
+        raise NotTracksError(
+            "the file has a DOCTYPE or entities, which are not read and which TrackMate never writes. "
+            "Export the tracks again."
+        ) from None
+    except SAXParseException as error:
+        raise InputError(
+            f"the XML is damaged or cut short at line {error.getLineNumber()} ({error.getMessage()}). "
+            "Copy or export it again."
+        ) from None
+    return collector
