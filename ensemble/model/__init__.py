@@ -1,0 +1,1 @@
+"""The cell model: parameters, lattice, energy, samplers, sensing and fields."""

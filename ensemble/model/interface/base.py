@@ -1,0 +1,93 @@
+"""The plane z = 1: the snapshot and the conversion, without scanning the plane."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
+from ensemble.model.interface.layout import ACTIN, Interface
+from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
+from ensemble.model.intrinsics import select
+from ensemble.model.jit import inlined
+from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM
+from ensemble.model.observe import LABEL_BITS
+from ensemble.model.record import VOLUME
+from ensemble.model.rng import below, uniform
+from ensemble.model.sensing import conversion_probability, sense, update_gate
+from ensemble.model.state import Cell, Rules
+
+
+@inlined
+def _senses(label: int) -> bool:
+    return (label == CYTOPLASM) | (label == LAMELLIPODIUM)
+
+
+@inlined
+def list_base(state: Interface) -> None:
+    """List the base afresh, and the voxels that the next snapshot must look at."""
+    counts, plane = state.counts[0], state.side**2
+    listed = changed = 0
+    for site in range(plane):
+        word = state.words[BASE * plane + site]
+        state.place[site] = -1
+        if _senses(word & LABEL_BITS):
+            state.base[listed], state.place[site] = site, listed
+            listed += 1
+        if (word & ACTIN != 0) != (word & LABEL_BITS == LAMELLIPODIUM):
+            state.changed[changed] = BASE * plane + site
+            changed += 1
+    counts.base, counts.changed = listed, changed
+
+
+@inlined
+def snapshot(state: Interface) -> None:
+    """Bring F and the list of the base up to date, at the voxels that have changed."""
+    counts, plane = state.counts[0], state.side**2
+    listed, nowhere = counts.base, plane
+    for index in range(counts.changed):
+        voxel = state.changed[np.uint64(index)]
+        word, site = np.int64(state.words[voxel]), np.int64(voxel) - BASE * plane
+        label, place = word & LABEL_BITS, np.int64(state.place[np.uint64(site)])
+        state.words[voxel] = (word & ~ACTIN) | (ACTIN * (label == LAMELLIPODIUM))
+        # Without branches: a voxel that joins goes to the end, and the last fills the place of one
+        # that leaves. Otherwise the same stores go to a spare entry.
+        joins, leaves = _senses(label) & (place < 0), (not _senses(label)) & (place >= 0)
+        last = state.base[np.uint64(max(listed - 1, 0))]
+        moved, to = select(leaves, last, select(joins, site, nowhere)), select(leaves, place, listed)
+        state.base[np.uint64(to)], state.place[np.uint64(moved)] = moved, to
+        state.place[np.uint64(select(leaves, site, nowhere))] = -1
+        listed += np.int64(joins) - np.int64(leaves)
+    counts.base, counts.changed = listed, 0
+
+
+@inlined
+def _bring_forward(state: Interface, cell: Cell, index: int) -> None:
+    """One round of a Fisher-Yates shuffle: only as much of the base is shuffled as is visited."""
+    base, readings = state.base, cell.readings
+    other = index + below(cell.rng, state.counts[0].base - index)
+    base[index], base[other] = base[other], base[index]
+    readings[index], readings[other] = readings[other], readings[index]
+    state.place[base[index]], state.place[base[other]] = index, other
+
+
+@inlined
+def sense_and_convert(state: Interface, tables: Any, cell: Cell, rules: Rules) -> None:
+    whole, threshold = update_gate(state.moments, cell, rules)
+    counts = state.counts[0]
+    mean = deviation = 0.0
+    for index in range(counts.base):
+        if state.moments[LAMELLIPODIUM, VOLUME] / whole > threshold:
+            break
+        if index == 0 and rules.mu != 0:  # a closed gate and the control have no use for the signal
+            mean, deviation = sense(state.base, counts.base, cell, rules)
+        _bring_forward(state, cell, index)
+        voxel = BASE * state.side**2 + np.int64(state.base[index])
+        if state.words[voxel] & LABEL_BITS != CYTOPLASM:
+            continue
+        if uniform(cell.rng) <= conversion_probability(cell.readings[index], mean, deviation, rules):
+            if counts.tail - counts.head < LEAST_FREE:
+                reserve_slots(state)
+            cursor = relabel(state, tables, cell, rules, voxel, np.int64(LAMELLIPODIUM), read_cursor(state))
+            write_cursor(state, cursor)

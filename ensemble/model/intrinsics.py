@@ -1,0 +1,79 @@
+"""Operations that Numba cannot spell, in LLVM's portable IR: they compile for any CPU."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def multiply_wide(_: Any, left: Any, right: Any) -> Any:
+    """The high and the low 64 bits of the product of two unsigned integers."""
+    result = types.UniTuple(types.uint64, 2)
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        wide, narrow = ir.IntType(128), ir.IntType(64)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        halves = [builder.lshr(product, wide(64)), product]
+        return context.make_tuple(builder, result, [builder.trunc(half, narrow) for half in halves])
+
+    return result(types.uint64, types.uint64), generate
+
+
+@intrinsic
+def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two integers, without a branch: for conditions that a CPU cannot predict."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate
+
+
+def _element(context: Any, builder: Any, kind: Any, value: Any, index: Any, count: int) -> Any:
+    """A pointer to `count` elements of a flat array, which NUMBA_BOUNDSCHECK checks like any other."""
+    array = context.make_array(kind)(context, builder, value)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    return builder.gep(array.data, [index])
+
+
+@intrinsic
+def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array[start + i] += values[i] for a tuple of integers, as one vector addition that wraps around."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(context.get_value_type(array.dtype), len(values))
+        addend = vector(None)
+        for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            value = context.cast(builder, value, values[lane], array.dtype)
+            addend = builder.insert_element(addend, value, ir.IntType(32)(lane))
+        first = _element(context, builder, array, arguments[0], arguments[1], len(values))
+        pointer, align = builder.bitcast(first, vector.as_pointer()), array.dtype.bitwidth // 8
+        builder.store(builder.add(builder.load(pointer, align=align), addend), pointer, align=align)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, values), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring array[index] into the cache, without waiting for it."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        word = ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        pointer = builder.bitcast(_element(context, builder, array, *arguments, 1), cgutils.voidptr_t)
+        read, keep_close, data = word(0), word(3), word(1)
+        builder.call(function, [pointer, read, keep_close, data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), generate

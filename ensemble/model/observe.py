@@ -1,0 +1,87 @@
+"""The end of a step, for both samplers: look for breaks, and record a sample."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.model.jit import inlined
+from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
+from ensemble.model.state import Cell, Rules
+
+#: The bits of a lattice entry that hold its label. A sampler may keep more in the others.
+LABEL_BITS = 7
+
+
+class Recording(NamedTuple):
+    """Where samples go: row i is the state after step (first + i) × every."""
+
+    rows: NDArray[np.float64]
+    first: int
+    every: int
+
+
+@inlined
+def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
+    """The volume of the pieces of lamellipodium on the substrate that touch no cytoplasm.
+
+    The cytoplasm keeps spawning stray lamellipodium after the real one has left, so each connected
+    piece is judged by itself. The window keeps the cell off the seam, so no index has to wrap.
+    """
+    side = cell.labels.shape[2]
+    plane = side * side
+    seen, queue = cell.seen, cell.queue
+    detached = visited = found = 0
+    for start in range(BASE * plane, (BASE + 1) * plane):
+        if voxels[np.uint64(start)] & LABEL_BITS != LAMELLIPODIUM or seen[start]:
+            continue
+        before, attached = found, False
+        seen[start], queue[found] = True, start
+        found += 1
+        while visited < found:
+            for stride in (1, -1, side, -side, plane, -plane):
+                neighbour = np.uint64(queue[visited] + stride)
+                label = voxels[neighbour] & LABEL_BITS
+                attached |= label == CYTOPLASM
+                joins = (label == LAMELLIPODIUM) & (not seen[neighbour])
+                seen[neighbour] |= joins
+                queue[np.uint64(found)] = neighbour
+                found += joins
+            visited += 1
+        if not attached:
+            detached += found - before
+    for index in range(found):
+        seen[queue[index]] = False
+    return detached
+
+
+@inlined
+def note_breaks(voxels: NDArray[Any], moments: NDArray[np.int64], cell: Cell, rules: Rules) -> None:
+    """Store the step at which a compartment first vanishes, or the lamellipodium first tears off."""
+    step = cell.clock[0].step
+    for label in range(CYTOPLASM, NUCLEUS + 1):
+        if moments[label, VOLUME] == 0 and cell.breaks[label] < 0:
+            cell.breaks[label] = step
+    if step % rules.check_every == 0 and cell.breaks[TORN] < 0 and cell.breaks[SPANS_BOX] < 0:
+        detached = detached_volume(voxels, cell)
+        if detached > 0 and detached >= rules.torn_fraction * moments[LAMELLIPODIUM, VOLUME]:
+            cell.breaks[TORN] = step
+
+
+@inlined
+def record(moments: NDArray[np.int64], cell: Cell, recording: Recording) -> None:
+    """Write a sample if one is due. `moments[label]` holds Σx, Σy, Σz and the volume."""
+    clock = cell.clock[0]
+    row = clock.step // recording.every - recording.first
+    if clock.step % recording.every or row < 0:
+        return
+    for label in range(CYTOPLASM, NUCLEUS + 1):
+        volume, column = moments[label, VOLUME], (label - CYTOPLASM) * PER_COMPARTMENT
+        # The sums are whole numbers, so the one division is the only rounding. 0/0 gives NaN.
+        recording.rows[row, column + X] = (moments[label, X] + clock.origin_x * volume) / volume
+        recording.rows[row, column + Y] = (moments[label, Y] + clock.origin_y * volume) / volume
+        recording.rows[row, column + Z] = moments[label, Z] / volume
+        recording.rows[row, column + VOLUME] = volume

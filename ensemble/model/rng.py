@@ -1,0 +1,101 @@
+"""Random numbers inside kernels: NumPy's SFC64 generator, inlined, on a state of four words."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.model.intrinsics import multiply_wide
+from ensemble.model.jit import inlined
+
+Rng = NDArray[np.uint64]
+Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+
+def seeded(seed: np.random.SeedSequence) -> Rng:
+    return np.array(np.random.SFC64(seed).state["state"]["state"], np.uint64)
+
+
+@inlined
+def _next(words: Words) -> tuple[np.uint64, Words]:
+    a, b, c, counter = words
+    bits = a + b + counter
+    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
+    return bits, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + bits, counter + np.uint64(1))
+
+
+@inlined
+def draw(rng: Rng) -> np.uint64:
+    """64 random bits."""
+    bits, (rng[0], rng[1], rng[2], rng[3]) = _next((rng[0], rng[1], rng[2], rng[3]))
+    return bits
+
+
+@inlined
+def fill(rng: Rng, out: NDArray[np.uint64], count: int) -> None:
+    """The next `count` draws, with the state in registers meanwhile."""
+    words = (rng[0], rng[1], rng[2], rng[3])
+    for index in range(count):
+        out[np.uint64(index)], words = _next(words)
+    rng[0], rng[1], rng[2], rng[3] = words
+
+
+@inlined
+def to_unit(bits: np.uint64) -> float:
+    """Random bits as a number in (0, 1]."""
+    return (int(np.int64(bits >> np.uint64(11))) + 1) * 2.0**-53
+
+
+@inlined
+def uniform(rng: Rng) -> float:
+    """A number in (0, 1], so that its logarithm is finite and `uniform <= p` has probability p."""
+    return to_unit(draw(rng))
+
+
+@inlined
+def below(rng: Rng, count: int) -> np.int64:
+    """A whole number from 0 to count − 1."""
+    return np.int64(multiply_wide(draw(rng), np.uint64(count))[0])
+
+
+@inlined
+def normal_pair(rng: Rng) -> tuple[float, float]:
+    """Two independent standard normal numbers, by Marsaglia's polar method."""
+    while True:
+        x, y = 2 * uniform(rng) - 1, 2 * uniform(rng) - 1
+        square = x * x + y * y
+        if 0 < square < 1:
+            scale = math.sqrt(-2 * math.log(square) / square)
+            return x * scale, y * scale
+
+
+@inlined
+def binomial(rng: Rng, trials: int, probability: float) -> int:
+    """An exact binomial number, by inversion outward from the mode: about 0.8 σ rounds."""
+    if probability >= 1:
+        return trials
+    if probability <= 0 or trials == 0:
+        return 0
+    odds = probability / (1 - probability)
+    mode = min(int((trials + 1) * probability), trials)
+    ways = math.lgamma(trials + 1.0) - math.lgamma(mode + 1.0) - math.lgamma(trials - mode + 1.0)
+    peak = math.exp(ways + mode * math.log(odds) + trials * math.log1p(-probability))
+    while True:  # rounding can leave a sliver of probability beyond both tails: draw again
+        left = uniform(rng) - peak
+        if left <= 0:
+            return mode
+        low = high = mode
+        low_mass = high_mass = peak
+        while low_mass + high_mass > 1e-20:
+            high_mass *= odds * (trials - high) / (high + 1)
+            high += 1
+            left -= high_mass
+            if left <= 0:
+                return high
+            low_mass *= low / (odds * (trials - low + 1))
+            low -= 1
+            left -= low_mass
+            if left <= 0:
+                return low
