@@ -1,0 +1,104 @@
+"""The metrics' names, symbols and units, and how their values are written for people."""
+
+from __future__ import annotations
+
+import unicodedata
+from typing import NamedTuple
+
+from analysis.results import Metric
+from analysis.tracks import Units
+
+
+class Entry(NamedTuple):
+    """A metric's symbol, its meaning, and its unit in terms of the length L and the time T."""
+
+    symbol: str
+    meaning: str
+    unit: str = ""
+
+
+METRICS = {
+    "efficiency": Entry("ε", "chemotactic efficiency, V_T / V_d"),
+    "efficiency_direct": Entry("ε direct", "efficiency with V_T from the mean displacement"),
+    "terminal_speed": Entry("V_T", "terminal speed from the MSD fit, √B", "{L}/{T}"),
+    "terminal_speed_mvacf": Entry("V_T mVACF", "terminal speed from the mVACF's plateau", "{L}/{T}"),
+    "terminal_speed_direct": Entry("V_T direct", "mean displacement per time along the gradient", "{L}/{T}"),
+    "drift_speed": Entry("V_d", "drift speed along the polarization", "{L}/{T}"),
+    "taxis_time": Entry("taxis time", "lag at which drift overtakes diffusion", "{T}"),
+    "D": Entry("D", "the fit's diffusion constant", "{L}²/{T}"),
+    "P": Entry("P", "persistence time", "{T}"),
+    "S": Entry("S", "share of short-time diffusion"),
+    "B": Entry("B", "the fit's ballistic coefficient", "{L}²/{T}²"),
+    "diffusivity": Entry("diffusivity", "the usual 2D diffusivity, D / (2(1 − S))", "{L}²/{T}"),
+    "short_time_crossover": Entry("SP", "end of the short-time diffusive regime", "{T}"),
+    "delta_opt": Entry("δ_opt", "lag of the steepest slope in the persistent regime", "{T}"),
+    "optimal_speed": Entry("V_opt", "mean speed over δ_opt", "{L}/{T}"),
+    "mean_speed": Entry("speed", "mean speed over one frame", "{L}/{T}"),
+    "velocity_across": Entry("V across", "mean velocity across the gradient", "{L}/{T}"),
+    "velocity_x": Entry("V_x", "mean velocity along x", "{L}/{T}"),
+    "velocity_y": Entry("V_y", "mean velocity along y", "{L}/{T}"),
+    "drift_direction": Entry("drift angle", "direction of the drift, from +x toward +y", "degrees"),
+    "fmi_along": Entry("FMI along", "forward migration index along the gradient"),
+    "fmi_across": Entry("FMI across", "forward migration index across the gradient"),
+    "directness": Entry("directness", "net displacement over path length"),
+    "mean_cos_theta": Entry("⟨cos θ⟩", "alignment of the polarization with the gradient"),
+    "msd_exponent": Entry("α", "short-lag MSD exponent"),
+    "msd_exponent_parallel": Entry("α∥", "short-lag MSD exponent along the polarization"),
+    "msd_exponent_perpendicular": Entry("α⊥", "short-lag MSD exponent across the polarization"),
+    "mvacf_plateau": Entry("plateau", "the mVACF at long lags", "{L}²/{T}²"),
+    "mvacf_plateau_excess": Entry("plateau − V_T²", "the plateau's difference from the fit's B", "{L}²/{T}²"),
+    "crr_parallel": Entry("C_rr∥", "correlation of successive steps along the unit polarization", "{L}²"),
+    "crr_perpendicular": Entry("C_rr⊥", "correlation of successive steps across it", "{L}²"),
+    "crr_raw_parallel": Entry("C_rr∥ on Π", "the same, projected on Π itself", "{L}⁴"),
+    "crr_raw_perpendicular": Entry("C_rr⊥ on Π", "the same, projected across Π itself", "{L}⁴"),
+    "reorientation_time": Entry("reorientation time", "time constant of turning after the switch", "{T}"),
+    "arrival_time": Entry("arrival time", "median time to reach the source", "{T}"),
+    "arrival_fraction": Entry("arrived", "fraction that reaches the source while followed"),
+}
+
+#: Metrics that only a condition with a switch or a source has.
+EVENT_METRICS = ("reorientation_time", "arrival_time", "arrival_fraction")
+
+#: The differences from a control that tables show first.
+HEADLINE_DIFFERENCES = (
+    "terminal_speed_direct",
+    "drift_speed",
+    "mean_cos_theta",
+    "P",
+    "diffusivity",
+    "mean_speed",
+)
+
+
+def unit_of(metric: str, units: Units) -> str:
+    """The unit of a metric, empty if it has none."""
+    return METRICS[metric].unit.format(L=units.length, T=units.time)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number to so many significant digits, without an exponent from 0.0001 up to a million."""
+    if value == 0:
+        return "0"
+    rounded = float(f"{value:.{digits}g}")
+    if 10 ** (digits - 1) <= abs(rounded) < 1e6:
+        return f"{rounded:.0f}"
+    return f"{value:#.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def written(metric: Metric) -> tuple[str, str]:
+    """A metric's value and its interval, with enough digits to tell the bounds apart."""
+    if metric.value is None:
+        return "–" if metric.upper_limit is None else f"< {number(metric.upper_limit, 2)}", ""
+    if metric.low is None and metric.high is None:
+        return number(metric.value), ""
+    digits = 3
+    if metric.low is not None and metric.high is not None:
+        digits = next((n for n in (3, 4, 5) if number(metric.low, n) != number(metric.high, n)), 3)
+    low = "−∞" if metric.low is None else number(metric.low, digits)
+    high = "∞" if metric.high is None else number(metric.high, digits)
+    return number(metric.value, digits), f"{low} to {high}"
+
+
+def printable(text: str) -> str:
+    """Users' text with its control characters escaped, so that it cannot steer a terminal or break a label."""
+    return "".join(ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in text)

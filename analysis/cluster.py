@@ -1,0 +1,202 @@
+"""Running the tasks on a `distributed` cluster: one that is up, or one that dask-jobqueue starts on Slurm."""
+
+from __future__ import annotations
+
+import inspect
+import json
+import logging
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.config
+import psutil
+from distributed import Client, wait
+from distributed.comm import CommClosedError
+
+from analysis.errors import InputError
+from analysis.scheduling import Runner
+
+logger = logging.getLogger(__name__)
+
+CONNECT_SECONDS = 10
+
+#: How long a cluster may have no worker before the analysis gives up. A Slurm queue gets longer.
+WORKER_SECONDS = 300
+QUEUE_SECONDS = 3600
+
+_LOOPBACK = "127.0.0.1"
+_FORMS = "an address such as tcp://host:8786, a scheduler file, or slurm[:key=value,...]"
+
+
+@contextmanager
+def open_cluster(scheduler: str, workers: int | None) -> Iterator[Runner]:
+    """Connect to a cluster, starting it if need be. Only a cluster that was started here is closed."""
+    scheduler = str(scheduler)
+    with ExitStack() as stack:
+        if scheduler.partition(":")[0] == "slurm" and not scheduler.partition(":")[2].isdigit():
+            options = slurm_options(scheduler.partition(":")[2])
+            patience = options.pop("wait", QUEUE_SECONDS)
+            cluster = stack.enter_context(_slurm_cluster(options, options.pop("jobs", workers or 2)))
+            client = Client(cluster, set_as_default=False)
+        else:
+            client, patience = _connect(scheduler), WORKER_SECONDS
+        stack.callback(client.close)
+        yield partial(_run, client, patience)
+
+
+def _connect(scheduler: str) -> Client:
+    if Path(scheduler).is_file():
+        try:
+            json.loads(Path(scheduler).read_text())["address"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{scheduler!r} is not a Dask scheduler file. Make one with `dask scheduler --scheduler-file`."
+            ) from None
+        where = {"scheduler_file": scheduler}
+    elif scheduler.rpartition(":")[2].isdigit() and ":" in scheduler:
+        where = {"address": scheduler}
+    else:
+        raise InputError(
+            f"The scheduler {scheduler!r} is neither an address nor an existing file. Give {_FORMS}."
+        )
+    try:
+        return Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"Cannot reach the Dask scheduler {scheduler!r}: {error}. Check that it is running, "
+            "or leave out --scheduler to work on this machine."
+        ) from None
+
+
+def _run(
+    client: Client, patience: float, tasks: Sequence[Callable[[], Any]], finished: Callable[[int], None]
+) -> list[Any]:
+    """Results are fetched as they finish, so a worker that dies takes with it only what it was working on."""
+    results: dict[int, Any] = {}
+    pending = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}
+    staffed = time.monotonic()
+    try:
+        while pending:
+            try:
+                done = list(wait(list(pending), timeout=1, return_when="FIRST_COMPLETED").done)
+            except TimeoutError:
+                done = []
+            if done or client.nthreads():
+                staffed = time.monotonic()
+            elif time.monotonic() - staffed > patience:
+                raise InputError(
+                    f"The Dask cluster has had no worker for {patience:g} s. Start workers that can reach the "
+                    "scheduler; on Slurm, check the jobs' logs or wait longer with slurm:wait=SECONDS."
+                )
+            for future, result in zip(done, client.gather(done), strict=True):
+                results[pending.pop(future)] = result
+                future.release()
+                finished(len(results))
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"A Dask worker failed: {error}. Install cpm-ensemble where the workers run."
+        ) from None
+    except CommClosedError as error:
+        raise InputError(
+            f"Lost the Dask scheduler: {error}. Restart it and run the analysis again."
+        ) from None
+    return [results[index] for index in range(len(tasks))]
+
+
+def slurm_options(text: str) -> dict[str, Any]:
+    """Parse "key=value,...": `jobs`, `wait`, and the arguments of dask-jobqueue's SLURMCluster."""
+    from dask_jobqueue.core import Job
+    from dask_jobqueue.slurm import SLURMJob
+
+    arguments = {name for job in (Job, SLURMJob) for name in inspect.signature(job.__init__).parameters}
+    allowed = arguments - {"self", "scheduler", "name", "base_class_kwargs", "security"} | {"jobs", "wait"}
+    options: dict[str, Any] = {}
+    for item in filter(None, text.split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if key not in allowed or not equals or not value:
+            raise InputError(
+                f"Cannot use {item!r} in the scheduler. Write slurm:key=value,... with keys from: "
+                f"{', '.join(sorted(allowed))}."
+            )
+        if key in ("jobs", "wait", "cores", "processes", "job_cpu", "death_timeout"):
+            if not value.isdecimal() or int(value) < 1:
+                raise InputError(f"slurm:{key} is {value!r}. It must be a whole number, 1 or more.")
+            options[key] = int(value)
+        elif key in (
+            "job_extra_directives",
+            "job_directives_skip",
+            "job_script_prologue",
+            "worker_extra_args",
+        ):
+            options.setdefault(key, []).append(value)
+        else:
+            options[key] = {"true": True, "false": False}.get(value.lower(), value)
+    return options
+
+
+@contextmanager
+def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
+    """The scheduler listens on loopback unless the user names an interface, and then only to TLS peers."""
+    from dask_jobqueue import SLURMCluster
+
+    if shutil.which("sbatch") is None:
+        raise InputError("The scheduler is slurm, but sbatch is not on the PATH. Leave out --scheduler here.")
+    for key, default in {"cores": 1, "memory": "2GB", "walltime": "00:30:00"}.items():
+        options.setdefault(key, dask.config.get(f"jobqueue.slurm.{key}", None) or default)
+    interface = options.setdefault("interface", dask.config.get("jobqueue.slurm.interface", None))
+    scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+    worker = [
+        *options.get("worker_extra_args", []),
+        "--no-dashboard",
+        "--dashboard-address",
+        f"{_LOOPBACK}:0",
+    ]
+    with ExitStack() as stack:
+        if interface is None:
+            _require_single_node()
+            scheduler["host"] = _LOOPBACK
+            worker += ["--host", _LOOPBACK]
+        else:
+            options["security"] = True
+        options["worker_extra_args"] = worker
+        try:
+            if interface is not None and "shared_temp_directory" not in options:
+                keys = tempfile.TemporaryDirectory(prefix=".dask-keys-", dir=Path.cwd())
+                options["shared_temp_directory"] = stack.enter_context(keys)
+            cluster = stack.enter_context(SLURMCluster(scheduler_options=scheduler, **options))
+            cluster.scale(jobs=jobs)
+            cluster.sync(_submitted, cluster)
+        except (OSError, RuntimeError, ValueError, TypeError) as error:
+            raise InputError(
+                f"Cannot start Dask workers on Slurm: {str(error).strip()}\n"
+                "Set what your site needs, as in slurm:queue=NAME,account=NAME,walltime=00:30:00."
+            ) from None
+        logger.info("Submitted %d Slurm jobs as Dask workers; waiting for the first to start.", jobs)
+        yield cluster
+
+
+async def _submitted(cluster: Any) -> None:
+    """Awaiting a cluster waits for its sbatch calls, whose failure would otherwise only be logged."""
+    await cluster
+
+
+def _require_single_node() -> None:
+    if shutil.which("sinfo") is None:
+        return
+    listing = subprocess.run(
+        ["sinfo", "--noheader", "--format=%n"], capture_output=True, text=True, check=False
+    )
+    here = {socket.gethostname().partition(".")[0], "localhost"}
+    if {node.partition(".")[0] for node in listing.stdout.split()} - here:
+        raise InputError(
+            "Slurm jobs on other nodes cannot reach a scheduler on loopback. Name the network that they share "
+            f"with this one, as in slurm:interface=ib0. This node has: {', '.join(psutil.net_if_addrs())}."
+        )

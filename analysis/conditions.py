@@ -1,0 +1,182 @@
+"""Checking, pooling and naming the conditions that are to be analysed, and pairing them with controls."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from statistics import median
+
+from analysis.errors import InputError
+from analysis.tracks import Condition, Track, TrackList, TrackSource
+
+#: With no control named, up to this many conditions are compared with the first.
+FEW_CONDITIONS = 6
+
+#: Time steps this close are the same: one that was read from time stamps carries their jitter.
+_SAME_STEP = 1e-3
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """The tracks of several sources, one after another."""
+
+    sources: tuple[TrackSource, ...]
+    counts: tuple[int, ...]
+
+    def sizes(self) -> list[int]:
+        return [size for source in self.sources for size in source.sizes()]
+
+    def part(self, start: int, stop: int) -> _Chain:
+        parts, counts = [], []
+        for source, count in zip(self.sources, self.counts, strict=True):
+            first, last = max(start, 0), min(stop, count)
+            if first < last:
+                parts.append(source.part(first, last))
+                counts.append(last - first)
+            start, stop = start - count, stop - count
+        return _Chain(tuple(parts), tuple(counts))
+
+    def __iter__(self) -> Iterator[Track]:
+        for source in self.sources:
+            yield from source
+
+
+def require_number(label: str, value: object, allowed: str = "", minimum: float = -math.inf) -> None:
+    """Refuse anything but a finite number of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not minimum <= float(value) < math.inf:
+        raise InputError(f"{label} is {value!r}. It must be a finite number{allowed}.")
+    if float(value) == -math.inf:
+        raise InputError(f"{label} is {value!r}. It must be a finite number.")
+
+
+def checked(conditions: Condition | Sequence[Condition]) -> list[Condition]:
+    """The conditions as a list, each with a name of its own."""
+    given = list(conditions) if isinstance(conditions, Sequence) else [conditions]
+    if not given:
+        raise InputError("There are no conditions to analyse. Give at least one.")
+    for place, condition in enumerate(given):
+        if not isinstance(condition, Condition):
+            raise InputError(
+                f"analyze() takes conditions, not {type(conditions if len(given) == 1 else condition).__name__}. "
+                "Read a file or a DataFrame with analysis.load_tracks() first."
+            )
+        of = f"of condition {condition.name!r}"
+        require_number(f"The time step {of}", condition.dt, " from 1e-30 up", 1e-30)
+        require_number(f"The burn-in {of}", condition.burn_in, ", 0 or more", 0)
+        for label, value in (("direction", condition.direction), ("switch time", condition.switch_time)):
+            if value is not None:
+                require_number(f"The {label} {of}", value)
+        if condition.target is not None:
+            require_number(f"The target's x {of}", condition.target.x)
+            require_number(f"The target's y {of}", condition.target.y)
+            require_number(f"The target's radius {of}", condition.target.radius, ", 0 or more", 0)
+        if isinstance(condition.tracks, list | tuple):
+            given[place] = replace(condition, tracks=TrackList(tuple(condition.tracks)))
+    return _distinctly_named(given)
+
+
+def _distinctly_named(conditions: list[Condition]) -> list[Condition]:
+    """Number repeated names. The k-th condition of a name goes with the k-th of its control's name."""
+    taken = {condition.name for condition in conditions}
+    names: dict[str, list[str]] = {}
+    for condition in conditions:
+        earlier = names.setdefault(condition.name, [])
+        name, number = condition.name, 1
+        while earlier and name in taken:
+            number += 1
+            name = f"{condition.name} ({number})"
+        taken.add(name)
+        earlier.append(name)
+    seen: Counter[str] = Counter()
+    renamed = []
+    for condition in conditions:
+        rank = seen[condition.name]
+        seen[condition.name] += 1
+        controls = names.get(condition.control, []) if condition.control is not None else []
+        control = controls[min(rank, len(controls) - 1)] if controls else None
+        renamed.append(replace(condition, name=names[condition.name][rank], control=control))
+    return renamed
+
+
+def pooled(conditions: list[Condition]) -> Condition:
+    """One condition with the tracks of all."""
+    first, *others = conditions
+    if not others:
+        return first
+    remedies = {
+        "units": "Give them the same --length-unit, --pixel-size and --time-unit",
+        "dt": "Give them the same --dt if that is a mistake",
+        "direction": "Give them the same --direction if that is a mistake",
+        "simulated": "Pool only simulated or only measured tracks",
+        "switch_time": "Pool only runs with the same field",
+        "target": "Pool only runs with the same field",
+    }
+    for other in others:
+        for key, remedy in remedies.items():
+            ours, theirs = getattr(first, key), getattr(other, key)
+            if not (math.isclose(ours, theirs, rel_tol=_SAME_STEP) if key == "dt" else ours == theirs):
+                raise InputError(
+                    f"Cannot pool {first.name!r} and {other.name!r}: they differ in {key} ({ours} and {theirs}). "
+                    f"{remedy}, or leave out --pool to see them side by side."
+                )
+    shared = {
+        key: value
+        for key, value in first.parameters.items()
+        if all(key in other.parameters and other.parameters[key] == value for other in others)
+    }
+    differing = sorted({key for condition in conditions for key in condition.parameters} - shared.keys())
+    warnings = [f"{condition.name}: {text}" for condition in conditions for text in condition.warnings]
+    if differing:
+        warnings.append(f"The pooled conditions differ in {', '.join(differing)}. Check that this is meant.")
+    sources = tuple(condition.tracks for condition in conditions)
+    return replace(
+        first,
+        name="pooled",
+        tracks=_Chain(sources, tuple(len(source.sizes()) for source in sources)),
+        parameters=shared,
+        burn_in=max(condition.burn_in for condition in conditions),
+        control=None,
+        notes=(
+            f"Pooled from {', '.join(condition.name for condition in conditions)}.",
+            *(f"{condition.name}: {text}" for condition in conditions for text in condition.notes),
+        ),
+        warnings=tuple(warnings),
+    )
+
+
+def with_controls(conditions: list[Condition], control: str | None) -> list[Condition]:
+    """Set what each condition is compared with."""
+    names = [condition.name for condition in conditions]
+    if control is not None and control not in names:
+        raise InputError(
+            f"The control {control!r} is not a condition. Choose one of: {', '.join(map(repr, names))}."
+        )
+    if control is not None:
+        return [replace(each, control=None if each.name == control else control) for each in conditions]
+    if any(each.control is not None for each in conditions) or len(conditions) > FEW_CONDITIONS:
+        return [replace(each, control=None) if each.control == each.name else each for each in conditions]
+    first, *others = conditions
+    return [
+        first,
+        *(replace(each, control=first.name) if each.units == first.units else each for each in others),
+    ]
+
+
+def with_burn_in(condition: Condition, burn_in: float | None) -> Condition:
+    """Apply the user's burn-in, or else shrink a default that would take most of a short run."""
+    if burn_in is not None:
+        return replace(condition, burn_in=float(burn_in))
+    sizes = condition.tracks.sizes() if condition.burn_in else ()
+    steps = max(median(sizes) - 1, 0) if len(sizes) else math.inf
+    if condition.burn_in <= steps * condition.dt / 2:
+        return condition
+    shorter, unit = steps // 5 * condition.dt, condition.units.time
+    warning = (
+        f"The tracks last only {steps * condition.dt:g} {unit}, so the burn-in was cut from "
+        f"{condition.burn_in:g} to {shorter:g} {unit}. The start has not relaxed by then: run longer, "
+        "or set --burn-in."
+    )
+    return replace(condition, burn_in=shorter, warnings=(*condition.warnings, warning))

@@ -1,0 +1,1 @@
+"""From the sums of each track to metrics with intervals."""

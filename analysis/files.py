@@ -1,0 +1,40 @@
+"""Writing result files so that a failure leaves the old ones whole, and text stays text in a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+import uuid
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+def write_whole(path: Path, content: bytes | str) -> None:
+    """Replace `path` in one step."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
+    try:
+        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table as CSV, at full precision. A missing number is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe leads.
+        return (
+            f"'{value}"
+            if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r")
+            else value
+        )
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,235 @@
+"""What all figures share: the style, the grid of panels, and the record of the data drawn."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from analysis.catalog import printable
+from analysis.kernels import Floats
+from analysis.results import ConditionSummary, Curve
+
+#: Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+)
+GREY = "#666666"
+MARKERS = "osD^Ph*X"
+
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # A "$" in a user's name is a dollar sign.
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.titley": 1.0,  # A fixed place spares measuring the ticks, as do the label positions below.
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.2,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # Journals ask for text that stays text.
+}
+
+WIDTH = 10.0
+LINE = 0.145
+_LEFT, _RIGHT, _BOTTOM = 0.78, 0.12, 0.52
+_CHARACTERS_PER_INCH = 14.5
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+COLUMNS = ("condition", "series", "x", "y", "low", "high")
+
+Key = tuple[str, dict[str, Any]]
+
+
+class Plot(NamedTuple):
+    """A figure, how to read it, and the numbers in it."""
+
+    stem: str
+    title: str
+    caption: str
+    figure: Figure
+    rows: Sequence[Sequence[object]]
+    columns: Sequence[str] = COLUMNS
+
+
+class Member(NamedTuple):
+    """A condition in a panel, which it shares with its control if that is its own."""
+
+    condition: ConditionSummary
+    is_control: bool
+
+    @property
+    def colour(self) -> str:
+        return VERMILION if self.is_control else BLUE
+
+
+class Panel(NamedTuple):
+    title: str
+    members: list[Member]
+
+
+def pair_up(conditions: Sequence[ConditionSummary]) -> list[Panel]:
+    """One panel per condition, with its control beside it. A control has no panel of its own."""
+    by_name = {condition.name: condition for condition in conditions}
+    paired = {
+        each.name: by_name[each.control]
+        for each in conditions
+        if each.control is not None and by_name[each.control].units == each.units
+    }
+    controls = {control.name for control in paired.values()}
+    panels = []
+    for condition in conditions:
+        if condition.name in paired:
+            members = [Member(paired[condition.name], True), Member(condition, False)]
+            panels.append(Panel(condition.name, members))
+        elif condition.name not in controls:
+            panels.append(Panel(condition.name, [Member(condition, False)]))
+    return panels
+
+
+def having(panels: Iterable[Panel], curve: str) -> list[Panel]:
+    """The panels, cut down to the members that have a curve."""
+    kept = ([member for member in panel.members if curve in member.condition.curves] for panel in panels)
+    return [Panel(members[-1].condition.name, members) for members in kept if members]
+
+
+def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
+    """Legend entries that tell a condition from its control, by colour unless `styles` says otherwise."""
+    controls = {each.condition.name for panel in panels for each in panel.members if each.is_control}
+    if not controls:
+        return []
+    return [
+        (panels[0].title if len(panels) == 1 else "the condition named", styles.get("own", {"color": BLUE})),
+        (
+            controls.pop() if len(controls) == 1 else "its control",
+            styles.get("control", {"color": VERMILION}),
+        ),
+    ]
+
+
+def wrapped(text: str, inches: float, most: int = 4) -> str:
+    """Users' text broken into lines that fit, by preference after a comma."""
+    spaced = printable(text).replace(", ", ",").replace(",", ", ")
+    lines = textwrap.wrap(spaced, max(int(inches * _CHARACTERS_PER_INCH), 8), break_on_hyphens=False)
+    return "\n".join(lines if len(lines) <= most else [*lines[: most - 2], "…", lines[-1]])
+
+
+class Canvas:
+    """A grid of panels under a legend, laid out in inches: automatic layout would draw everything twice."""
+
+    def __init__(
+        self, titles: Sequence[str], keys: Sequence[Key] = (), *, aspect: float = 0.72, columns: int = 0
+    ) -> None:
+        count = len(titles)
+        columns = columns or (count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 4)
+        width = WIDTH if columns > 1 else 6.4
+        cell = width / columns
+        self.panel_width = cell - _LEFT - _RIGHT
+        self.panel_height = min(self.panel_width * aspect, 4.2)
+        titles = [wrapped(title, self.panel_width + 0.45) for title in titles]
+        pitch = self.panel_height + _BOTTOM + 0.14 + LINE * max(title.count("\n") + 1 for title in titles)
+        labels = [wrapped(label, width - 1.2, 3) for label, _ in keys]
+        longest = max((len(line) for label in labels for line in label.split("\n")), default=1)
+        across = max(int(width / (longest / _CHARACTERS_PER_INCH + 0.6)), 1)
+        lines = max((label.count("\n") + 1 for label in labels), default=0)
+        header = math.ceil(len(keys) / across) * (lines * LINE + 0.035) + 0.12
+        height = header + pitch * math.ceil(count / columns)
+
+        self.figure = Figure(figsize=(width, height))
+        self.rows: list[Sequence[object]] = []
+        self.axes: list[Axes] = []
+        for place, title in enumerate(titles):
+            left = place % columns * cell + _LEFT
+            bottom = height - header - (place // columns + 1) * pitch + _BOTTOM
+            axes = self.add_axes(left, bottom, self.panel_width, self.panel_height)
+            axes.set_title(title)
+            self.axes.append(axes)
+        if keys:
+            handles = [Line2D([], [], **style) for _, style in keys]
+            self.figure.legend(handles, labels, loc="upper center", ncols=across, borderaxespad=0.2)
+
+    def add_axes(self, left: float, bottom: float, wide: float, high: float) -> Axes:
+        """Axes at a place given in inches."""
+        width, height = self.figure.get_size_inches()
+        axes = self.figure.add_axes((left / width, bottom / height, wide / width, high / height))
+        axes.xaxis.set_label_coords(0.5, -0.26 / high)
+        axes.yaxis.set_label_coords(-0.56 / wide, 0.5)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(_tick))
+        return axes
+
+    def record(self, condition: str, series: str, x: Iterable[object], *values: Floats) -> None:
+        """Keep a drawn series for the figure's CSV: y, then low and high if it has them."""
+        missing = (None,) * (3 - len(values))
+        columns = (np.asarray(column).tolist() for column in (x, *values))
+        self.rows += [(condition, series, *point, *missing) for point in zip(*columns, strict=True)]
+
+    def band(self, axes: Axes, condition: str, series: str, x: Floats, y: Interval, **style: Any) -> None:
+        """Draw a curve on its 95% band."""
+        axes.plot(x, y.value, **({"marker": "o"} if len(x) == 1 else {}) | style)
+        # A band may be far wider than the curve, and should not set the limits.
+        limits = axes.dataLim.frozen()
+        axes.fill_between(x, y.low, y.high, color=style["color"], alpha=0.16, linewidth=0)
+        axes.dataLim.set(limits)
+        self.record(condition, series, x, *y)
+
+    def plot(self, stem: str, title: str, caption: str) -> Plot:
+        return Plot(stem, title, caption, self.figure, self.rows)
+
+
+class Interval(NamedTuple):
+    """A series with its 95% bounds."""
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, curve: Curve, series: str = "value", kept: Any = slice(None), scale: float = 1) -> Interval:
+        prefix = "" if series == "value" else f"{series}_"
+        return cls(*(curve[column][kept] * scale for column in (series, f"{prefix}low", f"{prefix}high")))
+
+
+def label(axes: Axes, x: str, y: str) -> None:
+    axes.set_xlabel(printable(x))
+    axes.set_ylabel(printable(y))
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    """Make the axes named in `which` logarithmic, after drawing. Minor ticks would triple the drawing time."""
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis = getattr(axes, f"{name}axis")
+        low, high = getattr(axes, f"get_{name}lim")()
+        narrow = high < 50 * low
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,), numticks=7))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(FuncFormatter(_tick if narrow else _power_of_ten))
+
+
+def zero_line(axes: Axes) -> None:
+    axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
+
+
+def _tick(value: float, _: object = None) -> str:
+    return f"{value:.5g}".replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
+
+
+def _power_of_ten(value: float, _: object = None) -> str:
+    exponent = round(math.log10(value))
+    return _tick(value) if 0 <= exponent <= 1 else "10" + str(exponent).translate(_SUPERSCRIPTS)

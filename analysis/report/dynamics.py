@@ -1,0 +1,222 @@
+"""Figures of how the cells move: velocity components, θ, the correlations, turning and arrival."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from analysis.report.canvas import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    PURPLE,
+    Canvas,
+    Interval,
+    Key,
+    Member,
+    Panel,
+    Plot,
+    having,
+    label,
+    logarithmic,
+    member_keys,
+    zero_line,
+)
+
+_COMPONENTS = {
+    "parallel": ("⟨V∥⟩", BLACK),
+    "parallel_absolute": ("⟨|V∥|⟩", GREEN),
+    "perpendicular": ("⟨V⊥⟩", PURPLE),
+    "perpendicular_absolute": ("⟨|V⊥|⟩", BLUE),
+}
+_CONTROL_DOTS: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.6,
+}
+
+
+def velocity_components(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "velocity_components")
+    if not panels:
+        return
+    keys: list[Key] = [(name, {"color": colour}) for name, colour in _COMPONENTS.values()]
+    keys += member_keys(panels, own={"color": GREY}, control={"color": GREY, **_CONTROL_DOTS})
+    canvas = Canvas([panel.title for panel in panels], keys)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for condition, is_control in panel.members:
+            curve = condition.curves["velocity_components"]
+            for series, (_, colour) in _COMPONENTS.items():
+                style = {"color": colour, **(_CONTROL_DOTS if is_control else {})}
+                canvas.band(axes, condition.name, series, curve["lag"], Interval.of(curve, series), **style)
+        units = condition.units
+        zero_line(axes)
+        logarithmic(axes, "x")
+        label(axes, f"δ ({units.time})", f"velocity ({units.length}/{units.time})")
+    yield canvas.plot(
+        "velocity_components",
+        "Velocity along and across the polarization",
+        "Mean velocity over an interval δ, relative to the polarization at its start. ⟨V∥⟩ levels off at the "
+        "drift speed V_d as δ shrinks, and ⟨V⊥⟩ stays at 0. Absolute values that keep rising toward short δ "
+        "mean diffusive jitter, for which there is no instantaneous velocity.",
+    )
+
+
+def theta(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "theta")
+    if not panels:
+        return
+    keys = [*member_keys(panels), ("no preferred direction", {"color": GREY, "linestyle": "--"})]
+    canvas = Canvas([panel.title for panel in panels], keys)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            curve = member.condition.curves["theta"]
+            style = {"color": member.colour, "drawstyle": "steps-mid"}
+            canvas.band(axes, member.condition.name, "theta", curve["angle"], Interval.of(curve), **style)
+        axes.axhline(1 / 360, color=GREY, linestyle="--", linewidth=0.7)
+        axes.set(xlim=(-180, 180), xticks=range(-180, 181, 90), ylim=(0, 1.15 * axes.get_ylim()[1]))
+        origin = "+x" if member.condition.findings["direction"]["source"] == "unknown" else "the gradient"
+        label(axes, f"θ from {origin} (degrees)", "probability per degree")
+    yield canvas.plot(
+        "theta",
+        "Direction of the polarization",
+        "The histogram of the angle θ between the polarization and the gradient, with its 95% band. "
+        "It is flat without guidance, and peaks at 0 when the gradient turns the cells.",
+    )
+
+
+def mvacf(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "mvacf")
+    if not panels:
+        return
+    dots: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 2.4}
+    keys: list[Key] = [
+        ("short δ", {"color": GREY, **dots}),
+        ("δ = δ_opt", {"color": GREY}),
+        ("V_T² from the MSD fit", {"color": GREY, "linestyle": "--"}),
+    ]
+    canvas = Canvas([panel.title for panel in panels], member_keys(panels) + keys)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            condition = member.condition
+            for name, style in (("mvacf", dots), ("mvacf_opt", {})):
+                if curve := condition.curves.get(name):
+                    kept = _well_sampled(member, curve["lag"])
+                    series, values = f"delta={curve['delta'][0]:g}", Interval.of(curve, kept=kept)
+                    canvas.band(
+                        axes, condition.name, series, curve["lag"][kept], values, color=member.colour, **style
+                    )
+            if (speed := condition["terminal_speed"].value) is not None:
+                axes.axhline(speed**2, color=member.colour, linestyle="--", linewidth=0.8)
+                canvas.rows.append((condition.name, "V_T^2", None, speed**2, None, None))
+        units = condition.units
+        zero_line(axes)
+        logarithmic(axes, "x")
+        label(axes, f"lag Δt ({units.time})", f"mVACF ({units.length}²/{units.time}²)")
+    yield canvas.plot(
+        "mvacf",
+        "Mean-velocity autocorrelation",
+        "The mean product of two velocities, each taken over δ, that start Δt apart. The short δ is 50 MCS in a "
+        "simulation and one frame otherwise. The curve decays over about P: to 0 without drift, and to the "
+        "dashed line V_T² with it.",
+    )
+
+
+def crr(panels: Sequence[Panel]) -> Iterator[Plot]:
+    for name, axis, power in (("crr", "the unit vector of Π", "²"), ("crr_raw", "Π itself", "⁴")):
+        shown = having(panels, name)
+        # The two differ by little more than a factor, so the second is drawn only where it is cheap.
+        if not shown or (name == "crr_raw" and len(shown) > 4):
+            return
+        sides = {"parallel": ("along Π", BLACK), "perpendicular": ("across Π", PURPLE)}
+        keys: list[Key] = [(text, {"color": colour}) for text, colour in sides.values()]
+        keys += member_keys(shown, own={"color": GREY}, control={"color": GREY, **_CONTROL_DOTS})
+        canvas = Canvas([panel.title for panel in shown], keys)
+        for axes, panel in zip(canvas.axes, shown, strict=True):
+            for member in panel.members:
+                curve = member.condition.curves[name]
+                kept = _well_sampled(member, curve["lag"])
+                for side, (_, colour) in sides.items():
+                    style = {"color": colour, **(_CONTROL_DOTS if member.is_control else {})}
+                    values = Interval.of(curve, side, kept)
+                    canvas.band(axes, member.condition.name, side, curve["lag"][kept], values, **style)
+            units = member.condition.units
+            zero_line(axes)
+            logarithmic(axes, "x")
+            label(axes, f"lag Δt ({units.time})", f"C_rr ({units.length}{power})")
+        yield canvas.plot(
+            name,
+            f"Step autocorrelation, on {axis}",
+            f"C_rr, the mean product of two one-frame steps Δt apart, each projected on {axis} or across it. "
+            "A negative value at short lags means that a step tends to be taken back. The positive level along Π "
+            "at long lags is the steady advance at V_d.",
+        )
+
+
+def _well_sampled(member: Member, lags: np.ndarray) -> np.ndarray:
+    """The lags up to the longest fitted one: beyond it, the noise of a few pairs would set the scale."""
+    model = member.condition.findings["msd_model"]
+    return lags <= max(model["longest_lag"] if model else np.inf, lags[0])
+
+
+def reorientation(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "reorientation")
+    if not panels:
+        return
+    keys = [*member_keys(panels), ("reorientation time", {"color": GREY, "linestyle": ":"})]
+    canvas = Canvas([panel.title for panel in panels], keys)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            condition, curve = member.condition, member.condition.curves["reorientation"]
+            kept = curve["time"] > 0
+            values = Interval.of(curve, kept=kept)
+            canvas.band(axes, condition.name, "alignment", curve["time"][kept], values, color=member.colour)
+            _mark_time(axes, member, "reorientation_time")
+        zero_line(axes)
+        logarithmic(axes, "x")
+        label(
+            axes,
+            f"time since the switch ({condition.units.time})",
+            condition.findings["reorientation_signal"],
+        )
+    yield canvas.plot(
+        "reorientation",
+        "Turning after the switch",
+        "Alignment with the new gradient after it turns. The reorientation time is the time constant of an "
+        "exponential fitted to this recovery.",
+    )
+
+
+def arrival(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "arrival")
+    if not panels:
+        return
+    keys = [*member_keys(panels), ("median arrival time", {"color": GREY, "linestyle": ":"})]
+    canvas = Canvas([panel.title for panel in panels], keys)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            curve = member.condition.curves["arrival"]
+            time = np.append(0, curve["time"])
+            value, low, high = (np.append(0, column) for column in Interval.of(curve))
+            axes.step(time, value, where="post", color=member.colour)
+            axes.fill_between(time, low, high, step="post", color=member.colour, alpha=0.16, linewidth=0)
+            canvas.record(member.condition.name, "arrived", curve["time"], *Interval.of(curve))
+            _mark_time(axes, member, "arrival_time")
+        axes.set(ylim=(-0.02, 1.02))
+        label(axes, f"time ({member.condition.units.time})", "fraction arrived")
+    yield canvas.plot(
+        "arrival",
+        "Arrival at the source",
+        "The Kaplan–Meier fraction of cells that have reached the source, with its 95% band. A cell that never "
+        "arrives counts for as long as it was followed, up to its break or the end of its track.",
+    )
+
+
+def _mark_time(axes: Axes, member: Member, metric: str) -> None:
+    if (time := member.condition[metric].value) is not None:
+        axes.axvline(time, color=member.colour, linestyle=":")

@@ -1,0 +1,88 @@
+"""The displacement maps. Tiles are plain images on one pair of axes, which keeps hundreds of them quick."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from analysis.catalog import number, printable
+from analysis.report.canvas import LINE, WIDTH, Panel, Plot, wrapped
+from analysis.results import ConditionSummary
+
+_CONDITIONS_PER_FIGURE = 6
+_TILE, _PITCH, _FRAME_GAP, _MARGIN = 1.08, 1.19, 0.3, 0.15
+_HEADINGS = {
+    "laboratory": "Laboratory frame: the gradient points right",
+    "cell": "Cell frame: the polarization points right",
+}
+
+
+def displacement_maps(panels: Sequence[Panel]) -> Iterator[Plot]:
+    members = {each.condition.name: each.condition for panel in panels for each in panel.members}
+    shown = [condition for condition in members.values() if condition.maps]
+    pages = [
+        shown[start : start + _CONDITIONS_PER_FIGURE]
+        for start in range(0, len(shown), _CONDITIONS_PER_FIGURE)
+    ]
+    for page, conditions in enumerate(pages, 1):
+        figure, rows = _draw(conditions)
+        yield Plot(
+            "displacement_maps" + (f"_{page}" if page > 1 else ""),
+            "Displacement maps" + (f", {page} of {len(pages)}" if len(pages) > 1 else ""),
+            "Where a cell is found one lag later, starting from the cross; yellow is the most likely place in "
+            "each tile, dark blue is never. Under each tile are its lag and how far it reaches from the cross. "
+            "Guidance shows as a lopsided laboratory map; the cell frame shows how the cell follows its own "
+            "polarization.",
+            figure,
+            rows,
+            ("condition", "frame", "lag", "along", "across", "probability"),
+        )
+
+
+def _draw(conditions: list[ConditionSummary]) -> tuple[Figure, list[Sequence[object]]]:
+    frames = [
+        frame for frame in _HEADINGS if any(it.frame == frame for each in conditions for it in each.maps)
+    ]
+    width = WIDTH if len(frames) > 1 else 6.4
+    names = [wrapped(condition.name, width - 0.5, 3) for condition in conditions]
+    heights = [_TILE + 0.42 + LINE * (name.count("\n") + 1) for name in names]
+    height = sum(heights) + 0.35
+    figure = Figure(figsize=(width, height))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set_axis_off()
+    lefts = {frame: _MARGIN + place * (4 * _PITCH + _FRAME_GAP) for place, frame in enumerate(frames)}
+    for frame, left in lefts.items():
+        axes.text(left, height - 0.2, _HEADINGS[frame], fontweight="bold")
+
+    rows: list[Sequence[object]] = []
+    centres = []
+    top = height - 0.35
+    for condition, name, row_height in zip(conditions, names, heights, strict=True):
+        axes.text(_MARGIN, top, name, va="top")
+        top -= row_height
+        labels = list(dict.fromkeys(each.label for each in condition.maps))
+        for each in condition.maps:
+            left, bottom = lefts[each.frame] + labels.index(each.label) * _PITCH, top + 0.38
+            colours = colormaps["cividis"](each.probability / (each.probability.max() or 1), bytes=True)
+            extent = (left, left + _TILE, bottom, bottom + _TILE)
+            axes.imshow(colours, origin="lower", extent=extent, interpolation="none", aspect="auto")
+            centres.append((left + _TILE / 2, bottom + _TILE / 2))
+            multiple = f"{each.label} ≈ " if each.label.endswith("P") else ""
+            lag = printable(f"{multiple}{each.lag:.4g} {condition.units.time}".replace("e+0", "e"))
+            reach = printable(f"±{number(each.half_width, 2)} {condition.units.length}")
+            axes.text(left + _TILE / 2, bottom - 0.04, f"{lag}\n{reach}", ha="center", va="top", fontsize=6.5)
+            bins = len(each.probability)
+            middles = (((np.arange(bins) + 0.5) * 2 / bins - 1) * each.half_width).tolist()
+            across, along = (index.tolist() for index in np.nonzero(each.probability))
+            rows += [
+                (condition.name, each.frame, each.lag, middles[x], middles[y], probability)
+                for x, y, probability in zip(
+                    along, across, each.probability[across, along].tolist(), strict=True
+                )
+            ]
+    axes.plot(*np.transpose(centres), "+", color="#D55E00", markersize=6, markeredgewidth=0.9)
+    axes.set(xlim=(0, width), ylim=(0, height))
+    return figure, rows

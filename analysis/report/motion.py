@@ -1,0 +1,192 @@
+"""Figures of how far the cells go: trajectories, the MSD with its fit, and the collapse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgba
+
+from analysis.estimates.msd_model import furth
+from analysis.report.canvas import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    MARKERS,
+    VERMILION,
+    Canvas,
+    Interval,
+    Key,
+    Panel,
+    Plot,
+    having,
+    label,
+    logarithmic,
+    member_keys,
+    zero_line,
+)
+from analysis.results import ConditionSummary
+
+#: Up to this many conditions get a legend entry each in the collapse; more are coloured by kind.
+_NAMED_IN_COLLAPSE = 8
+
+
+def trajectories(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = having(panels, "msd")
+    if not panels:
+        return
+    canvas = Canvas([panel.title for panel in panels], member_keys(panels), aspect=1)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            paths = [path for _, path in member.condition.trajectories]
+            axes.add_collection(LineCollection(paths, colors=member.colour, linewidths=0.6, alpha=0.7))
+            ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
+            axes.plot(*ends.T, "o", color=member.colour, markersize=2.2)
+            for name, path in member.condition.trajectories:
+                canvas.record(member.condition.name, name, path[:, 0], path[:, 1])
+        condition = panel.members[-1].condition
+        axes.plot(0, 0, "+", color=BLACK, markersize=8)
+        axes.set_aspect("equal", adjustable="datalim")
+        label(axes, f"x ({condition.units.length})", f"y ({condition.units.length})")
+        _direction_arrow(axes, condition)
+    yield canvas.plot(
+        "trajectories",
+        "Trajectories",
+        "Up to 40 tracks of each condition, thinned and moved to start at the cross; dots mark their ends. "
+        "A cloud that leans along the arrow is chemotaxis; one that spreads evenly is a random walk.",
+    )
+
+
+def _direction_arrow(axes: Axes, condition: ConditionSummary) -> None:
+    direction = condition.findings["direction"]
+    if direction["degrees"] is None:
+        return
+    angle = np.radians(direction["degrees"])
+    x, y = 12 * np.cos(angle), 12 * np.sin(angle)
+    axes.annotate(
+        "",
+        (0.1, 0.86),
+        xycoords="axes fraction",
+        xytext=(x, y),
+        textcoords="offset points",
+        arrowprops={"arrowstyle": "<|-", "color": BLACK, "shrinkA": 0, "shrinkB": 0},
+    )
+    text = "gradient" if direction["source"] == "given" else "estimated direction"
+    axes.text(0.03, 0.99, text, transform=axes.transAxes, va="top", fontsize=7)
+
+
+def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
+    panels = [panel for panel in having(panels, "msd") if any(each.condition.maps for each in panel.members)]
+    if not panels:
+        return
+    keys: list[Key] = [
+        ("measured", {"color": GREY, "marker": "o", "linestyle": ""}),
+        ("fit", {"color": GREY}),
+    ]
+    canvas = Canvas([panel.title for panel in panels], member_keys(panels) + keys, aspect=1)
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        left, bottom = axes.get_position().p0 * canvas.figure.get_size_inches()
+        high = canvas.panel_height
+        below = canvas.add_axes(left, bottom, canvas.panel_width, 0.22 * high)
+        box = axes.get_position()
+        axes.set_position((box.x0, box.y0 + 0.27 * box.height, box.width, 0.73 * box.height))
+        for member in panel.members:
+            name, curve = member.condition.name, member.condition.curves["msd"]
+            kept = curve["value"] > 0
+            lag, measured, fit = curve["lag"][kept], Interval.of(curve, kept=kept), curve["fit"][kept]
+            dots = {"color": member.colour, "marker": "o", "linestyle": "", "markersize": 2.4}
+            canvas.band(axes, name, "msd", lag, measured, **dots)
+            axes.plot(lag, fit, color=member.colour, linewidth=0.9)
+            canvas.record(name, "fit", lag, fit)
+            residual = Interval(*(100 * (column / fit - 1) for column in measured))
+            canvas.band(below, name, "residual, %", lag, residual, **dots | {"markersize": 1.8})
+        condition = panel.members[-1].condition
+        logarithmic(axes, "xy")
+        below.set_xlim(axes.get_xlim())
+        logarithmic(below, "x")
+        reach = max(5, 1.15 * np.abs(below.get_ylim()).max())
+        below.set_ylim(-reach, reach)
+        below.locator_params(axis="y", nbins=3)
+        zero_line(below)
+        axes.set_xticks([])
+        label(axes, "", f"MSD ({condition.units.length}²)")
+        label(below, f"lag Δt ({condition.units.time})", "resid. %")
+        _mark_regimes(axes, condition)
+    yield canvas.plot(
+        "msd",
+        "Mean square displacement",
+        "The MSD with its 95% band and its fit, which ends at the longest fitted lag; below, how far the data "
+        "lie from the fit. The regimes of the condition named are I short-time diffusion, II persistent motion, "
+        "III long-time diffusion and IV drift, divided at SP, P and the taxis time; the dotted line is δ_opt. "
+        "Neighbouring lags share their errors, so residuals wander smoothly even when the fit is right.",
+    )
+
+
+def _mark_regimes(axes: Axes, condition: ConditionSummary) -> None:
+    if condition["P"].value is None and condition["taxis_time"].value is None:
+        return
+    start, end = axes.get_xlim()
+    axes.set_xlim(start, end)
+    times = [condition[name].value for name in ("short_time_crossover", "P", "taxis_time")]
+    edges = np.maximum.accumulate([start, times[0] or start, times[1] or start, times[2] or end, end])
+    where = axes.get_xaxis_transform()
+    for place, (left, right) in enumerate(pairwise(edges.clip(start, end))):
+        if right > left:
+            axes.axvspan(left, right, color=BLACK, alpha=0.07 if place % 2 else 0, linewidth=0, zorder=0)
+        if np.log(right / left) > 0.035 * np.log(end / start):
+            numeral = ("I", "II", "III", "IV")[place]
+            axes.text(np.sqrt(left * right), 0.03, numeral, transform=where, ha="center", color=GREY)
+    if (lag := condition["delta_opt"].value) is not None:
+        axes.axvline(lag, color=GREY, linestyle=":", linewidth=0.8)
+
+
+def collapse(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
+    shown = [condition for condition in conditions if "msd_natural" in condition.curves]
+    if not shown:
+        return
+    styles = [_collapse_key(condition, place, len(shown)) for place, condition in enumerate(shown)]
+    keys = [*dict(styles).items(), ("Fürth, S = 0 and no drift", {"color": GREY, "linestyle": "--"})]
+    canvas = Canvas(["MSD in natural units", "The same, divided by the lag"], keys, aspect=0.85)
+    whole, divided = canvas.axes
+    for condition, (_, style) in zip(shown, styles, strict=True):
+        curve = condition.curves["msd_natural"]
+        kept = curve["value"] > 0
+        lag, value = curve["lag"][kept], curve["value"][kept]
+        whole.plot(lag, value, **style)
+        divided.plot(lag, value / lag, **style)
+        canvas.record(condition.name, "msd_natural", lag, *Interval.of(curve, kept=kept))
+    for axes in canvas.axes:
+        logarithmic(axes, "xy")
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+        axes.axvline(1, color=GREY, linewidth=0.5)
+    lag = np.geomspace(*whole.get_xlim(), 100)
+    whole.plot(lag, furth(lag, 1.0), "--", color=GREY)
+    divided.plot(lag, furth(lag, 1.0) / lag, "--", color=GREY)
+    label(whole, "Δτ = Δt / P", "⟨Δρ²⟩ = MSD (1 − S) / 2DP")
+    label(divided, "Δτ = Δt / P", "⟨Δρ²⟩ / Δτ")
+    yield canvas.plot(
+        "collapse",
+        "Collapse in natural units",
+        "Each condition that has a P, simulated (lines) or measured (symbols), in its own units of time and "
+        "length. Curves meet near Δτ = 1. They part to the left by their S, and to the right by their drift. "
+        "In the second panel diffusion is flat and ballistic motion rises.",
+    )
+
+
+def _collapse_key(condition: ConditionSummary, place: int, count: int) -> Key:
+    if count <= _NAMED_IN_COLLAPSE:
+        name, colour = condition.name, (*COLOURS, GREY)[place]
+    elif not condition.simulated:
+        name, colour, place = "measured", GREEN, 0
+    elif condition.findings["drift"]["detected"]:
+        name, colour = "simulated, with drift", BLUE
+    else:
+        name, colour = "simulated, no drift", VERMILION
+    if condition.simulated:
+        return name, {"color": to_rgba(colour, 1 if count <= _NAMED_IN_COLLAPSE else 0.6), "linewidth": 1}
+    return name, {"color": colour, "marker": MARKERS[place], "linestyle": ""}

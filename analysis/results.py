@@ -1,0 +1,134 @@
+"""What the analysis returns for one condition."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.tracks import Units
+
+Curve = dict[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A number with its 95% interval, or the reason why there is none.
+
+    Attributes:
+        low: None, like `high`, where the data set no bound; `reason` then says why.
+        upper_limit: For a metric without a value, what it stays below at 95% confidence, if that is known.
+    """
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    reason: str | None = None
+    upper_limit: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        always = ("value",) if self.value is None else ("value", "low", "high")
+        return {key: item for key, item in asdict(self).items() if key in always or item is not None}
+
+
+@dataclass(frozen=True)
+class DisplacementMap:
+    """The probability of each displacement over `lag`, on a square grid indexed [across, along]."""
+
+    frame: str
+    label: str
+    lag: float
+    half_width: float
+    probability: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class ConditionSummary:
+    """The results of one condition. `summary["efficiency"]` is short for `summary.metrics["efficiency"]`.
+
+    Attributes:
+        curves: By name, columns of equal length, NaN where there is no value.
+        findings: Outcomes that are not estimates: the MSD model, the tests, the order of the regimes.
+        differences: This condition's metrics minus those of `control`.
+        trajectories: Thinned (n, 2) paths of the first few tracks, each starting at the origin.
+    """
+
+    name: str
+    parameters: Mapping[str, Any]
+    units: Units
+    simulated: bool
+    dt: float
+    burn_in: float
+    n_tracks: int
+    n_points: int
+    n_broken: int
+    n_dropped: int
+    metrics: dict[str, Metric]
+    curves: dict[str, Curve] = field(repr=False)
+    findings: dict[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    control: str | None
+    differences: dict[str, Metric] = field(repr=False)
+    trajectories: list[tuple[str, NDArray[np.float64]]] = field(repr=False)
+    maps: list[DisplacementMap] = field(repr=False)
+
+    def __getitem__(self, metric: str) -> Metric:
+        return self.metrics[metric]
+
+    def to_dict(self) -> dict[str, Any]:
+        """This condition's entry in summary.json."""
+        return plain(
+            {
+                "name": self.name,
+                "parameters": self.parameters,
+                "units": asdict(self.units),
+                "simulated": self.simulated,
+                "dt": self.dt,
+                "burn_in": self.burn_in,
+                "n_tracks": self.n_tracks,
+                "n_points": self.n_points,
+                "n_broken": self.n_broken,
+                "n_dropped": self.n_dropped,
+                "notes": self.notes,
+                "warnings": self.warnings,
+                **self.findings,
+                "metrics": self.metrics,
+                "control": self.control,
+                "differences": self.differences,
+                "curves": self.curves,
+            }
+        )
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The size of a voxel and of a step that give a simulated condition the natural units of a measured one."""
+
+    simulated: str
+    measured: str
+    units: Units
+    length_per_voxel: Metric
+    time_per_step: Metric
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({**vars(self), "units": asdict(self.units)})
+
+
+def plain(item: Any) -> Any:
+    """`item` in the types of strict JSON, with None for a number that is not finite."""
+    if isinstance(item, Metric):
+        return plain(item.to_dict())
+    if isinstance(item, np.ndarray | np.generic):
+        return plain(item.tolist())
+    if isinstance(item, Mapping):
+        return {str(key): plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(value) for value in item]
+    if isinstance(item, float):
+        return item if math.isfinite(item) else None
+    return item if item is None or isinstance(item, int | str) else str(item)

@@ -1,0 +1,151 @@
+"""The part of a track that is analysed: checked, cut at its burn-in and its break, and ready for the kernels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.errors import InputError
+from analysis.kernels import Floats, Indices, Integers, Vectors, index_space
+from analysis.tracks import Target, Track
+
+#: Squares of squares of a position must stay finite.
+LARGEST_POSITION = 1e30
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How the tracks of one condition are cut and oriented.
+
+    Attributes:
+        burn_in: Frames dropped from the start of each track.
+        uphill: The unit vector from which directions are measured in a track without a local gradient.
+        switch: The frame, possibly fractional, at which the gradient turns.
+        stride: The common divisor of all frame differences; lags are counted in strides.
+    """
+
+    burn_in: int = 0
+    keep_broken: bool = False
+    uphill: complex = 1 + 0j
+    switch: float | None = None
+    target: Target | None = None
+    stride: int = 1
+
+
+class Record(NamedTuple):
+    """The facts about a track that are listed rather than summed.
+
+    `followed` counts the frames from the track's very first one to its arrival, break or end.
+    """
+
+    points: int
+    span: int
+    stride: int
+    broken: bool
+    local_gradient: bool
+    arrived: bool
+    followed: int
+
+
+class Samples(NamedTuple):
+    """A track's kept samples. `heading` is Π̂ and `uphill` the gradient's direction; unknown vectors are 0."""
+
+    frames: Integers
+    position: Vectors
+    polarization: Vectors
+    heading: Vectors
+    uphill: Vectors
+    first_frame: int
+    indices: Indices
+
+
+def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
+    """Cut a track as the protocol says. There are no samples if fewer than two are left."""
+    frames = _checked_frames(track)
+    position = _vectors(track, "position")
+    if not (np.abs(position.view(np.float64)) < LARGEST_POSITION).all():
+        raise InputError(
+            f"Track {track.name!r} has a position that is not a finite number below {LARGEST_POSITION:g}. "
+            "Leave that frame out: a missing frame is a gap."
+        )
+    stop = len(frames)
+    if track.broken_at is not None and not protocol.keep_broken:
+        stop = int(np.searchsorted(frames, track.broken_at))
+    elapsed = frames[:stop] - frames[:1]
+    arrival = _arrival(position[:stop], protocol.target)
+    start = int(np.searchsorted(elapsed, protocol.burn_in))
+    kept = elapsed[start:] - elapsed[start : start + 1]
+    usable = len(kept) > 1
+    record = Record(
+        points=len(kept) if usable else 0,
+        span=int(kept[-1]) // protocol.stride if usable else 0,
+        stride=int(np.gcd.reduce(np.diff(kept))) if usable else 0,
+        broken=track.broken_at is not None,
+        local_gradient=track.gradient is not None,
+        arrived=arrival is not None,
+        followed=int(elapsed[-1 if arrival is None else arrival]) if stop else 0,
+    )
+    if not usable:
+        return record, None
+
+    polarization = _known(_vectors(track, "polarization")[start:stop])
+    if track.gradient is None:
+        uphill = np.full(len(kept), protocol.uphill, np.complex128)
+    else:
+        uphill = _unit(_known(_vectors(track, "gradient")[start:stop]))
+    if arrival is not None:
+        # A cell that has arrived can only mill about the source, which says nothing about its guidance.
+        uphill[max(arrival - start, 0) :] = 0
+    samples = Samples(
+        frames=kept // protocol.stride,
+        position=position[start:stop] - position[start],
+        polarization=polarization,
+        heading=_unit(polarization),
+        uphill=uphill,
+        first_frame=int(frames[start]),
+        indices=index_space(kept),
+    )
+    return record, samples
+
+
+def _checked_frames(track: Track) -> Integers:
+    given = np.asarray(track.frames)
+    if given.ndim == 1 and given.dtype.kind in "iuf" and (np.abs(given) < 2**61).all():
+        frames = given.astype(np.int64)
+        if (frames == given).all() and (np.diff(frames) > 0).all():
+            return frames
+    raise InputError(
+        f"The frames of track {track.name!r} must be strictly increasing whole numbers. "
+        "Sort its samples and drop repeated frames."
+    )
+
+
+def _vectors(track: Track, field: str) -> Vectors:
+    given = getattr(track, field)
+    if given is None:
+        return np.zeros(len(track.frames), np.complex128)
+    values: Floats = np.ascontiguousarray(given, dtype=np.float64)
+    if values.shape != (len(track.frames), 2):
+        raise InputError(
+            f"The {field} of track {track.name!r} has shape {values.shape}. "
+            f"Give one (x, y) row per frame: shape ({len(track.frames)}, 2)."
+        )
+    return values.view(np.complex128)[:, 0]
+
+
+def _known(vectors: Vectors) -> Vectors:
+    return np.where(np.isfinite(vectors), vectors, 0)
+
+
+def _unit(vectors: Vectors) -> Vectors:
+    length = np.abs(vectors)
+    return vectors * np.divide(1, length, out=np.zeros_like(length), where=length > 1e-300)
+
+
+def _arrival(position: Vectors, target: Target | None) -> int | None:
+    if target is None:
+        return None
+    inside = np.abs(position - complex(target.x, target.y)) <= target.radius
+    return int(inside.argmax()) if inside.any() else None
