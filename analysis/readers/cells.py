@@ -139,16 +139,18 @@ def find_decimal_mark(
     mark = doubtful[0][-4]
     other = _OTHER_MARK[mark]
     elsewhere = set(_evident_marks(_digits_of(column) for column in others))
-    # Grouped thousands leave the numbers below 1000 bare; three fixed decimals leave none bare.
+    # Grouped thousands leave just the numbers below 1000 bare; three fixed decimals leave none bare.
     grouped = any(
-        any(map(str.isdigit, column)) and any(map(_EITHER_WAY.fullmatch, column)) for column in columns
+        0 < max(map(len, filter(str.isdigit, column)), default=0) <= 3
+        for column in columns
+        if any(map(_EITHER_WAY.fullmatch, column))
     )
     if all(digits[-4] == mark for digits in doubtful):
         if elsewhere == {other} and grouped:
             return other
         if elsewhere == {mark} or (mark, delimiter) in ((".", ","), (",", ";")):
             return mark
-        if not elsewhere and delimiter != "," and (not grouped or (mark == "." and delimiter != ";")):
+        if not elsewhere and not grouped and delimiter != ",":
             return mark
     raise InputError(
         f"{quoted(doubtful[0])} can be a decimal or a number in the thousands. "
@@ -156,9 +158,14 @@ def find_decimal_mark(
     )
 
 
+def tidy_name(text: str) -> str:
+    """One spelling for names that look alike: with plain single spaces, and accents composed."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
 def tidy_ids(ids: Sequence[str]) -> list[str | None]:
     """Ids without padding, and None where there is none. 28.0 and 2.8e+01 are 28; 007 stays 007."""
-    texts = [text.strip() for text in ids]
+    texts = [tidy_name(text) for text in ids]
     any_bare = any(map(str.isdigit, texts))
 
     def tidy(text: str) -> str | None:

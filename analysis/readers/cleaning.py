@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from analysis.errors import InputError
 from analysis.readers.cells import natural_order
 from analysis.readers.lineage import split_tracks
-from analysis.readers.messages import counted, listed, quoted
+from analysis.readers.messages import NothingLeftError, counted, listed, quoted
 from analysis.readers.timing import Grid, find_frames, fit_frames
 from analysis.tracks import Track
 
@@ -56,14 +56,15 @@ class Cleaned:
 
     def require_points(self) -> None:
         if len(self.points) == 0:
-            raise InputError(
+            raise NothingLeftError(
                 " ".join(["no track with two points or more is left.", *self.notes, *self.warnings])
                 + " Check the columns, and if need be choose others with --columns."
             )
 
 
 def count_tracks(points: pd.DataFrame) -> str:
-    return f"{counted(points['track'].nunique(), 'track')} and {counted(len(points), 'point')}"
+    tracks = points["track"]
+    return f"{counted(tracks.nunique(), 'track')} with {counted(tracks.count(), 'point')}"
 
 
 def clean(points: pd.DataFrame) -> Cleaned:
@@ -71,7 +72,7 @@ def clean(points: pd.DataFrame) -> Cleaned:
     cleaned = Cleaned(points)
     by_frame = "frame" in points and ("t" not in points or bool(points["frame"].notna().any()))
     clock = "frame" if by_frame else "t"
-    cleaned.drop(points["track"].isna().to_numpy(), "without a track")
+    cleaned.drop(points["track"].isna().to_numpy(), "outside any track")
     cleaned.drop(~np.isfinite(cleaned.points[clock].to_numpy()), "without a time")
     placed = np.isfinite(cleaned.points["x"].to_numpy()) & np.isfinite(cleaned.points["y"].to_numpy())
     cleaned.drop(~placed, "without a position, leaving gaps")
@@ -150,7 +151,9 @@ def _whole_frames(frames: NDArray[np.float64]) -> NDArray[np.float64]:
 def _sort(cleaned: Cleaned, clock: str) -> None:
     tracks = cleaned.points["track"].array.remove_unused_categories()
     tracks = tracks.reorder_categories(sorted(tracks.categories, key=natural_order))
-    order = np.lexsort((cleaned.points[clock].to_numpy(), tracks.codes))
+    # np.lexsort's order, from two sorts that are vectorised.
+    by_time, size = np.argsort(cleaned.points[clock].to_numpy()), len(tracks)
+    order = by_time[np.sort(tracks.codes[by_time].astype(np.int64) * size + np.arange(size)) % size]
     cleaned.points = cleaned.points.assign(track=tracks).take(order)
 
 
@@ -163,8 +166,8 @@ def _set_aside_repeats(cleaned: Cleaned, clock: str) -> None:
         names = list(cleaned.points["track"].cat.categories[repeating])
         cleaned.warnings.append(
             f"Set aside {counted(len(names), 'track')} with two points in one frame: {listed(names)}. "
-            "That is a division, a merge or a reused id: split such tracks, or give TrackMate's XML or "
-            "edges table, or if ids restart in each field of view use --columns track=FIELD+ID."
+            "To keep them, give each cell its own id, or use a file with links, such as TrackMate's XML. "
+            "If ids restart in each field of view, give --columns track=FIELD+ID."
         )
         cleaned.drop(
             np.isin(cleaned.codes, repeating), f"of {counted(len(names), 'track')} with a frame twice"

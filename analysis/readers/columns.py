@@ -54,7 +54,7 @@ ROLES = tuple(SPELLINGS)
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """Part "x [micron]", "Time (s)" or "x_um" into a name and a unit."""
-    name = name.strip()
+    name = name.strip().translate(str.maketrans("（）［］", "()[]"))
     if match := re.fullmatch(r"(.*?)[(\[]([^(\[]*)[)\]]", name):
         return match[1].strip(), unit_name(match[2])
     if (match := re.fullmatch(r"(.+)[ _/.]([^ _/.]+)", name)) and (unit := known_unit(match[2])):

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
 from analysis.readers.calibration import length_scale, time_scale
-from analysis.readers.cells import natural_order
+from analysis.readers.cells import natural_order, tidy_name
 from analysis.readers.cleaning import build_tracks, clean, count_tracks
 from analysis.readers.lineage import cut_at_branches
-from analysis.readers.messages import quoted
+from analysis.readers.messages import NothingLeftError, counted, quoted
 from analysis.readers.options import Options
 from analysis.readers.recording import Recording
 from analysis.readers.table import relabel
 from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
+
+_NO_POINTS = "there are no points in it. Export the tracks again."
 
 
 @contextmanager
@@ -33,7 +36,7 @@ def measured_conditions(recording: Recording, name: str, options: Options) -> li
     """One condition called `name`, or one for each value of the recording's `condition` column."""
     points = recording.points
     if len(points) == 0:
-        raise InputError("there are no points in it. Export the tracks again.")
+        raise InputError(_NO_POINTS)
     found = None
     if recording.links is not None:
         tracks, note = cut_at_branches(points, recording.links)
@@ -43,15 +46,39 @@ def measured_conditions(recording: Recording, name: str, options: Options) -> li
     if "condition" not in points:
         return [_measured(recording, points, name, options, found)]
 
-    labels = points["condition"].array
-    labels = relabel(labels, [text.strip() or None for text in labels.categories])
-    if labels.isna().any():
-        labels = labels.set_categories(list(dict.fromkeys([*labels.categories, name]))).fillna(name)
-    conditions = []
-    for label, rows in points.groupby(labels, observed=True):
-        with about(f"condition {quoted(label)}"):
-            conditions.append(_measured(recording, rows, label, options, None))
+    conditions = each_condition(
+        points, name, lambda label, rows: _measured(recording, rows, label, options, None)
+    )
     return sorted(conditions, key=lambda condition: natural_order(condition.name))
+
+
+def each_condition(
+    points: pd.DataFrame, unnamed: str, build: Callable[[str, pd.DataFrame], Condition]
+) -> list[Condition]:
+    """Build a condition from the rows of each value of `condition`, in order of appearance."""
+    labels = points["condition"].array
+    labels = relabel(labels, [tidy_name(text) or None for text in labels.categories])
+    if labels.isna().any():
+        labels = labels.set_categories(list(dict.fromkeys([*labels.categories, unnamed]))).fillna(unnamed)
+    conditions, failures = [], []
+    for label, rows in points.groupby(labels, observed=True):
+        try:
+            with about(f"condition {quoted(label)}"):
+                conditions.append(build(label, rows))
+        except NothingLeftError as error:
+            failures.append(str(error))
+    if not conditions:
+        raise InputError(failures[0] if failures else _NO_POINTS)
+    warnings = [f"Left out {failure}" for failure in failures[:3]]
+    if failures[3:]:
+        warnings.append(f"Left out {counted(len(failures[3:]), 'more condition')} for want of tracks.")
+    return with_warnings(conditions, warnings)
+
+
+def with_warnings(conditions: list[Condition], warnings: list[str]) -> list[Condition]:
+    """Warnings about a whole file or folder go with its first condition."""
+    first, *rest = conditions
+    return [replace(first, warnings=(*first.warnings, *warnings)), *rest]
 
 
 def _measured(

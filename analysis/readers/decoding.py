@@ -24,6 +24,17 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
 _WORKBOOKS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+_AS_LATIN_1 = "cpm-ensemble-latin-1"
+
+
+def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
+    """Read the bytes that do not fit as Latin-1, as in a UTF-8 file that an older program has edited."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error(_AS_LATIN_1, _as_latin_1)
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,7 @@ class Text:
     open: Callable[[], TextIO]
     head: str
     description: str
+    is_sheet: bool = False
 
 
 def read_head(stream: TextIO) -> str:
@@ -61,7 +73,7 @@ def open_text(path: Path, encoding: str | None) -> Text:
     codec, description = _find_encoding(path, start, encoding)
 
     def reopen() -> TextIO:
-        return path.open(encoding="utf-8-sig" if codec == "utf-8" else codec)
+        return path.open(encoding="utf-8-sig" if codec == "utf-8" else codec, errors=_AS_LATIN_1)
 
     with reopen() as text:
         head = read_head(text)
@@ -81,8 +93,9 @@ def _find_encoding(path: Path, start: bytes, chosen: str | None) -> tuple[str, s
     for codec in ("utf-8", *([declared[1].decode()] if declared else [])):
         if _decodes(path, codec):
             return codec, codec.upper()
-    codec = "cp1252" if _decodes(path, "cp1252") else "latin-1"
-    return codec, "Latin-1 (assumed; give --encoding if names look wrong)"
+    _decodes(path, "latin-1")  # Any bytes are Latin-1, so this only refuses binary data.
+    mixed = not start.decode("utf-8", "ignore").isascii()
+    return "utf-8" if mixed else "cp1252", f"{'UTF-8 and ' * mixed}Latin-1 unless --encoding says otherwise"
 
 
 def _bare_utf16(start: bytes) -> str | None:

@@ -11,14 +11,14 @@ from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
+from numpy.typing import NDArray
 
 from analysis.errors import InputError
 from analysis.readers.cells import MISSING, find_decimal_mark, is_clock, is_date, starts_like_number
 from analysis.readers.columns import split_unit
 from analysis.readers.decoding import Text
 from analysis.readers.messages import NotTracksError, quoted
-from analysis.readers.table import HeaderScore, as_labels, as_numbers
+from analysis.readers.table import HeaderScore, as_numbers
 from analysis.readers.units import known_unit
 
 #: The header must be among this many first lines.
@@ -26,6 +26,7 @@ HEADER_LINES = 200
 MAX_ROWS = 100_000_000
 
 _SAMPLE_ROWS = 1000
+_WRAPPED_LINES = 20
 _CHUNK_CELLS = 4_000_000
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "blanks"}
 # Before 3.1, pandas may round the last digit wrongly unless asked not to. Since then, asking is deprecated.
@@ -42,9 +43,21 @@ class Header:
     score: int
 
 
+def _first_lines(text: Text, count: int) -> list[str]:
+    """A quoted cell that wraps is joined up, and empty lines after its row keep the later ones in place."""
+    lines = text.head.split("\n")[:count]
+    for number in range(len(lines)):
+        if lines[number].count('"') % 2 and re.search(r'(^|[,;\t])"[^"]*$', lines[number]):
+            for stop in range(number + 2, min(number + _WRAPPED_LINES, len(lines)) + 1):
+                if (joined := " ".join(lines[number:stop])).count('"') % 2 == 0:
+                    lines[number:stop] = [joined] + [""] * (stop - number - 1)
+                    break
+    return lines
+
+
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        line = line.replace("\t", " ").strip(" ")
+        line = " ".join(line.split())
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:  # A field longer than any that a table has.
@@ -62,7 +75,7 @@ def _is_data(cells: list[str]) -> bool:
 
 def find_header(text: Text, score: HeaderScore) -> Header:
     """The first of the lines that score best, or else the line above the first numbers."""
-    lines = text.head.split("\n")[:HEADER_LINES]
+    lines = _first_lines(text, HEADER_LINES)
     best = Header(",", -1, 0)
     for delimiter in _DELIMITERS:
         if delimiter == " " and best.score >= 2:  # Or the words of a title could outscore the header.
@@ -84,6 +97,14 @@ def find_header(text: Text, score: HeaderScore) -> Header:
     )
 
 
+def _join_labels(parts: list[tuple[NDArray[np.integer], NDArray[np.object_]]]) -> pd.Categorical:
+    """One categorical from each chunk's codes and the texts that they stand for."""
+    merged, categories = pd.factorize(np.concatenate([texts for _, texts in parts]))
+    lookups = np.split(merged, np.cumsum([len(texts) for _, texts in parts]))
+    codes = [np.append(lookups[n], -1).astype(np.int32)[own] for n, (own, _) in enumerate(parts)]
+    return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(categories, dtype=object))
+
+
 class _WithHeader(io.TextIOBase):
     """A stream with one more line in front."""
 
@@ -100,7 +121,7 @@ class DelimitedTable:
 
     def __init__(self, text: Text, header: Header, decimal: str | None) -> None:
         self._text, self._delimiter, self._decimal = text, header.delimiter, decimal
-        lines = text.head.split("\n")[: HEADER_LINES + _SAMPLE_ROWS]
+        lines = _first_lines(text, HEADER_LINES + _SAMPLE_ROWS)
         rows = [_split(line, header.delimiter) for line in lines]
         self._start = next(
             (n for n in range(header.line + 1, len(rows)) if any(map(starts_like_number, rows[n]))), len(rows)
@@ -121,7 +142,7 @@ class DelimitedTable:
             )
         self.units = [self._unit(column, between) for column in range(len(self.names))]
         self.description = text.description
-        if not text.description.startswith("sheet"):
+        if not text.is_sheet:
             self.description += f", separated by {_DELIMITERS[self._delimiter]}"
 
     def _has_row_numbers(self) -> bool:
@@ -153,7 +174,8 @@ class DelimitedTable:
             first_line = self._start + n_rows + 1
             self._check_width(chunk[str(len(self.names))], first_line)
             for column in labels:
-                parts[column].append(as_labels(chunk[str(column)]))
+                codes, texts = pd.factorize(chunk[str(column)].to_numpy())
+                parts[column].append((codes.astype(np.min_scalar_type(-1 - len(texts))), texts))
             for column in numbers:
                 parts[column].append(self._numbers(chunk[str(column)], column, mark, first_line))
             n_rows += len(chunk)
@@ -161,7 +183,7 @@ class DelimitedTable:
                 raise InputError(f"the table has more than {MAX_ROWS:,} rows. Split it into several files.")
         if n_rows == 0:
             raise InputError("the table has a header but no rows. Export the tracks again.")
-        return {c: (union_categoricals if c in labels else np.concatenate)(parts.pop(c)) for c in list(parts)}
+        return {c: (_join_labels if c in labels else np.concatenate)(parts.pop(c)) for c in list(parts)}
 
     def _chunks(
         self, numbers: Collection[int], labels: Collection[int], mark: str | None
@@ -178,7 +200,8 @@ class DelimitedTable:
                     sep=r"\s+" if self._delimiter == " " else self._delimiter,
                     usecols=[*numbers, *labels, width],
                     index_col=False,
-                    dtype={str(column): "category" for column in (*labels, width)},
+                    # Not "category", under which pandas would read the id 007 as 7.
+                    dtype={str(column): object for column in (*labels, width)},
                     keep_default_na=False,
                     na_values={str(c): MISSING if c in numbers else [""] for c in range(width + 1)},
                     decimal=mark or ".",
@@ -194,7 +217,7 @@ class DelimitedTable:
                 ) from None
 
     def _check_width(self, surplus: pd.Series, first_line: int) -> None:
-        filled = surplus.isin([cell for cell in surplus.cat.categories if cell.strip()]).to_numpy()
+        filled = surplus.isin([cell for cell in surplus.dropna().unique() if cell.strip()]).to_numpy()
         if filled.any():
             raise InputError(
                 f"line {first_line + filled.argmax()} has more values than the header has names. Name every "

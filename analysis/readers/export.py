@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from analysis.errors import InputError
-from analysis.readers.cells import parse_number
+from analysis.readers.cells import parse_number, tidy_name
 from analysis.readers.columns import SPELLINGS, find_columns, key_of
-from analysis.readers.conditions import about, simulated_condition
+from analysis.readers.conditions import each_condition, simulated_condition
 from analysis.readers.messages import quoted
 from analysis.readers.options import Options
 from analysis.readers.plain import read_points
@@ -32,7 +32,7 @@ def recognises(keys: set[str]) -> bool:
     return {"formatversion", "cytoplasmx", "lamellipodiumx", "nucleusx"} <= keys
 
 
-def read(table: Table, options: Options) -> list[Condition]:
+def read(table: Table, name: str, options: Options) -> list[Condition]:
     keys = [key_of(column) for column in table.names]
     _check_versions(table.sample(keys.index("formatversion")))
     spellings = {**SPELLINGS, **{role: [key_of(role)] for role in _SERIES}}
@@ -41,15 +41,15 @@ def read(table: Table, options: Options) -> list[Condition]:
     recording = read_points(table, columns, "ensemble export", replace(options, columns={}), settings)
     points = recording.points
     _check_versions(list(points["format_version"].cat.categories))
-    if "t" not in points or "condition" not in points or points["condition"].isna().any():
-        raise InputError("an export needs t and a condition in every row. Run ensemble export again.")
-    conditions = []
-    for label, rows in points.groupby("condition", observed=True):
-        with about(f"condition {quoted(label)}"):
-            conditions.append(_condition(replace(recording, points=rows), _unescaped(label), options))
-    if not conditions:
-        raise InputError("there are no points in it. Run ensemble export again.")
-    return conditions
+    if "t" not in points:
+        raise InputError("an export needs its column t. Run ensemble export again.")
+    if "condition" not in points:
+        return [_condition(recording, name, options)]
+    return each_condition(
+        points,
+        name,
+        lambda label, rows: _condition(replace(recording, points=rows), _unescaped(label), options),
+    )
 
 
 def _check_versions(versions: list[str]) -> None:
@@ -115,7 +115,7 @@ def _condition(recording: Recording, name: str, options: Options) -> Condition:
         tracks=TrackList(tracks),
         parameters=_parameters(name),
         direction=direction,
-        control=_unescaped(control) if control else None,
+        control=_unescaped(tidy_name(control)) if control else None,
         switch_time=_numeric_setting(points, "switch_time"),
         target=None if x is None or y is None or radius is None else Target(x, y, radius),
     )

@@ -25,7 +25,7 @@ from analysis.readers import (
 )
 from analysis.readers.cells import natural_order
 from analysis.readers.columns import key_of
-from analysis.readers.conditions import about, measured_conditions
+from analysis.readers.conditions import about, measured_conditions, with_warnings
 from analysis.readers.messages import NotTracksError, listed
 from analysis.readers.options import Options, parse_columns
 from analysis.readers.recording import Recording
@@ -122,7 +122,7 @@ def _about_path(path: Path, subject: str) -> Iterator[None]:
 
 def _read_file(path: Path, options: Options) -> list[Condition] | compucell.Replica:
     source = open_source(path, options)
-    if trackmate_xml.recognises(source.text) and source.workbook is None:
+    if trackmate_xml.recognises(source.text) and not source.text.is_sheet:
         recording = trackmate_xml.read(source.text)
     elif mtrackj.is_data_file(source.text):
         recording = mtrackj.read_data_file(source.text)
@@ -137,11 +137,11 @@ def _read_file(path: Path, options: Options) -> list[Condition] | compucell.Repl
 
 def _read_table(table: Table, source: Source | None, options: Options) -> list[Condition] | compucell.Replica:
     keys = {key_of(name) for name in table.names}
+    name = source.path.stem if source else "tracks"
     if export.recognises(keys):
-        return export.read(table, options)
+        return export.read(table, name, options)
     if compucell.recognises(keys) and "x" not in options.columns:
         return compucell.read_replica(table, source.path if source else None, options)
-    name = source.path.stem if source else "tracks"
     return measured_conditions(_read_measured(table, keys, source, options), name, options)
 
 
@@ -183,12 +183,8 @@ def _read_folder(folder: Path, options: Options) -> list[Condition]:
     # A companion table, such as Imaris's times, was read with its main table, whose notes name it.
     notes = {note.partition(": from ")[2] for condition in conditions for note in condition.notes}
     unused = [name for name in passed_over if f"{name}." not in notes]
-    if unused:
-        warning = (
-            f"Passed over, as no tracks were found in them: {listed(unused)}. Give one alone to see why."
-        )
-        conditions[0] = replace(conditions[0], warnings=(*conditions[0].warnings, warning))
-    return conditions
+    warning = f"Passed over, as no tracks were found in them: {listed(unused)}. Give one alone to see why."
+    return with_warnings(conditions, [warning] if unused else [])
 
 
 def _told_apart(files: Mapping[str, list[Condition]]) -> list[Condition]:

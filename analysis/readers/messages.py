@@ -11,6 +11,10 @@ class NotTracksError(InputError):
     """The file holds something other than tracks, so reading a folder passes over it."""
 
 
+class NothingLeftError(InputError):
+    """No track of a condition can be used. The file's other conditions still can."""
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 

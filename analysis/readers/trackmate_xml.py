@@ -127,7 +127,7 @@ def read(text: Text) -> Recording:
     names = _track_names(found)
     if hidden := names.count(None):
         recording.notes.append(
-            f"TrackMate's filters hide {counted(hidden, 'track')}, whose points count as without a track."
+            f"TrackMate's filters hide {counted(hidden, 'track')}, whose points count as outside any track."
         )
     recording.points["track"] = relabel(pd.Categorical.from_codes(owners, range(len(names))), names)
     return recording

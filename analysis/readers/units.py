@@ -31,7 +31,7 @@ _SPELLINGS = {
 
 
 def _fold(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().strip()
+    return unicodedata.normalize("NFKC", text).casefold().strip().rstrip(".")
 
 
 _UNITS = {_fold(spelling): unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}

@@ -61,7 +61,7 @@ class Workbook:
         def reopen() -> io.TextIOWrapper:
             return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
 
-        return Text(reopen, read_head(reopen()), f"sheet {quoted(sheet)}")
+        return Text(reopen, read_head(reopen()), f"sheet {quoted(sheet)}", is_sheet=True)
 
     def _rows(self, name: str) -> Iterator[Sequence[Any]]:
         if self._kind == "xlsx":
