@@ -76,7 +76,9 @@ def find_frames(track: Codes, times: Floats) -> Grid:
         guesses.append(float(np.median(shortest)))
     guesses = [_refine(inner, guess) for guess in guesses]
     for step in guesses:
-        if grid := fit_frames(track, _count_frames(within, times, step), times):
+        if _are_multiples(inner, step) and (
+            grid := fit_frames(track, _count_frames(within, times, step), times)
+        ):
             return grid
 
     step = guesses[0]
@@ -96,6 +98,13 @@ def find_frames(track: Codes, times: Floats) -> Grid:
 def _refine(steps: Floats, guess: float) -> float:
     """The mean of the single steps, which unlike any one of them is free of jitter and rounding."""
     return float(steps[np.abs(steps / guess - 1) < 0.5].mean())
+
+
+def _are_multiples(steps: Floats, single: float) -> bool:
+    """Whether the gaps agree with the single steps. Otherwise 10 and 25 pass for a grid of 11.7."""
+    counts = np.rint(steps / single)
+    excess = np.maximum(np.abs(steps / single - counts) - CLOCK_DRIFT * counts, 0)
+    return bool(np.sqrt(np.mean(excess**2)) <= RMS_JITTER)
 
 
 def _count_frames(within: NDArray[np.bool_], times: Floats, step: float) -> Floats:

@@ -1,0 +1,74 @@
+"""Small tables with known content, and ways to compare what is read from them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from analysis.errors import InputError
+from analysis.readers import load_tracks
+
+#: track, frame, x, y. Track 2 has a gap.
+POINTS = [
+    (1, 0, 10.5, 1200.25),
+    (1, 1, 12.25, 1201.0),
+    (1, 2, 13.0, 1203.5),
+    (2, 1, -4.5, 7.125),
+    (2, 2, -3.75, 8.0),
+    (2, 4, -1.5, 9.5),
+]
+EXPECTED = {
+    "1": ([0, 1, 2], [[10.5, 1200.25], [12.25, 1201.0], [13.0, 1203.5]]),
+    "2": ([1, 2, 4], [[-4.5, 7.125], [-3.75, 8.0], [-1.5, 9.5]]),
+}
+
+
+def table(header, row, first_frame=0):
+    """POINTS as text. `row` may use n, track, frame, t (2.5 a frame), x and y."""
+    lines = [
+        row.format(n=n, track=track, frame=frame + first_frame, t=2.5 * frame, x=x, y=y)
+        for n, (track, frame, x, y) in enumerate(POINTS, start=1)
+    ]
+    return "\n".join([header, *lines]) + "\n"
+
+
+PLAIN = table("track,t (min),x (µm),y (µm)", "{track},{t},{x},{y}")
+
+
+def frame():
+    return pd.DataFrame(POINTS, columns=["track", "frame", "x", "y"])
+
+
+def one(source, **options):
+    (condition,) = load_tracks(source, **options)
+    return condition
+
+
+def content(condition, first_frame=0):
+    return {t.name: ((t.frames - first_frame).tolist(), t.position.tolist()) for t in condition.tracks}
+
+
+def frames(condition):
+    return {track.name: track.frames.tolist() for track in condition.tracks}
+
+
+def scales(condition):
+    return condition.dt, condition.units.time, condition.units.length
+
+
+def notes(condition):
+    return "\n".join(condition.notes)
+
+
+def warnings(condition):
+    return "\n".join(condition.warnings)
+
+
+def refusal(source, **options):
+    with pytest.raises(InputError) as caught:
+        load_tracks(source, **options)
+    return str(caught.value)
+
+
+def stamped(times, **columns):
+    """One track at these times, in seconds."""
+    return pd.DataFrame({"track": "a", "t (s)": times, "x": np.arange(len(times)), "y": 0.0, **columns})
