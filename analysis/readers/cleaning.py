@@ -17,7 +17,6 @@ from analysis.readers.timing import Grid, find_frames, fit_frames
 from analysis.tracks import Track
 
 MAX_FRAME = 10**9
-MAX_MAGNITUDE = 1e15
 #: A track may span this many frames, or SPAN_PER_POINT for each of its points if that is more.
 MAX_SPAN = 100_000
 SPAN_PER_POINT = 100
@@ -76,7 +75,6 @@ def clean(points: pd.DataFrame) -> Cleaned:
     cleaned.drop(~np.isfinite(cleaned.points[clock].to_numpy()), "without a time")
     placed = np.isfinite(cleaned.points["x"].to_numpy()) & np.isfinite(cleaned.points["y"].to_numpy())
     cleaned.drop(~placed, "without a position, leaving gaps")
-    _check_magnitudes(cleaned.points)
     if by_frame:
         cleaned.points = cleaned.points.assign(frame=_whole_frames(cleaned.points["frame"].to_numpy()))
     _sort(cleaned, clock)
@@ -122,17 +120,6 @@ def _bounds(cleaned: Cleaned) -> NDArray[np.intp]:
     return np.flatnonzero(np.concatenate([[True], ~cleaned.within, [True]]))
 
 
-def _check_magnitudes(points: pd.DataFrame) -> None:
-    for role in ("x", "y", "t"):
-        sizes = np.abs(points[role].to_numpy()) if role in points else np.empty(0)
-        largest = sizes[np.isfinite(sizes)].max(initial=0)
-        if largest > MAX_MAGNITUDE:
-            raise InputError(
-                f"{role} reaches {largest:g}, past the limit of {MAX_MAGNITUDE:g}. "
-                "If that stands for a missing value, empty the cell; otherwise use a larger unit."
-            )
-
-
 def _whole_frames(frames: NDArray[np.float64]) -> NDArray[np.float64]:
     whole = np.rint(frames)
     if (largest := np.abs(whole).max(initial=0)) > MAX_FRAME:
@@ -160,7 +147,7 @@ def _sort(cleaned: Cleaned, clock: str) -> None:
 def _set_aside_repeats(cleaned: Cleaned, clock: str) -> None:
     values = cleaned.points[clock].to_numpy()
     # Stamps that were computed may differ in their last digits.
-    repeats = cleaned.within & (np.diff(values) <= 1e-14 * np.abs(values[1:]))
+    repeats = cleaned.within & (np.diff(values) <= 1e-14 * np.maximum(np.abs(values[1:]), 1e-3))
     repeating = np.unique(cleaned.codes[1:][repeats])
     if len(repeating):
         names = list(cleaned.points["track"].cat.categories[repeating])

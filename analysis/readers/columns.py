@@ -50,6 +50,8 @@ SPELLINGS: Spellings = {
     "cytoplasm_volume": ["cytoplasmvolume"],
 }
 ROLES = tuple(SPELLINGS)
+#: The spellings of a track for tools in whose tables ID and LABEL are the single point's own.
+TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("id", "label")]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:

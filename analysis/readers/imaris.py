@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from analysis.errors import InputError
-from analysis.readers.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
 from analysis.readers.conditions import about
 from analysis.readers.messages import NotTracksError, listed
 from analysis.readers.options import Options
@@ -15,19 +15,26 @@ from analysis.readers.source import Source
 from analysis.readers.table import Table
 from analysis.readers.units import unit_name
 
-# ID is the spot's own. Older versions call the track its Parent.
-_SPELLINGS = {**SPELLINGS, "track": ["trackid", "parent"], "frame": ["timeindex", "time"], "t": []}
+# Older versions call the track its Parent.
+_SPELLINGS = {
+    **SPELLINGS,
+    "track": ["trackid", "parent", *TRACK_NOT_POINT],
+    "frame": ["timeindex", "time", "frame"],
+    "t": [],
+}
 
 
 def recognises(keys: set[str]) -> bool:
-    return {"unit", "category"} <= keys or (
-        "positionx" in keys and not keys.isdisjoint({"unit", "collection"})
-    )
+    if "positionx" in keys:
+        return "collection" in keys or (
+            "unit" in keys and not keys.isdisjoint({"category", "trackid", "parent"})
+        )
+    return {"unit", "category"} <= keys and keys.isdisjoint(SPELLINGS["x"])
 
 
 def read(table: Table, source: Source | None, options: Options) -> Recording:
     keys = [key_of(name) for name in table.names]
-    if "x" not in options.columns and set(keys).isdisjoint(SPELLINGS["x"]):
+    if "x" not in options.columns and "positionx" not in keys:
         raise NotTracksError("this Imaris table has no positions. Give the one called Position.")
     spellings = _SPELLINGS
     if "time" in keys and table.units[keys.index("time")]:  # "Time [s]" is a real time.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import pandas as pd
+import numpy as np
 
 from analysis.errors import InputError
 from analysis.readers.columns import SPELLINGS, find_columns, key_of
@@ -10,7 +10,7 @@ from analysis.readers.decoding import Text
 from analysis.readers.messages import NotTracksError
 from analysis.readers.options import Options
 from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording
+from analysis.readers.recording import Recording, as_points
 from analysis.readers.source import Source
 from analysis.readers.table import Table, as_labels
 from analysis.readers.units import PIXEL
@@ -68,5 +68,6 @@ def read_data_file(text: Text) -> Recording:
                 raise InputError(
                     f"line {number} is not 'Point id x y z t c'. Save the tracks again in MTrackJ."
                 ) from None
-    points = pd.DataFrame(rows, columns=["x", "y", "z", "frame"], dtype=float).assign(track=as_labels(tracks))
+    columns = dict(zip(("x", "y", "z", "frame"), np.reshape(rows, (-1, 4)).T, strict=True))
+    points = as_points(columns).assign(track=as_labels(tracks))
     return Recording(f"MTrackJ data file ({text.description})", points, length_unit=PIXEL)

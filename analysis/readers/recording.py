@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.readers.table import within_limit
 
 
 @dataclass
@@ -31,3 +34,14 @@ class Recording:
     links: NDArray[np.intp] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def as_points(columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """The numbers of a file that is not a table, held to the same limit as a table's."""
+
+    def checked(role: str) -> NDArray[np.float64]:
+        return within_limit(
+            np.asarray(columns[role], dtype=np.float64), lambda row: f"{role} of point {row + 1}"
+        )
+
+    return pd.DataFrame({role: checked(role) for role in columns})

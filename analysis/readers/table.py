@@ -14,6 +14,8 @@ from analysis.readers.cells import find_decimal_mark, parse_number
 from analysis.readers.columns import split_unit
 from analysis.readers.messages import quoted
 
+MAX_MAGNITUDE = 1e15
+
 #: Says how much a row looks like the header that is wanted.
 HeaderScore = Callable[[Sequence[str]], int]
 
@@ -37,9 +39,28 @@ class Table(Protocol):
 def as_numbers(
     values: pd.Series, mark: str | None, unit: str | None, place: Callable[[int], str]
 ) -> NDArray[np.float64]:
-    """A column as floats. `place` says where a row is, should its cell be no number."""
+    """A column as floats, with NaN for infinity too. `place` says where a row is, should it be at fault."""
     if pd.api.types.is_any_real_numeric_dtype(values):
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+        numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
+    else:
+        numbers = _parsed(values, mark, unit, place)
+    return within_limit(numbers, place)
+
+
+def within_limit(numbers: NDArray[np.float64], place: Callable[[int], str]) -> NDArray[np.float64]:
+    """The numbers with NaN for infinity. One so large that its powers could overflow is refused."""
+    numbers = np.where(np.isinf(numbers), np.nan, numbers)
+    for row in np.flatnonzero(np.abs(numbers) > MAX_MAGNITUDE)[:1]:
+        raise InputError(
+            f"{place(int(row))}: {numbers[row]:g} is past the limit of {MAX_MAGNITUDE:g}. "
+            "If it stands for a missing value, remove it; otherwise use a larger unit."
+        )
+    return numbers
+
+
+def _parsed(
+    values: pd.Series, mark: str | None, unit: str | None, place: Callable[[int], str]
+) -> NDArray[np.float64]:
     numbers = np.empty(len(values))
     for row, cell in enumerate(values.to_numpy(dtype=object, na_value="")):
         try:

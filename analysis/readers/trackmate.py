@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from analysis.readers.cells import tidy_ids
-from analysis.readers.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
 from analysis.readers.conditions import about
 from analysis.readers.lineage import link_rows
 from analysis.readers.messages import NotTracksError
@@ -15,8 +15,13 @@ from analysis.readers.recording import Recording
 from analysis.readers.source import Source
 from analysis.readers.table import Table, relabel
 
-# LABEL and ID are the spot's own, and analysis scripts add centroids that are not the tracked ones.
-_SPELLINGS = {**SPELLINGS, "track": ["trackid"], "t": ["positiont"], **{a: [f"position{a}"] for a in "xyz"}}
+# Analysis scripts add centroids that are not the tracked ones.
+_SPELLINGS = {
+    **SPELLINGS,
+    "track": ["trackid", *TRACK_NOT_POINT],
+    "t": ["positiont"],
+    **{a: [f"position{a}"] for a in "xyz"},
+}
 _ENDS = ("spotsourceid", "spottargetid")
 
 

@@ -21,8 +21,8 @@ from analysis.readers.cells import parse_number
 from analysis.readers.decoding import Text
 from analysis.readers.lineage import link_rows
 from analysis.readers.messages import NotTracksError, counted, quoted
-from analysis.readers.recording import Recording
-from analysis.readers.table import relabel
+from analysis.readers.recording import Recording, as_points
+from analysis.readers.table import MAX_MAGNITUDE, relabel
 from analysis.readers.units import unit_name
 
 _SPOT = {"frame": "FRAME", "t": "POSITION_T", "x": "POSITION_X", "y": "POSITION_Y", "z": "POSITION_Z"}
@@ -107,12 +107,10 @@ def read(text: Text) -> Recording:
         raise InputError("the file mixes the elements of TrackMate's two formats. Export it again.")
     recording = Recording(
         format=f"TrackMate {'session' if session else 'tracks'} XML ({text.description})",
-        points=pd.DataFrame(
-            {role: np.array(found.values[role]) for role in (_SPOT if session else _DETECTION)}
-        ),
+        points=as_points({role: found.values[role] for role in (_SPOT if session else _DETECTION)}),
         length_unit=unit_name(found.units[0]),
         time_unit=unit_name(found.units[1]),
-        frame_interval=found.interval if 0 < found.interval < math.inf else None,
+        frame_interval=found.interval if 1e-12 < found.interval < MAX_MAGNITUDE else None,
     )
     owners = np.array(found.owners)
     if session:

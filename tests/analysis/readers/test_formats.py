@@ -196,8 +196,9 @@ def test_ibidi_table_with_an_empty_first_line(save):
         table("# track frame x y", "{track:.18e} {frame:.18e}  {x:.18e} {y:.18e}"),
         table('Cell ID,Frame,"X\n(px)","Y\n(px)"', "{track},{frame},{x},{y}"),
         table("track,frame,x,y\n-,-,px,px", "{track},{frame},{x} px,{y} px"),
+        table("cell,frame,x,y,unit,category", "{track},{frame},{x},{y},um,mutant"),
     ],
-    ids=["R", "numpy", "wrapped", "units"],
+    ids=["R", "numpy", "wrapped", "units", "not_imaris"],
 )
 def test_plain_tables_from_other_programs(save, text):
     assert content(one(save(text))) == EXPECTED

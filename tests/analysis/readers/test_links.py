@@ -68,10 +68,11 @@ def test_the_simple_export(save, declared, actual):
         (session().replace('TARGET_ID="8"', 'TARGET_ID="99"'), "spot that the file does not have"),
         (session().replace('Spot ID="30"', 'Spot ID="1"'), "same ID"),
         (session().replace('POSITION_X="3"', 'POSITION_X="three"'), "POSITION_X='three'"),
+        (session().replace('POSITION_X="3"', 'POSITION_X="1e300"'), "x of point 3: 1e+300 is past"),
         ("<TrackMate><Model/></TrackMate>", "no tracks"),
         ("<html><body/></html>", "not a TrackMate file"),
     ],
-    ids=["entity", "truncated", "edge", "twins", "word", "untracked", "html"],
+    ids=["entity", "truncated", "edge", "twins", "word", "huge", "untracked", "html"],
 )
 def test_bad_xml(save, text, cause):
     assert cause in refusal(save(text, "a.xml"))
