@@ -100,5 +100,5 @@ def written(metric: Metric) -> tuple[str, str]:
 
 
 def printable(text: str) -> str:
-    """Users' text with its control characters escaped, so that it cannot steer a terminal or break a label."""
+    """Users' text with its control characters escaped, lest it steer a terminal or break a label."""
     return "".join(ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in text)

@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,9 @@ from typing import Any
 
 import dask.config
 import psutil
-from distributed import Client, wait
+from dask_jobqueue.core import Job
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed import Client, Security, Status
 from distributed.comm import CommClosedError
 
 from analysis.errors import InputError
@@ -32,6 +35,7 @@ CONNECT_SECONDS = 10
 WORKER_SECONDS = 300
 QUEUE_SECONDS = 3600
 
+_POLL_SECONDS = 0.05
 _LOOPBACK = "127.0.0.1"
 _FORMS = "an address such as tcp://host:8786, a scheduler file, or slurm[:key=value,...]"
 
@@ -58,7 +62,7 @@ def _connect(scheduler: str) -> Client:
             json.loads(Path(scheduler).read_text())["address"]
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(
-                f"{scheduler!r} is not a Dask scheduler file. Make one with `dask scheduler --scheduler-file`."
+                f"{scheduler!r} is not a Dask scheduler file. `dask scheduler --scheduler-file` makes one."
             ) from None
         where = {"scheduler_file": scheduler}
     elif scheduler.rpartition(":")[2].isdigit() and ":" in scheduler:
@@ -85,15 +89,13 @@ def _run(
     staffed = time.monotonic()
     try:
         while pending:
-            try:
-                done = list(wait(list(pending), timeout=1, return_when="FIRST_COMPLETED").done)
-            except TimeoutError:
-                done = []
+            time.sleep(_POLL_SECONDS)
+            done = [future for future in pending if future.done()]
             if done or client.nthreads():
                 staffed = time.monotonic()
             elif time.monotonic() - staffed > patience:
                 raise InputError(
-                    f"The Dask cluster has had no worker for {patience:g} s. Start workers that can reach the "
+                    f"The Dask cluster has had no worker for {patience:g} s. Start workers that reach the "
                     "scheduler; on Slurm, check the jobs' logs or wait longer with slurm:wait=SECONDS."
                 )
             for future, result in zip(done, client.gather(done), strict=True):
@@ -104,18 +106,13 @@ def _run(
         raise InputError(
             f"A Dask worker failed: {error}. Install cpm-ensemble where the workers run."
         ) from None
-    except CommClosedError as error:
-        raise InputError(
-            f"Lost the Dask scheduler: {error}. Restart it and run the analysis again."
-        ) from None
+    except (CommClosedError, CancelledError):
+        raise InputError("Lost the Dask scheduler. Restart it and run the analysis again.") from None
     return [results[index] for index in range(len(tasks))]
 
 
 def slurm_options(text: str) -> dict[str, Any]:
     """Parse "key=value,...": `jobs`, `wait`, and the arguments of dask-jobqueue's SLURMCluster."""
-    from dask_jobqueue.core import Job
-    from dask_jobqueue.slurm import SLURMJob
-
     arguments = {name for job in (Job, SLURMJob) for name in inspect.signature(job.__init__).parameters}
     allowed = arguments - {"self", "scheduler", "name", "base_class_kwargs", "security"} | {"jobs", "wait"}
     options: dict[str, Any] = {}
@@ -142,11 +139,26 @@ def slurm_options(text: str) -> dict[str, Any]:
     return options
 
 
+class _Job(SLURMJob):
+    """A job that keeps sbatch's refusal. dask-jobqueue would only log it, and wait for the worker."""
+
+    refusal = ""
+
+    async def start(self) -> None:
+        try:
+            await super().start()
+        except (RuntimeError, ValueError, OSError) as error:
+            self.refusal = str(error).rpartition("stderr:")[2].strip() or "sbatch failed without a message"
+            self.status = Status.running
+
+    async def close(self) -> None:
+        await super().close()
+        self.status = Status.closed
+
+
 @contextmanager
 def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
     """The scheduler listens on loopback unless the user names an interface, and then only to TLS peers."""
-    from dask_jobqueue import SLURMCluster
-
     if shutil.which("sbatch") is None:
         raise InputError("The scheduler is slurm, but sbatch is not on the PATH. Leave out --scheduler here.")
     for key, default in {"cores": 1, "memory": "2GB", "walltime": "00:30:00"}.items():
@@ -164,14 +176,12 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
             _require_single_node()
             scheduler["host"] = _LOOPBACK
             worker += ["--host", _LOOPBACK]
-        else:
-            options["security"] = True
         options["worker_extra_args"] = worker
         try:
-            if interface is not None and "shared_temp_directory" not in options:
-                keys = tempfile.TemporaryDirectory(prefix=".dask-keys-", dir=Path.cwd())
-                options["shared_temp_directory"] = stack.enter_context(keys)
-            cluster = stack.enter_context(SLURMCluster(scheduler_options=scheduler, **options))
+            if interface is not None:
+                shared = Path(options.get("shared_temp_directory", ".")).absolute()
+                options["security"] = stack.enter_context(_temporary_keys(shared))
+            cluster = stack.enter_context(SLURMCluster(job_cls=_Job, scheduler_options=scheduler, **options))
             cluster.scale(jobs=jobs)
             cluster.sync(_submitted, cluster)
         except (OSError, RuntimeError, ValueError, TypeError) as error:
@@ -183,9 +193,25 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
         yield cluster
 
 
+@contextmanager
+def _temporary_keys(shared: Path) -> Iterator[Security]:
+    """A certificate for this cluster alone, in a folder that the jobs can read and other users cannot."""
+    made = Security.temporary()
+    with tempfile.TemporaryDirectory(prefix=".dask-keys-", dir=shared) as folder:
+        files = {name: Path(folder, f"{name}.pem") for name in ("cert", "key")}
+        for name, path in files.items():
+            path.write_text(getattr(made, f"tls_worker_{name}"))
+        roles = ("client", "scheduler", "worker")
+        paths = {f"tls_{role}_{name}": str(path) for role in roles for name, path in files.items()}
+        yield Security(require_encryption=True, tls_ca_file=str(files["cert"]), **paths)
+
+
 async def _submitted(cluster: Any) -> None:
-    """Awaiting a cluster waits for its sbatch calls, whose failure would otherwise only be logged."""
+    """Wait for the cluster's sbatch calls, and raise the first refusal."""
     await cluster
+    for job in cluster.workers.values():
+        if job.refusal:
+            raise RuntimeError(job.refusal)
 
 
 def _require_single_node() -> None:
@@ -197,6 +223,6 @@ def _require_single_node() -> None:
     here = {socket.gethostname().partition(".")[0], "localhost"}
     if {node.partition(".")[0] for node in listing.stdout.split()} - here:
         raise InputError(
-            "Slurm jobs on other nodes cannot reach a scheduler on loopback. Name the network that they share "
+            "Slurm jobs on other nodes cannot reach a scheduler on loopback. Name the network they share "
             f"with this one, as in slurm:interface=ib0. This node has: {', '.join(psutil.net_if_addrs())}."
         )

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from statistics import median
+from typing import TypeGuard
 
 from analysis.errors import InputError
 from analysis.tracks import Condition, Track, TrackList, TrackSource
@@ -44,12 +45,15 @@ class _Chain:
             yield from source
 
 
+def is_number(value: object) -> TypeGuard[float]:
+    """Whether a value is a finite number, and not a boolean."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
 def require_number(label: str, value: object, allowed: str = "", minimum: float = -math.inf) -> None:
     """Refuse anything but a finite number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not minimum <= float(value) < math.inf:
+    if not is_number(value) or float(value) < minimum:
         raise InputError(f"{label} is {value!r}. It must be a finite number{allowed}.")
-    if float(value) == -math.inf:
-        raise InputError(f"{label} is {value!r}. It must be a finite number.")
 
 
 def checked(conditions: Condition | Sequence[Condition]) -> list[Condition]:
@@ -60,7 +64,7 @@ def checked(conditions: Condition | Sequence[Condition]) -> list[Condition]:
     for place, condition in enumerate(given):
         if not isinstance(condition, Condition):
             raise InputError(
-                f"analyze() takes conditions, not {type(conditions if len(given) == 1 else condition).__name__}. "
+                f"analyze() takes conditions, not {type(condition).__name__}. "
                 "Read a file or a DataFrame with analysis.load_tracks() first."
             )
         of = f"of condition {condition.name!r}"
@@ -119,8 +123,8 @@ def pooled(conditions: list[Condition]) -> Condition:
             ours, theirs = getattr(first, key), getattr(other, key)
             if not (math.isclose(ours, theirs, rel_tol=_SAME_STEP) if key == "dt" else ours == theirs):
                 raise InputError(
-                    f"Cannot pool {first.name!r} and {other.name!r}: they differ in {key} ({ours} and {theirs}). "
-                    f"{remedy}, or leave out --pool to see them side by side."
+                    f"Cannot pool {first.name!r} and {other.name!r}: they differ in {key} "
+                    f"({ours} and {theirs}). {remedy}, or leave out --pool to see them side by side."
                 )
     shared = {
         key: value

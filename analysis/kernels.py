@@ -6,7 +6,7 @@ vector u. An axis that is unknown at a sample is 0 there.
 Pairs are found by walking two indices through the frame numbers. That is a direct sum, exact with gaps, and
 its cost does not depend on how long a gap is.
 
-Every compiled function is in this one file, because Numba's cache notices edits only to a function's own file.
+Every compiled function is in this file, because Numba's cache notices edits only to a function's own file.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.int64]
 Indices = NDArray[np.uint32]
 Vectors = NDArray[np.complex128]

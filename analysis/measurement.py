@@ -16,10 +16,10 @@ from analysis.estimates.efficiency import estimate_efficiency
 from analysis.estimates.events import estimate_arrival, estimate_reorientation
 from analysis.estimates.maps import choose_map_lags, estimate_maps, map_extents
 from analysis.estimates.mvacf import choose_deltas, estimate_mvacf
-from analysis.estimates.polarization import estimate_polarized_motion, estimate_theta
+from analysis.estimates.polarization import estimate_polarized_motion, estimate_theta, extrapolate_drift_speed
 from analysis.estimates.regimes import estimate_regimes
 from analysis.estimates.sheet import Sheet
-from analysis.reduction import SHOWN_TRACKS, Chunk, Detail, Reduction, first_pass, second_pass
+from analysis.reduction import Chunk, Detail, Reduction, first_pass, second_pass
 from analysis.results import ConditionSummary, DisplacementMap, Metric
 from analysis.samples import Protocol
 from analysis.tracks import Condition
@@ -55,7 +55,7 @@ class Measurement:
         return [partial(first_pass, chunk) for chunk in self._chunks(self._protocol)]
 
     def adopt_stride(self, first: Reduction) -> bool:
-        """Whether only every k-th frame exists. The first pass must then be repeated, with lags in strides."""
+        """Whether only every k-th frame exists. The first pass must then be repeated in strides."""
         stride = math.gcd(*(record.stride for record in first.records))
         self._protocol = replace(self._protocol, stride=max(stride, 1))
         return stride > 1
@@ -63,7 +63,7 @@ class Measurement:
     def estimate(self, first: Reduction) -> None:
         """Estimate all that the first pass allows."""
         self._order = first.canonical_order()
-        self._paths = first.paths[:SHOWN_TRACKS]
+        self._paths = first.paths
         dt = self.condition.dt * self._protocol.stride
         self.sheet = sheet = Sheet(self.condition, first.table(self._order), first.records, dt, self._seed)
         self._account_for_tracks()
@@ -76,6 +76,7 @@ class Measurement:
         self.drift = drift = estimate_drift(sheet)
         estimate_polarized_motion(sheet, drift)
         estimate_regimes(sheet, drift)
+        extrapolate_drift_speed(sheet)
         estimate_efficiency(sheet, drift)
         if self.condition.switch_time is not None:
             estimate_reorientation(sheet)
@@ -130,7 +131,7 @@ class Measurement:
         for stop, size in enumerate(sizes, 1):
             points += size
             if points >= POINTS_PER_TASK or stop == len(sizes):
-                yield Chunk(self.condition.tracks.part(start, stop), start, protocol)
+                yield Chunk(self.condition.tracks.part(start, stop), start, len(sizes), protocol)
                 start, points = stop, 0
 
     def _account_for_tracks(self) -> None:
@@ -153,5 +154,5 @@ class Measurement:
             sheet.warnings.append("No track has two points to analyse. Record longer, or lower --burn-in.")
         elif sheet.n_tracks < total:
             sheet.notes.append(
-                f"{total - sheet.n_tracks} of {total} tracks have fewer than two points to analyse and are left out."
+                f"{total - sheet.n_tracks} of {total} tracks are left out: they have under two usable points."
             )

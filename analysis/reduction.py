@@ -1,7 +1,7 @@
 """The Dask tasks: each loads some tracks and reduces them to small sums.
 
-Tracks are read twice. The first pass gathers all that needs no fitted value; the second takes δ_opt, P and the
-estimated direction, and gathers the mVACF and the histograms.
+Tracks are read twice. The first pass gathers all that needs no fitted value; the second takes δ_opt, P and
+the estimated direction, and gathers the mVACF and the histograms.
 """
 
 from __future__ import annotations
@@ -32,10 +32,11 @@ Sums = dict[str, Floats]
 
 
 class Chunk(NamedTuple):
-    """Consecutive tracks of a condition, the first of which has the index `first`."""
+    """Consecutive tracks of a condition, the first of which has the index `first` among `total`."""
 
     source: TrackSource
     first: int
+    total: int
     protocol: Protocol
 
 
@@ -52,7 +53,7 @@ class Reduction:
 
     Attributes:
         bundles: The sums of each bundle of tracks. A sum over lags stops at the bundle's longest lag.
-        paths: The names and thinned paths of the first few tracks.
+        paths: The names and thinned paths of a few tracks, evenly spaced through the condition.
         maps: Counts, indexed [frame (laboratory, cell), lag, across, along].
     """
 
@@ -94,7 +95,7 @@ class Reduction:
 
 
 class _Totals(NamedTuple):
-    """A track's sums without a lag. "Directed" ones cover the samples at which the gradient has a direction."""
+    """A track's sums without a lag. "Directed" ones cover the samples where there is a gradient."""
 
     steps: float
     duration: float
@@ -152,7 +153,7 @@ def first_pass(chunk: Chunk) -> Reduction:
             switch = (chunk.protocol.switch - samples.first_frame) / chunk.protocol.stride
             sums["recovery"] = _recovery(samples, switch)
         reduction.add(index, sums)
-        if len(reduction.paths) < SHOWN_TRACKS and index < 10 * SHOWN_TRACKS:
+        if index * SHOWN_TRACKS % chunk.total < SHOWN_TRACKS:
             shown = np.linspace(0, record.points - 1, min(record.points, SHOWN_POINTS)).round().astype(int)
             reduction.paths.append((track.name, samples.position[shown]))
     return reduction

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from analysis.tracks import Units
 
-Curve = dict[str, NDArray[np.float64]]
+Curve = dict[str, NDArray[np.floating[Any]]]
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class ConditionSummary:
         curves: By name, columns of equal length, NaN where there is no value.
         findings: Outcomes that are not estimates: the MSD model, the tests, the order of the regimes.
         differences: This condition's metrics minus those of `control`.
-        trajectories: Thinned (n, 2) paths of the first few tracks, each starting at the origin.
+        trajectories: Thinned (n, 2) paths of up to 40 tracks, each starting at the origin.
     """
 
     name: str
@@ -107,7 +107,7 @@ class ConditionSummary:
 
 @dataclass(frozen=True)
 class Scale:
-    """The size of a voxel and of a step that give a simulated condition the natural units of a measured one."""
+    """The voxel and the step that give a simulated condition the natural units of a measured one."""
 
     simulated: str
     measured: str

@@ -1,4 +1,4 @@
-"""The part of a track that is analysed: checked, cut at its burn-in and its break, and ready for the kernels."""
+"""The part of a track that is analysed: checked, and cut at its burn-in and its break."""
 
 from __future__ import annotations
 

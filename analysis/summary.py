@@ -86,7 +86,7 @@ class Summary:
         print_summary(self, console)
 
     def save(self, out: str | PathLike[str], *, report: bool = True) -> Path:
-        """Write summary.json and summary.csv into the folder `out` and, with `report`, report.html and figures/.
+        """Write summary.json and summary.csv into `out` and, with `report`, report.html and figures/.
 
         Returns:
             The path of report.html, or of summary.json without a report.

@@ -105,9 +105,9 @@ def _routes(sheet: Sheet) -> list[str]:
     low, high = bounds(fitted - direct)
     if (low > 0 or high < 0) and abs(fitted[0] - direct[0]) > _ROUTES_DIFFER * direct[0]:
         return [
-            f"V_T from the MSD fit ({fitted[0]:.3g}) and from the mean displacement ({direct[0]:.3g}) disagree. "
-            "The fit also takes slow turning and differences between cells for drift: prefer the direct "
-            "estimate, or follow the cells for longer."
+            f"V_T from the MSD fit ({fitted[0]:.3g}) and from the mean displacement ({direct[0]:.3g}) "
+            "disagree. The fit also takes slow turning and differences between cells for drift: prefer the "
+            "direct estimate, or follow the cells for longer."
         ]
     return []
 
@@ -130,6 +130,6 @@ def _precision(sheet: Sheet) -> list[str]:
         fewer = needed["efficiency_direct"] < needed["efficiency"]
         direct = f" ({needed['efficiency_direct']:,} for the direct estimate)" if fewer else ""
     return [
-        f"ε is known to ±{half_widths['efficiency']:.2g}. About {needed['efficiency']:,} tracks of this length "
-        f"would bring it to ±{EFFICIENCY_GOAL}{direct}."
+        f"ε is known to ±{half_widths['efficiency']:.2g}. About {needed['efficiency']:,} tracks "
+        f"of this length would bring it to ±{EFFICIENCY_GOAL}{direct}."
     ]

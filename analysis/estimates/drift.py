@@ -21,6 +21,8 @@ NO_DIRECTION = (
     "the gradient's direction is unknown, and there is no drift to estimate it from: give --direction"
 )
 
+_WRONG_WAY = " Check --direction (from +x toward +y; y points down in most images), and look for stage drift."
+
 
 class Drift(NamedTuple):
     """The outcome of the drift test.
@@ -29,7 +31,7 @@ class Drift(NamedTuple):
         absent: Why no drift is reported; None if there is drift.
         local: Whether the gradient's direction changes with place or time.
         ballistic: Whether the laboratory frame has a net drift, so that the MSD needs its B.
-        turn: Draws of the factor that turns summed vectors into the gradient's frame; None if that is unknown.
+        turn: Draws of the factor that turns summed vectors into the gradient's frame; None if unknown.
         limit: The 95% upper limit of the terminal speed.
     """
 
@@ -41,7 +43,7 @@ class Drift(NamedTuple):
 
 
 def mean_is_zero(vectors: Floats) -> float | None:
-    """The p-value of Hotelling's T², which for one column is Student's two-sided test. None if rows are too few."""
+    """The p-value of Hotelling's T² (for one column, Student's two-sided test); None for too few rows."""
     count = len(vectors)
     if count <= vectors.shape[1]:
         return None
@@ -71,6 +73,7 @@ def estimate_drift(sheet: Sheet) -> Drift:
     p_value = mean_is_zero(sums["net_along"][sums["directed_duration"] > 0, None]) if known else p_any
     detected = p_value is not None and p_value < DRIFT_LEVEL
     stray = known and p_any is not None and p_any < STRAY_LEVEL
+    absent: str | None
     if p_value is None:
         absent = "drift cannot be tested: that needs two tracks along a known direction, or three without one"
     else:
@@ -103,8 +106,8 @@ def estimate_drift(sheet: Sheet) -> Drift:
     elif detected:
         source, degrees = "estimated", sheet.metrics["drift_direction"].value
         sheet.notes.append(
-            f"The gradient's direction was not given. It is taken as that of the drift, {degrees:.1f}° from +x "
-            "toward +y; the drift test allows for that choice. Give --direction if you know it."
+            f"The gradient's direction was not given. It is taken as that of the drift, {degrees:.1f}° "
+            "from +x toward +y; the drift test allows for that choice. Give --direction if you know it."
         )
     else:
         source, degrees = "unknown", None
@@ -115,10 +118,12 @@ def estimate_drift(sheet: Sheet) -> Drift:
     sheet.findings["direction"] = {"source": source, "degrees": degrees}
 
     climb = _put_directed(sheet, turn, estimated=not known)
-    if stray and source == "given":
+    if absent is None and source == "given":
         _check_direction(sheet, climb)
     limit = (
-        _speed_limit(climb.real) if known else np.hypot(*map(_speed_limit, (velocity.real, velocity.imag)))
+        _speed_limit(climb.real)
+        if known
+        else np.hypot(_speed_limit(velocity.real), _speed_limit(velocity.imag))
     )
     return Drift(absent, local, ballistic, turn, float(limit))
 
@@ -168,6 +173,6 @@ def _check_direction(sheet: Sheet, climb: Vectors) -> None:
     if climb[0].real < abs(climb[0].imag) and (low > 0 or high < 0 or climb[0].real < 0):
         sheet.warnings.append(
             f"The cells drift toward {sheet.metrics['drift_direction'].value:.0f}°, not up the gradient at "
-            f"{sheet.findings['direction']['degrees']:.0f}°. Check --direction (from +x toward +y; y points "
-            "down in most images), and check for flow or stage drift."
+            f"{sheet.findings['direction']['degrees']:.0f}°. V_T from the MSD ignores direction."
+            + ("" if sheet.condition.simulated else _WRONG_WAY)
         )

@@ -9,6 +9,7 @@ optimum and is quick enough for thousands of resamples at once. lmfit takes the 
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -22,8 +23,10 @@ PERSISTENT, DIFFUSIVE, BALLISTIC = "persistent", "diffusive", "ballistic"
 #: No lag is trusted to better than this relative error, because real cells follow the equation only so well.
 MODEL_ERROR = 0.05
 
-#: A term is kept if chance would improve the fit as much less often than this.
-TERM_LEVEL = 0.05
+#: A term is kept if chance would improve the fit as much less often than this. A needless persistent term
+#: leaves D and P meaningless, so it is held to a stricter level than S.
+PERSISTENCE_LEVEL = 0.01
+SHORT_TIME_LEVEL = 0.05
 
 #: With fewer tracks than this, resampling cannot tell what chance does, and χ² must fall by `_CLEAR_GAIN`.
 _TRACKS_FOR_TEST = 5
@@ -148,17 +151,20 @@ def fit_draws(problem: Problem, draws: Floats, terms: Terms) -> Fit:
 
 
 def choose_terms(problem: Problem, draws: Floats, effective_tracks: float, drift: bool) -> Terms:
-    """The simplest of diffusion, Fürth, and Fürth with S that the data support; with B if there is `drift`."""
+    """The simplest of diffusion, Fürth, and Fürth with S that the data support; with B under `drift`."""
     extra = (BALLISTIC,) if drift and len(problem.lags) > 1 else ()
     diffusion, plain, full = (DIFFUSIVE, *extra), (PERSISTENT, *extra), (PERSISTENT, DIFFUSIVE, *extra)
     # A model needs more lags than it has parameters, and P is one beside the coefficients.
     possible = [terms for terms in (plain, full) if len(problem.lags) > len(terms) + 1]
-    if not possible or not _improves(problem, draws, effective_tracks, diffusion, possible[-1]):
+    improves = partial(_improves, problem, draws, effective_tracks)
+    if not possible or not improves(diffusion, possible[-1], PERSISTENCE_LEVEL):
         return diffusion
-    return full if full in possible and _improves(problem, draws, effective_tracks, plain, full) else plain
+    return full if full in possible and improves(plain, full, SHORT_TIME_LEVEL) else plain
 
 
-def _improves(problem: Problem, draws: Floats, effective_tracks: float, simple: Terms, rich: Terms) -> bool:
+def _improves(
+    problem: Problem, draws: Floats, effective_tracks: float, simple: Terms, rich: Terms, level: float
+) -> bool:
     """Bootstrap test of the fall in χ², against the simple fit with the resamples' departures laid on it."""
 
     def gain(curves: Floats) -> Floats:
@@ -169,7 +175,7 @@ def _improves(problem: Problem, draws: Floats, effective_tracks: float, simple: 
     null = fit_curves(problem, draws[:1], simple).msd(problem.lags) * draws[: _TEST_RESAMPLES + 1] / draws[0]
     null[0] = draws[0]
     gains = gain(null)
-    return bool(gains[0] > 1e-6 and np.mean(gains >= gains[0]) < TERM_LEVEL)
+    return bool(gains[0] > 1e-6 and np.mean(gains >= gains[0]) < level)
 
 
 class _Profile:

@@ -12,7 +12,7 @@ from analysis.reduction import mvacf_lags
 #: The paper's short δ, in MCS. Measured tracks use one frame.
 SIMULATED_DELTA = 50
 
-#: The plateau starts this many P after the first velocity's interval ends, when under 2% of the decay is left.
+#: The plateau starts this many P after the first interval ends, when under 2% of the decay is left.
 PLATEAU_START = 4
 
 _METRICS = ("mvacf_plateau", "mvacf_plateau_excess", "terminal_speed_mvacf")

@@ -17,6 +17,9 @@ NOT_POLARIZED = "the cells do not polarize: their speed along Π is not detectab
 #: Short-lag exponents are taken between the shortest lag and the longest one up to this many times it.
 _SHORT_LAGS = 4
 
+#: With more frames than this in P, the speed over one frame is within 0.25% of V_d.
+_FINE_SAMPLING = 200
+
 _DIRECTIONS = ("parallel", "perpendicular")
 _METRICS = (
     "drift_speed",
@@ -55,6 +58,22 @@ def estimate_polarized_motion(sheet: Sheet, drift: Drift) -> None:
     else:
         alignment = vector_mean(sheet, "cos_theta", "sin_theta", "angles") * drift.turn
         sheet.put("mean_cos_theta", alignment.real.clip(-1, 1), "no sample has both Π and a gradient")
+
+
+def extrapolate_drift_speed(sheet: Sheet) -> None:
+    """Take V_d to δ = 0 along the line through the two shortest δ, where one frame is not short against P.
+
+    The cell turns during δ, so the speed along its first polarization is low by about δ/2P.
+    """
+    if not {"drift_speed", "P"} <= sheet.draws.keys() or sheet.draws["P"][0] > _FINE_SAMPLING * sheet.dt:
+        return
+    speeds = sheet.mean("parallel", "polarized_pairs")[:, :2] / (sheet.lags[:2] * sheet.dt)
+    if not speeds[0, 0] > speeds[0, 1] > 0:
+        return
+    sheet.put("drift_speed", 2 * speeds[:, 0] - speeds[:, 1])
+    sheet.notes.append(
+        "The time step is not short against P, so V_d is extrapolated to δ = 0 from 1 and 2 frames."
+    )
 
 
 def is_unpolarized(sheet: Sheet) -> bool:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.estimates.drift import Drift
 from analysis.estimates.msd_model import (
@@ -67,7 +69,7 @@ def estimate_regimes(sheet: Sheet, drift: Drift) -> None:
     _put_order(sheet)
 
 
-def steepest_lag(fit: Fit) -> tuple[Floats, Floats]:
+def steepest_lag(fit: Fit) -> tuple[Floats, NDArray[np.bool_]]:
     """δ_opt of each fit, and whether its log-log slope has a peak there.
 
     Under a strong drift the slope rises to 2 without a peak. The peak's continuation is then the shoulder
@@ -76,7 +78,7 @@ def steepest_lag(fit: Fit) -> tuple[Floats, Floats]:
     spacing = 0.2
     offsets = np.arange(-10, 3, spacing)
     rise = np.diff(fit.slope(fit.persistence[:, None] * np.exp(offsets)), axis=1)
-    peaked = (rise < 0).any(axis=1)
+    peaked = rise.min(axis=1) < 0
     bend = np.diff(rise, axis=1)
     shoulder = ((bend[:, :-1] < 0) & (bend[:, 1:] >= 0)).argmax(axis=1) + 1
     after = np.where(peaked, np.maximum((rise < 0).argmax(axis=1), 1), shoulder)
@@ -91,18 +93,19 @@ def _estimate_fit(sheet: Sheet, problem: Problem, msd: Floats, drift: Drift) -> 
     terms = choose_terms(problem, msd, sheet.resampler.effective_tracks, drift.ballistic)
     unpolarized = is_unpolarized(sheet)
     if unpolarized and PERSISTENT in terms:
-        steepest = fit_curves(problem, msd[:1], terms).slope(problem.lags).max()
-        if steepest < _CLEARLY_PERSISTENT:
+        driftless = fit_curves(problem, msd[:1], terms)._replace(ballistic=np.zeros(1))
+        if not driftless.persistent[0] or driftless.slope(problem.lags).max() < _CLEARLY_PERSISTENT:
             terms = (DIFFUSIVE, *(term for term in terms if term == BALLISTIC))
     fit = fit_draws(problem, msd, terms)
     curve = fit.first().msd(problem.lags)[0]
+    has_drift = bool(fit.ballistic[0] > 0)
     sheet.findings["msd_model"] = {
-        "name": _model_name(terms),
+        "name": _model_name(terms, has_drift),
         "persistence": PERSISTENT in terms,
         "short_time_diffusion": PERSISTENT in terms and DIFFUSIVE in terms,
-        "drift": BALLISTIC in terms,
-        "shortest_lag": problem.lags[0] * sheet.dt,
-        "longest_lag": problem.lags[-1] * sheet.dt,
+        "drift": has_drift,
+        "shortest_lag": float(problem.lags[0]) * sheet.dt,
+        "longest_lag": float(problem.lags[-1]) * sheet.dt,
         "rms_relative_residual": float(np.sqrt(np.mean((curve / msd[0] - 1) ** 2))),
     }
     if PERSISTENT in terms and fit.persistence[0] > problem.lags[-1]:
@@ -118,13 +121,13 @@ def _estimate_fit(sheet: Sheet, problem: Problem, msd: Floats, drift: Drift) -> 
             sheet.put("D", spread / 2 / sheet.dt)
             few = "too few lags to resolve a persistent regime" if len(problem.lags) < 4 else NO_PERSISTENCE
             sheet.omit(_PERSISTENCE, NOT_POLARIZED if unpolarized else few)
-        if BALLISTIC in terms and fit.ballistic[0] > 0:
+        if has_drift:
             sheet.put("B", fit.ballistic / sheet.dt**2)
             sheet.put("terminal_speed", np.sqrt(fit.ballistic) / sheet.dt)
             with np.errstate(divide="ignore", invalid="ignore"):
                 sheet.put("taxis_time", spread / fit.ballistic * sheet.dt)
         else:
-            sheet.omit(_DRIFT, "the cells drift, but the MSD does not reach its final ballistic regime")
+            sheet.omit(_DRIFT, "the drift is too weak for the MSD to reach its final ballistic regime")
     if drift.local:
         sheet.omit(_DRIFT[1:] if drift.ballistic else _DRIFT, LOCAL_GRADIENT)
     elif drift.absent:
@@ -134,10 +137,10 @@ def _estimate_fit(sheet: Sheet, problem: Problem, msd: Floats, drift: Drift) -> 
     return curve
 
 
-def _model_name(terms: Terms) -> str:
+def _model_name(terms: Terms, has_drift: bool) -> str:
     if PERSISTENT not in terms:
-        return "diffusion" + " + B" * (BALLISTIC in terms)
-    return "Fürth" + " + S" * (DIFFUSIVE in terms) + " + B" * (BALLISTIC in terms)
+        return "diffusion" + " + B" * has_drift
+    return "Fürth" + " + S" * (DIFFUSIVE in terms) + " + B" * has_drift
 
 
 def _put_persistence(sheet: Sheet, fit: Fit, short_time_diffusion: bool, endless: Floats) -> None:
@@ -173,7 +176,7 @@ def _put_optimal_speed(sheet: Sheet, speed: Floats) -> None:
 
 def _put_order(sheet: Sheet) -> None:
     """Check SP < δ_opt < P < taxis time, among those that have a value, on the joint draws."""
-    steps = []
+    steps: list[dict[str, Any]] = []
     for earlier, later in pairwise(name for name in _TIMES if name in sheet.draws):
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = sheet.draws[later] / sheet.draws[earlier]
@@ -185,5 +188,5 @@ def _put_order(sheet: Sheet) -> None:
                 f"({sheet.time(sheet.draws[later][0])}) does not exceed {_TIMES[earlier]} "
                 f"({sheet.time(sheet.draws[earlier][0])}). The two regimes overlap, so read them with care."
             )
-    holds = all(step["ratio"] > 1 for step in steps) if steps else None  # type: ignore[operator]
+    holds = all(step["ratio"] > 1 for step in steps) if steps else None
     sheet.findings["regime_order"] = {"holds": holds, "steps": steps}

@@ -41,7 +41,6 @@ STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.2,
     "legend.frameon": False,
-    "pdf.fonttype": 42,  # Journals ask for text that stays text.
 }
 
 WIDTH = 10.0
@@ -181,7 +180,9 @@ class Canvas:
 
     def band(self, axes: Axes, condition: str, series: str, x: Floats, y: Interval, **style: Any) -> None:
         """Draw a curve on its 95% band."""
-        axes.plot(x, y.value, **({"marker": "o"} if len(x) == 1 else {}) | style)
+        if len(x) == 1:
+            style.setdefault("marker", "o")
+        axes.plot(x, y.value, **style)
         # A band may be far wider than the curve, and should not set the limits.
         limits = axes.dataLim.frozen()
         axes.fill_between(x, y.low, y.high, color=style["color"], alpha=0.16, linewidth=0)
@@ -211,7 +212,7 @@ def label(axes: Axes, x: str, y: str) -> None:
 
 
 def logarithmic(axes: Axes, which: str) -> None:
-    """Make the axes named in `which` logarithmic, after drawing. Minor ticks would triple the drawing time."""
+    """Make the axes named in `which` logarithmic, after drawing. Minor ticks are slow to draw."""
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")

@@ -121,17 +121,16 @@ def mvacf(panels: Sequence[Panel]) -> Iterator[Plot]:
     yield canvas.plot(
         "mvacf",
         "Mean-velocity autocorrelation",
-        "The mean product of two velocities, each taken over δ, that start Δt apart. The short δ is 50 MCS in a "
-        "simulation and one frame otherwise. The curve decays over about P: to 0 without drift, and to the "
-        "dashed line V_T² with it.",
+        "The mean product of two velocities, each taken over δ, that start Δt apart. The short δ is 50 MCS "
+        "in a simulation and one frame otherwise. The curve decays over about P: to 0 without drift, and to "
+        "the dashed line V_T² with it.",
     )
 
 
 def crr(panels: Sequence[Panel]) -> Iterator[Plot]:
     for name, axis, power in (("crr", "the unit vector of Π", "²"), ("crr_raw", "Π itself", "⁴")):
         shown = having(panels, name)
-        # The two differ by little more than a factor, so the second is drawn only where it is cheap.
-        if not shown or (name == "crr_raw" and len(shown) > 4):
+        if not shown:
             return
         sides = {"parallel": ("along Π", BLACK), "perpendicular": ("across Π", PURPLE)}
         keys: list[Key] = [(text, {"color": colour}) for text, colour in sides.values()]
@@ -153,8 +152,8 @@ def crr(panels: Sequence[Panel]) -> Iterator[Plot]:
             name,
             f"Step autocorrelation, on {axis}",
             f"C_rr, the mean product of two one-frame steps Δt apart, each projected on {axis} or across it. "
-            "A negative value at short lags means that a step tends to be taken back. The positive level along Π "
-            "at long lags is the steady advance at V_d.",
+            "A negative value at short lags means that a step tends to be taken back. The positive level "
+            "along Π at long lags is the steady advance at V_d.",
         )
 
 
@@ -212,8 +211,8 @@ def arrival(panels: Sequence[Panel]) -> Iterator[Plot]:
     yield canvas.plot(
         "arrival",
         "Arrival at the source",
-        "The Kaplan–Meier fraction of cells that have reached the source, with its 95% band. A cell that never "
-        "arrives counts for as long as it was followed, up to its break or the end of its track.",
+        "The Kaplan–Meier fraction of cells that have reached the source, with its 95% band. A cell that "
+        "never arrives counts for as long as it was followed, up to its break or the end of its track.",
     )
 
 

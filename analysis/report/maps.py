@@ -32,8 +32,8 @@ def displacement_maps(panels: Sequence[Panel]) -> Iterator[Plot]:
         yield Plot(
             "displacement_maps" + (f"_{page}" if page > 1 else ""),
             "Displacement maps" + (f", {page} of {len(pages)}" if len(pages) > 1 else ""),
-            "Where a cell is found one lag later, starting from the cross; yellow is the most likely place in "
-            "each tile, dark blue is never. Under each tile are its lag and how far it reaches from the cross. "
+            "Where a cell is found one lag later, starting from the cross; yellow is the most likely place "
+            "in each tile, dark blue the least. Under each tile are its lag and its reach from the cross. "
             "Guidance shows as a lopsided laboratory map; the cell frame shows how the cell follows its own "
             "polarization.",
             figure,
@@ -66,7 +66,11 @@ def _draw(conditions: list[ConditionSummary]) -> tuple[Figure, list[Sequence[obj
         labels = list(dict.fromkeys(each.label for each in condition.maps))
         for each in condition.maps:
             left, bottom = lefts[each.frame] + labels.index(each.label) * _PITCH, top + 0.38
-            colours = colormaps["cividis"](each.probability / (each.probability.max() or 1), bytes=True)
+            # A spike of cells that stand still would otherwise leave all else dark.
+            seen = each.probability[each.probability > 0]
+            colours = colormaps["cividis"](
+                each.probability / (np.quantile(seen, 0.99) if len(seen) else 1), bytes=True
+            )
             extent = (left, left + _TILE, bottom, bottom + _TILE)
             axes.imshow(colours, origin="lower", extent=extent, interpolation="none", aspect="auto")
             centres.append((left + _TILE / 2, bottom + _TILE / 2))

@@ -57,8 +57,8 @@ def trajectories(panels: Sequence[Panel]) -> Iterator[Plot]:
     yield canvas.plot(
         "trajectories",
         "Trajectories",
-        "Up to 40 tracks of each condition, thinned and moved to start at the cross; dots mark their ends. "
-        "A cloud that leans along the arrow is chemotaxis; one that spreads evenly is a random walk.",
+        "Up to 40 tracks from across each condition, thinned and moved to start at the cross; dots mark "
+        "their ends. A cloud that leans along the arrow is chemotaxis; an even one is a random walk.",
     )
 
 
@@ -85,7 +85,7 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
     if not panels:
         return
     keys: list[Key] = [
-        ("measured", {"color": GREY, "marker": "o", "linestyle": ""}),
+        ("data", {"color": GREY, "marker": "o", "linestyle": ""}),
         ("fit", {"color": GREY}),
     ]
     canvas = Canvas([panel.title for panel in panels], member_keys(panels) + keys, aspect=1)
@@ -109,7 +109,8 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
         logarithmic(axes, "xy")
         below.set_xlim(axes.get_xlim())
         logarithmic(below, "x")
-        reach = max(5, 1.15 * np.abs(below.get_ylim()).max())
+        errors = (residual.high - residual.low)[np.isfinite(residual.high)]
+        reach = max(5, 1.15 * np.abs(below.get_ylim()).max(), 0.8 * np.median(errors) if len(errors) else 0)
         below.set_ylim(-reach, reach)
         below.locator_params(axis="y", nbins=3)
         zero_line(below)
@@ -120,10 +121,10 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
     yield canvas.plot(
         "msd",
         "Mean square displacement",
-        "The MSD with its 95% band and its fit, which ends at the longest fitted lag; below, how far the data "
-        "lie from the fit. The regimes of the condition named are I short-time diffusion, II persistent motion, "
-        "III long-time diffusion and IV drift, divided at SP, P and the taxis time; the dotted line is δ_opt. "
-        "Neighbouring lags share their errors, so residuals wander smoothly even when the fit is right.",
+        "The MSD with its 95% band and its fit, which ends at the longest fitted lag; below, how far the "
+        "data lie from the fit. The regimes (not the control's) are I short-time diffusion, II persistent "
+        "motion, III long-time diffusion and IV drift, divided at SP, P and the taxis time; the dotted line "
+        "is δ_opt. Neighbouring lags share their errors, so even a right fit has wandering residuals.",
     )
 
 

@@ -50,7 +50,7 @@ _SECTIONS = (
     ),
     (
         "The MSD fit",
-        "MSD = 2D (Δt − P (1 − exp(−Δt/P))) + 2DS/(1 − S) Δt + B Δt², with only the terms that the data support.",
+        "MSD = 2D (Δt − P (1 − exp(−Δt/P))) + 2DS/(1 − S) Δt + B Δt², with only the supported terms.",
         ("D", "P", "S", "B", "delta_opt", "optimal_speed"),
     ),
     (

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from analysis.catalog import EVENT_METRICS, METRICS, unit_of
+from analysis.conditions import is_number
 from analysis.report.canvas import (
     COLOURS,
     GREY,
@@ -51,7 +51,7 @@ def sweeps(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
             continue
         suffix = f"_{place}" if place > 1 else ""
         controls, varied = _varied(group)
-        numeric = [key for key in varied if all(_is_number(each.parameters.get(key)) for each in group)]
+        numeric = [key for key in varied if all(is_number(each.parameters.get(key)) for each in group)]
         for number, key in enumerate(numeric, 1):
             stem = f"sweep{suffix}_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', key)[:60]}"
             yield _against(key, group, metrics, [other for other in varied if other != key], controls, stem)
@@ -73,10 +73,6 @@ def _varied(group: Sequence[ConditionSummary]) -> tuple[set[str], list[str]]:
         return controls, among_others
     pair = len(group) == 2 and controls
     return set(), [] if pair else varying(group)
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def _height(condition: ConditionSummary, name: str) -> float | None:
@@ -109,7 +105,7 @@ def _against(
         for place, name in enumerate(lines)
     }
     hollow = {"linestyle": ":", "markerfacecolor": "white", "alpha": 0.55}
-    keys: list[Key] = [(name, style) for name, style in styles.items() if name]
+    keys: list[Key] = [(name or "condition", style) for name, style in styles.items() if name or controls]
     if controls:
         keys.append(("control", {"color": GREY, "marker": "o", **hollow}))
 
@@ -179,7 +175,8 @@ def _points(
         bars = {"colors": style["color"], "linewidths": 0.9, "alpha": style.get("alpha")}
         axes.vlines(x[bounded], low[bounded], high[bounded], **bars)
     if np.isfinite(limit).any():
-        axes.plot(x, limit, markersize=4, **style | {"marker": "v", "linestyle": ""})
+        style = {**style, "marker": "v", "linestyle": ""}
+        axes.plot(x, limit, markersize=4, **style)
 
 
 def _finish(

@@ -1,0 +1,144 @@
+"""The MSD's fit and the choice of its model."""
+
+from dataclasses import replace
+from decimal import Decimal, localcontext
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+from analysis import analyze
+from analysis.estimates.msd_model import (
+    BALLISTIC,
+    DIFFUSIVE,
+    PERSISTENT,
+    Problem,
+    fit_curves,
+    fit_draws,
+    furth,
+)
+from analysis.synthetic import KnownWalk
+from tests.analysis.builders import diffusing, mapped, measure, near
+
+ALL_TERMS = (PERSISTENT, DIFFUSIVE, BALLISTIC)
+LAGS = np.geomspace(1, 50_000, 45)
+PROBLEM = Problem.weighted(LAGS, np.full(45, 1e6), drift=False)
+
+
+def equation(D, P, S, B):
+    return 2 * D * (LAGS - P * (1 - np.exp(-LAGS / P))) + 2 * D * S / (1 - S) * LAGS + B * LAGS**2
+
+
+def test_furth_term_keeps_its_digits_at_short_lags():
+    lags = np.array([1e-12, 1e-8, 0.9e-4, 1.1e-4, 1.0, 50.0])
+    with localcontext(prec=60):
+        exact = [float(Decimal(lag) - 1 + (-Decimal(lag)).exp()) for lag in lags]
+    np.testing.assert_allclose(furth(lags, 1.0), exact, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("D", "P", "S", "B"), [(0.05, 3000, 0.02, 1e-5), (4e5, 7, 0.5, 30), (1e-9, 200, 0.1, 1e-13)]
+)
+def test_an_exact_curve_gives_back_its_parameters(D, P, S, B):
+    fit = fit_draws(PROBLEM, equation(D, P, S, B)[None], ALL_TERMS)
+    np.testing.assert_allclose(np.ravel(fit[:4]), [2 * D, 2 * D * S / (1 - S), B, P], rtol=1e-6)
+
+
+def test_the_fit_of_the_resamples_finds_scipys_bounded_optimum():
+    generator = np.random.default_rng(1)
+    curves = equation(0.05, 3000, 0.02, 1e-8) * np.exp(0.03 * generator.normal(size=(12, 45)).cumsum(axis=1))
+    fit = fit_curves(PROBLEM, curves, ALL_TERMS)
+    assert 0 < np.count_nonzero(fit.ballistic) < len(curves)  # Some are held at B = 0.
+    for curve, cost, fitted in zip(curves, fit.chi_square, fit.msd(LAGS), strict=True):
+        best = least_squares(
+            lambda x, curve=curve: PROBLEM.weights * (equation(*x * [0.05, 3000, 0.02, 1e-6]) / curve - 1),
+            np.ones(4),
+            bounds=(0, [np.inf, np.inf, 49, np.inf]),
+        )
+        assert cost == pytest.approx(2 * best.cost, rel=1e-4)
+        assert cost == pytest.approx(np.sum((PROBLEM.weights * (fitted / curve - 1)) ** 2))
+
+
+@pytest.mark.parametrize(
+    "walk",
+    [
+        KnownWalk(),
+        KnownWalk(spread=0.003, persistence=3000, noise=0.001, drift=0.0025, direction=120, dt=50),
+        KnownWalk(drift=0),
+    ],
+    ids=["microscope", "lattice", "driftless"],
+)
+def test_every_parameter_of_a_known_walk_is_recovered(walk):
+    result = analyze(walk.condition(150, 4000, seed=2))[0]
+    for name, truth in walk.truth().items():
+        assert near(result[name], truth), name
+        assert result[name].value == pytest.approx(truth, rel=0.15), name
+        assert not near(result[name], 2 * truth), name
+    assert result.findings["regime_order"]["holds"]
+    assert near(result["mvacf_plateau"], walk.drift**2)
+    truth = walk.truth()
+    assert near(result["diffusivity"], truth["D"] / (2 * (1 - truth["S"])))
+
+
+def test_optimal_speed_is_the_mean_speed_over_delta_opt():
+    cells = KnownWalk(persistence=100).condition(10, 3000, seed=3)
+    result = analyze(cells)[0]
+    lag = round(result["delta_opt"].value)
+    speeds = [np.linalg.norm(it.position[lag:] - it.position[:-lag], axis=1) / lag for it in cells.tracks]
+    assert result["optimal_speed"].value == pytest.approx(np.mean(speeds), rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("walk", "model", "missing"),
+    [
+        (KnownWalk(spread=0, drift=0), "diffusion", {"P", "S", "B", "taxis_time"}),
+        (KnownWalk(spread=0, drift=0.3), "diffusion + B", {"P", "S"}),
+        (KnownWalk(noise=0, drift=0), "Fürth", {"S", "B", "taxis_time"}),
+        (KnownWalk(noise=0), "Fürth + B", {"S"}),
+        (KnownWalk(drift=0), "Fürth + S", {"B", "taxis_time"}),
+        (KnownWalk(), "Fürth + S + B", set()),
+    ],
+)
+def test_the_simplest_true_model_is_chosen(walk, model, missing):
+    results = [
+        analyze(mapped(walk.condition(30, 500, seed), lambda it: replace(it, polarization=None)))[0]
+        for seed in range(5)
+    ]
+    right = [result for result in results if result.findings["msd_model"]["name"] == model]
+    assert len(right) >= 4
+    assert {name for name in ("D", "P", "S", "B", "taxis_time") if right[0][name].value is None} == missing
+
+
+def test_diffusion_with_drift_has_a_taxis_time():
+    result = measure(diffusing(60, 500, seed=4, velocity=(0.2, 0)), direction=0)
+    assert near(result["D"], 1)
+    assert near(result["taxis_time"], 2 / 0.2**2)
+
+
+def test_tracks_shorter_than_p_give_no_p():
+    result = analyze(KnownWalk(persistence=5000, drift=0).condition(40, 50, seed=5))[0]
+    assert result["P"].value is result["D"].value is None
+    assert "too short" in result["P"].reason
+    assert any("long-time diffusive regime" in warning for warning in result.warnings)
+
+
+def test_a_failed_order_of_regimes_is_said():
+    result = analyze(KnownWalk(drift=2.6, noise=0.3).condition(100, 1000, seed=6))[0]
+    assert result["taxis_time"].value < result["P"].value
+    assert result.findings["regime_order"]["holds"] is False
+    assert any("not in the expected order" in warning for warning in result.warnings)
+
+
+def test_a_curve_that_the_equation_cannot_follow_is_flagged():
+    free = diffusing(30, 300, seed=7)
+    confined = [replace(track, position=np.sin(track.position / 3)) for track in free]
+    assert any("fit misses" in warning for warning in measure(confined).warnings)
+    assert not any("fit misses" in warning for warning in measure(free).warnings)
+
+
+def test_the_advised_number_of_tracks_brings_efficiency_to_the_goal():
+    walk = KnownWalk()
+    advised = analyze(walk.condition(40, 1000, seed=8))[0].findings["tracks_for_efficiency_goal"]
+    efficiency = analyze(walk.condition(advised, 1000, seed=9))[0]["efficiency"]
+    assert advised > 150
+    assert (efficiency.high - efficiency.low) / 2 == pytest.approx(0.02, rel=0.35)
