@@ -45,22 +45,32 @@ def _element(context: Any, builder: Any, kind: Any, value: Any, index: Any, coun
     return builder.gep(array.data, [index])
 
 
-@intrinsic
-def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """array[start + i] += values[i] for a tuple of integers, as one vector addition that wraps around."""
-
+def _update_lanes(operation: str, array: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(array.dtype), len(values))
-        addend = vector(None)
+        operand = vector(None)
         for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
             value = context.cast(builder, value, values[lane], array.dtype)
-            addend = builder.insert_element(addend, value, ir.IntType(32)(lane))
+            operand = builder.insert_element(operand, value, ir.IntType(32)(lane))
         first = _element(context, builder, array, arguments[0], arguments[1], len(values))
         pointer, align = builder.bitcast(first, vector.as_pointer()), array.dtype.bitwidth // 8
-        builder.store(builder.add(builder.load(pointer, align=align), addend), pointer, align=align)
+        result = getattr(builder, operation)(builder.load(pointer, align=align), operand)
+        builder.store(result, pointer, align=align)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, values), generate
+
+
+@intrinsic
+def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array.flat[start + i] += values[i] for a tuple of integers, as one vector operation."""
+    return _update_lanes("add", array, values)
+
+
+@intrinsic
+def subtract_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array.flat[start + i] -= values[i] for a tuple of integers, as one vector operation."""
+    return _update_lanes("sub", array, values)
 
 
 @intrinsic

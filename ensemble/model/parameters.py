@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ensemble.model.fields import Field, Linear
 from ensemble.model.ranges import choice, real, switch, whole
 
-_ENERGY = 1e9
+_ENERGY = 1e6
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ SAMPLERS: dict[str, type[Sampler]] = {"interface": InterfaceSampler, "reference"
 def checkpoint_room(model: Model) -> int:
     """Bytes that hold a checkpoint several times over, unless the cell dissolves into a foam."""
     remembered = model.sensing.memory + 2 * path_length(model.sensing.delay)
-    return 4096 + int(cell_volume(model)) + 8 * remembered
+    return 6144 + int(cell_volume(model)) + 8 * remembered
 
 
 class Replica:
@@ -110,7 +110,8 @@ class Replica:
 
     def _decisive(self) -> list[NDArray[Any]]:
         cell = self.cell
-        return [cell.clock, cell.rng, cell.breaks, cell.gate, self._signal.path, cell.actin, cell.labels]
+        small = [cell.clock, cell.rng, cell.streams, cell.breaks, cell.gate, self._signal.path]
+        return [*small, cell.actin, cell.labels]
 
     def _restore(self, checkpoint: bytes) -> None:
         data, offset = zlib.decompress(checkpoint), 0

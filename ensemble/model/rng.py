@@ -13,9 +13,20 @@ from ensemble.model.jit import inlined
 Rng = NDArray[np.uint64]
 Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
+#: The number of generators that `fill` runs side by side.
+STREAMS = 32
 
-def seeded(seed: np.random.SeedSequence) -> Rng:
-    return np.array(np.random.SFC64(seed).state["state"]["state"], np.uint64)
+
+def seeded(seed: np.random.SeedSequence) -> tuple[Rng, Rng]:
+    """The state of one generator for `draw`, and that of STREAMS more for `fill`.
+
+    Those start from random words of the first, and each counts from its own offset, so that no two
+    can ever be in the same state.
+    """
+    generator = np.random.SFC64(seed)
+    counters = np.arange(1, STREAMS + 1, dtype=np.uint64) << np.uint64(56)
+    streams = np.concatenate([generator.random_raw(3 * STREAMS), counters])
+    return np.array(generator.state["state"]["state"], np.uint64), streams
 
 
 @inlined
@@ -34,12 +45,14 @@ def draw(rng: Rng) -> np.uint64:
 
 
 @inlined
-def fill(rng: Rng, out: NDArray[np.uint64], count: int) -> None:
-    """The next `count` draws, with the state in registers meanwhile."""
-    words = (rng[0], rng[1], rng[2], rng[3])
-    for index in range(count):
-        out[np.uint64(index)], words = _next(words)
-    rng[0], rng[1], rng[2], rng[3] = words
+def fill(streams: Rng, out: NDArray[np.uint64], count: int) -> None:
+    """At least `count` draws, from the STREAMS generators in turn: LLVM steps them as vectors."""
+    a, b, c, counter = 0, STREAMS, 2 * STREAMS, 3 * STREAMS
+    for start in range(0, count, STREAMS):
+        for k in range(STREAMS):
+            bits, words = _next((streams[a + k], streams[b + k], streams[c + k], streams[counter + k]))
+            streams[a + k], streams[b + k], streams[c + k], streams[counter + k] = words
+            out[np.uint64(start + k)] = bits
 
 
 @inlined

@@ -46,11 +46,12 @@ class Rules(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A replica's state. The first six arrays decide its future; the rest can be derived."""
+    """A replica's state. The first seven arrays decide its future; the rest can be derived."""
 
     labels: NDArray[np.uint8]
     actin: NDArray[np.uint8]  # F in the plane z = 1
     rng: Rng
+    streams: Rng
     gate: NDArray[np.float64]  # a ring of the last values of f
     breaks: NDArray[np.int64]  # the first step of each of BREAKS, or -1
     clock: NDArray[Any]  # one CLOCK record
@@ -95,10 +96,12 @@ def rules_of(model: Model) -> Rules:
 
 def initial_cell(model: Model, seed: np.random.SeedSequence) -> Cell:
     box = lattice.geometry(model)
+    rng, streams = seeded(seed)
     return Cell(
         labels=lattice.initial_labels(box),
         actin=np.zeros((box.side, box.side), np.uint8),
-        rng=seeded(seed),
+        rng=rng,
+        streams=streams,
         gate=np.zeros(model.sensing.memory),
         breaks=np.full(len(BREAKS), -1, np.int64),
         clock=np.zeros(1, CLOCK),

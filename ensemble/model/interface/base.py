@@ -89,5 +89,5 @@ def sense_and_convert(state: Interface, tables: Any, cell: Cell, rules: Rules) -
         if uniform(cell.rng) <= conversion_probability(cell.readings[index], mean, deviation, rules):
             if counts.tail - counts.head < LEAST_FREE:
                 reserve_slots(state)
-            cursor = relabel(state, tables, cell, rules, voxel, np.int64(LAMELLIPODIUM), read_cursor(state))
-            write_cursor(state, cursor)
+            move = voxel, np.int64(LAMELLIPODIUM), np.int64(state.words[voxel])
+            write_cursor(state, relabel(state, tables, cell, rules, move, read_cursor(state)))

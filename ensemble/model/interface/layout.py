@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.lattice import NUCLEUS
+from ensemble.model.rng import STREAMS
 from ensemble.model.state import Cell, Rules
 
 ACTIN = 1 << 3
@@ -26,11 +27,17 @@ LAYER_SHIFT = 4
 IRREGULAR = 1 << 7
 BULK, ON_SUBSTRATE, NEAR_SUBSTRATE, NEAR_CEILING, ON_CEILING = range(5)
 
+#: What one neighbour adds to a word, by label.
+NEIGHBOUR_COUNT = np.array([0, 1 << 8, 1 << 16, 1 << 24])
+
 #: The usual neighbourhood, for which `copies` has its fast path.
 PLAIN_SHELL = 32
 
+#: Enough for exact quotients of a 24-bit voxel by a 10-bit side.
+RECIPROCAL_BITS = 36
+
 #: Attempts look this many draws ahead, to prefetch what they will need.
-LOOKAHEAD = 8
+LOOKAHEAD = 2
 
 COUNTS = np.dtype(
     [
@@ -50,12 +57,13 @@ class Interface(NamedTuple):
 
     words: NDArray[np.uint32]
     side: int
+    reciprocal: int  # 1 / side, rounded up, in fixed point
     slots: NDArray[np.int64]  # the two voxels of a pair, 32 bits each; 0 if the slot is free
     ends: NDArray[np.uint32]  # the same memory, voxel by voxel
     slot_of: NDArray[np.uint32]  # the slot of the pair at 3 × (its lower voxel) + axis
     free: NDArray[np.uint32]
     moments: NDArray[np.int64]  # Σx, Σy, Σz and the volume of each label
-    pressure: NDArray[np.float64]  # 2 λV (volume − target) of each label
+    pressure: NDArray[np.int64]  # 2 λV (volume − target) of each label
     changed: NDArray[np.uint32]  # the voxels of z = 1 that may have changed since the snapshot
     base: NDArray[np.uint32]  # y × side + x of the cytoplasm and lamellipodium of z = 1
     place: NDArray[np.int32]  # the index of each y × side + x in `base`, or -1
@@ -84,19 +92,20 @@ def allocate(cell: Cell) -> Interface:
     voxels, plane = cell.labels.size, side * side
     slots = np.zeros(3 * voxels + 1, np.int64)
     return Interface(
-        # Counts are also added beyond the walls, to save a test. Two spare planes at the end take
-        # those above the ceiling; those below the substrate are sent there too.
+        # Counts are also added beyond the walls, to save a test. Spare planes at the end take those
+        # above the ceiling; those below the substrate are sent there too.
         words=np.zeros((height + 2) * plane, np.uint32),
         side=side,
+        reciprocal=2**RECIPROCAL_BITS // side + 1,
         slots=slots,
         ends=slots.view(np.uint32),
         slot_of=np.zeros(3 * voxels, np.uint32),
         free=np.zeros(9 * voxels + 1, np.uint32),
         moments=np.zeros((NUCLEUS + 1, 4), np.int64),
-        pressure=np.zeros(8),
+        pressure=np.zeros(8, np.int64),
         changed=np.zeros(voxels + 2 * plane, np.uint32),
         base=np.zeros(plane + 1, np.uint32),
         place=np.zeros(plane + 1, np.int32),
-        draws=np.zeros(voxels + LOOKAHEAD, np.uint64),
+        draws=np.zeros(voxels + STREAMS + LOOKAHEAD, np.uint64),
         counts=np.zeros(1, COUNTS),
     )

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.interface.base import list_base, sense_and_convert, snapshot
-from ensemble.model.interface.copies import add_to_neighbours, count_of
-from ensemble.model.interface.layout import ACTIN, Interface, allocate, fixed_bits
+from ensemble.model.interface.copies import add_to_neighbours
+from ensemble.model.interface.layout import ACTIN, NEIGHBOUR_COUNT, Interface, allocate, fixed_bits
 from ensemble.model.interface.pairs import list_pairs
 from ensemble.model.interface.sweep import sweep
-from ensemble.model.interface.tables import tabulate
+from ensemble.model.interface.tables import pressures, tabulate
 from ensemble.model.jit import kernel
 from ensemble.model.lattice import BASE, MEDIUM
 from ensemble.model.observe import LABEL_BITS, Recording, note_breaks, record
@@ -44,7 +44,7 @@ def _count_neighbours(state: Interface, height: int, rules: Rules) -> None:
     for voxel in range(BASE * state.side**2, (height - 1) * state.side**2):
         label = np.int64(state.words[np.uint64(voxel)] & LABEL_BITS)
         if label != MEDIUM:
-            add_to_neighbours(state, voxel, count_of(label), rules)
+            add_to_neighbours(state, voxel, NEIGHBOUR_COUNT[label], rules)
 
 
 @kernel
@@ -62,7 +62,7 @@ class InterfaceSampler:
         self.cell, self.rules = cell, rules
         self.state = allocate(cell)
         self.moments = self.state.moments
-        self.tables = tabulate(rules, len(cell.labels))
+        self.tables = tabulate(rules, cell.labels.shape)
         self._fixed_bits = fixed_bits(cell, rules)
         self._words = self.state.words[: cell.labels.size].reshape(cell.labels.shape)
 
@@ -71,6 +71,7 @@ class InterfaceSampler:
         self._words[BASE] |= self.cell.actin * np.uint8(ACTIN)
         _count_neighbours(self.state, len(self._words), self.rules)
         self.moments[:] = lattice_moments(self.cell.labels)
+        self.state.pressure[: len(self.moments)] = pressures(self.tables, self.moments, self.rules)
         self.begin_epoch()
 
     def store(self) -> None:

@@ -9,23 +9,22 @@ process, not an approximation of it, however the interfaces change meanwhile.
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
 from ensemble.model.interface.layout import LOOKAHEAD, Interface
 from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
-from ensemble.model.interface.tables import accepts, energy_change
+from ensemble.model.interface.tables import accepts, local_change, pressure_change
 from ensemble.model.intrinsics import multiply_wide, prefetch
 from ensemble.model.jit import inlined
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS
-from ensemble.model.observe import LABEL_BITS
-from ensemble.model.record import VOLUME
 from ensemble.model.rng import Rng, binomial, fill, uniform
 from ensemble.model.state import Cell, Rules
 
 _FINISHED = -1
+_FIRST_END = np.uint64(2)  # after slot 0
+_LARGE_CELL = np.uint64(10_000)  # directed pairs
 
 
 @inlined
@@ -42,39 +41,78 @@ def attempts_left(rng: Rng, attempts: int, hits: int, done: int) -> int:
 
 
 @inlined
+def _prefetch_attempt(state: Interface, draw: np.uint64, directed: np.uint64) -> None:
+    """Start to fetch what a coming attempt will read. It pays once the cell outgrows the CPU's cache."""
+    end = multiply_wide(draw, directed)[0] + _FIRST_END
+    target = np.int64(state.ends[end])
+    prefetch(state.words, target)
+    prefetch(state.words, state.ends[end ^ np.uint64(1)])
+    prefetch(state.slot_of, 3 * target)
+
+
+class Proposal(NamedTuple):
+    """A copy attempt, worked out as far as it can be without the pressures."""
+
+    end: np.uint64  # the target's index in `ends`; the source is the slot's other end
+    target: np.int64
+    source_word: np.int64
+    target_word: np.int64
+    local_change: int
+    bits: np.uint64  # for the acceptance
+
+
+@inlined
+def _propose(state: Interface, tables: Any, draw: np.uint64, directed: np.uint64) -> Proposal:
+    # One draw serves twice: the product's high word picks one end of a slot as the target, and the
+    # low word is a uniform number for the acceptance.
+    pick, bits = multiply_wide(draw, directed)
+    end = pick + _FIRST_END
+    target, source = state.ends[end], state.ends[end ^ np.uint64(1)]
+    source_word, target_word = np.int64(state.words[source]), np.int64(state.words[target])
+    change = local_change(tables, source_word, target_word)
+    return Proposal(end, np.int64(target), source_word, target_word, change, bits)
+
+
+@inlined
+def _is_stale(state: Interface, proposal: Proposal) -> bool:
+    target, source = state.ends[proposal.end], state.ends[proposal.end ^ np.uint64(1)]
+    return (
+        (target ^ proposal.target)
+        | (state.words[target] ^ proposal.target_word)
+        | (state.words[source] ^ proposal.source_word)
+    ) != 0
+
+
+@inlined
 def _metropolis(state: Interface, tables: Any, cell: Cell, rules: Rules, hits: int) -> int:
-    """Try `hits` random slots. If the free slots run short first, return how many were tried."""
-    words, ends, draws = state.words, state.ends, state.draws
-    directed = np.uint64(2 * state.counts[0].slots)
+    """Try `hits` random slots. If the free slots run short first, return how many were tried.
+
+    No CPU can predict the acceptance, and a wrong guess throws away all the work begun after it. So
+    the following attempt is worked out before the present one is decided, and again in the rare case
+    that the present one has changed what it read.
+    """
+    draws, directed = state.draws, np.uint64(2 * state.counts[0].slots)
     cursor, tried = read_cursor(state), _FINISHED
-    fill(cell.rng, draws, hits)
-    for hit in range(hits):
-        # One draw serves twice: the product's high word picks the pair and its direction, and the
-        # low word is a uniform number for the acceptance.
-        pick, bits = multiply_wide(draws[np.uint64(hit)], directed)
-        target = np.int64(ends[pick + np.uint64(2)])
-        source_word = np.int64(words[ends[(pick ^ np.uint64(1)) + np.uint64(2)]])
-        change = energy_change(tables, state.pressure, source_word, np.int64(words[target]))
-        if accepts(tables, change, bits):
-            cursor = relabel(state, tables, cell, rules, target, source_word & LABEL_BITS, cursor)
+    fill(cell.streams, draws, hits)
+    following = _propose(state, tables, draws[0], directed)
+    for hit in range(1, hits + 1):
+        if directed > _LARGE_CELL:
+            _prefetch_attempt(state, draws[np.uint64(hit + LOOKAHEAD)], directed)
+        _, target, source_word, target_word, change, bits = following
+        following = _propose(state, tables, draws[np.uint64(hit)], directed)
+        if accepts(tables, change + pressure_change(state.pressure, source_word, target_word), bits):
+            cursor = relabel(state, tables, cell, rules, (target, source_word, target_word), cursor)
             if cursor.tail - cursor.head < LEAST_FREE:
-                tried = hit + 1
+                tried = hit
                 break
+            if _is_stale(state, following):
+                following = _propose(state, tables, draws[np.uint64(hit)], directed)
     write_cursor(state, cursor)
     return tried
 
 
 @inlined
-def update_pressure(state: Interface, tables: Any, rules: Rules) -> None:
-    """Compute the pressures from the volumes, so that rounding cannot pile up."""
-    for label in range(CYTOPLASM, NUCLEUS + 1):
-        excess = state.moments[label, VOLUME] - rules.target_volume[label]
-        state.pressure[label] = tables.pressure_step[label] * excess
-
-
-@inlined
 def sweep(state: Interface, tables: Any, cell: Cell, rules: Rules) -> None:
-    update_pressure(state, tables, rules)
     attempts = cell.labels.size
     while attempts > 0:
         reserve_slots(state)
