@@ -181,7 +181,8 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
             if interface is not None:
                 shared = Path(options.get("shared_temp_directory", ".")).absolute()
                 options["security"] = stack.enter_context(_temporary_keys(shared))
-            cluster = stack.enter_context(SLURMCluster(job_cls=_Job, scheduler_options=scheduler, **options))
+            options.update(job_cls=_Job, scheduler_options=scheduler)
+            cluster = stack.enter_context(SLURMCluster(**options))
             cluster.scale(jobs=jobs)
             cluster.sync(_submitted, cluster)
         except (OSError, RuntimeError, ValueError, TypeError) as error:

@@ -87,7 +87,8 @@ def displacement_sums(
     sums = np.zeros((len(lags), _WIDTH))
     for row in range(len(lags)):
         starts, ends = pairs_at(frames, lags[row], indices)
-        square = distance = polarized = directed = 0.0
+        polarized = directed = 0
+        square = distance = 0.0
         parallel_absolute = perpendicular_absolute = parallel_square = perpendicular_square = 0.0
         cell_frame = lab_frame = 0j
         for pair in range(len(starts)):
@@ -97,26 +98,26 @@ def displacement_sums(
             square += length_square
             distance += np.sqrt(length_square)
             turned = step * heading[start].conjugate()
-            polarized += heading[start] != 0
+            polarized += (heading[start].real != 0) | (heading[start].imag != 0)
             cell_frame += turned
             parallel_absolute += abs(turned.real)
             perpendicular_absolute += abs(turned.imag)
             parallel_square += turned.real**2
             perpendicular_square += turned.imag**2
-            directed += uphill[start] != 0
+            directed += (uphill[start].real != 0) | (uphill[start].imag != 0)
             lab_frame += step * uphill[start].conjugate()
         totals = (
             float(len(starts)),
             square,
             distance,
-            polarized,
+            float(polarized),
             cell_frame.real,
             cell_frame.imag,
             parallel_absolute,
             perpendicular_absolute,
             parallel_square,
             perpendicular_square,
-            directed,
+            float(directed),
             lab_frame.real,
             lab_frame.imag,
         )

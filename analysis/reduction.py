@@ -100,7 +100,6 @@ class _Totals(NamedTuple):
     steps: float
     duration: float
     path: float
-    tracks: float
     net_x: float
     net_y: float
     directed_duration: float
@@ -208,7 +207,6 @@ def _totals(samples: Samples) -> _Totals:
         steps=len(steps),
         duration=samples.frames[-1],
         path=path,
-        tracks=1,
         net_x=net.real,
         net_y=net.imag,
         directed_duration=np.diff(samples.frames)[directed].sum(),
@@ -231,6 +229,8 @@ def _totals(samples: Samples) -> _Totals:
 
 
 def _step_correlations(samples: Samples, lags: Integers) -> Sums:
+    if not samples.heading.any():
+        return dict.fromkeys(("crr", "crr_raw"), np.zeros((len(lags), 3)))
     starts = np.flatnonzero((np.diff(samples.frames) == 1) & (samples.heading[:-1] != 0))
     frames, steps = samples.frames[starts], samples.position[starts + 1] - samples.position[starts]
     return {
@@ -264,6 +264,8 @@ def _velocity_products(samples: Samples, delta: int, span: int) -> Floats:
 
 
 def _angle_counts(samples: Samples) -> Floats:
+    if not samples.heading.any():
+        return np.zeros((THETA_BINS, 1))
     angles = samples.heading * samples.uphill.conj()
     turns = np.angle(angles[angles != 0]) / (2 * np.pi) + 0.5
     bins = (turns * THETA_BINS).astype(np.int64) % THETA_BINS

@@ -90,7 +90,11 @@ def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
     if not usable:
         return record, None
 
-    polarization = _known(_vectors(track, "polarization")[start:stop])
+    if track.polarization is None:
+        polarization = heading = np.zeros(len(kept), np.complex128)
+    else:
+        polarization = _known(_vectors(track, "polarization")[start:stop])
+        heading = _unit(polarization)
     if track.gradient is None:
         uphill = np.full(len(kept), protocol.uphill, np.complex128)
     else:
@@ -102,7 +106,7 @@ def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
         frames=kept // protocol.stride,
         position=position[start:stop] - position[start],
         polarization=polarization,
-        heading=_unit(polarization),
+        heading=heading,
         uphill=uphill,
         first_frame=int(frames[start]),
         indices=index_space(kept),
@@ -123,10 +127,7 @@ def _checked_frames(track: Track) -> Integers:
 
 
 def _vectors(track: Track, field: str) -> Vectors:
-    given = getattr(track, field)
-    if given is None:
-        return np.zeros(len(track.frames), np.complex128)
-    values: Floats = np.ascontiguousarray(given, dtype=np.float64)
+    values: Floats = np.ascontiguousarray(getattr(track, field), dtype=np.float64)
     if values.shape != (len(track.frames), 2):
         raise InputError(
             f"The {field} of track {track.name!r} has shape {values.shape}. "

@@ -30,7 +30,11 @@ def estimate_reorientation(sheet: Sheet) -> None:
     alignment = sheet.mean(total, count) / (1 if polarized else sheet.dt)
     ends = LAGS[: len(counts)].astype(float)
     starts = np.append(0, ends[:-1])
-    ends[-1] = min(ends[-1], starts[-1] + np.ceil(counts[-1] / np.count_nonzero(sheet.sums[count][:, -1])))
+    last = np.flatnonzero(filled)[-1]  # This bin is filled only as far as the tracks go.
+    per_track = (
+        counts[last] * len(sheet.sums[count]) / sheet.n_tracks / np.count_nonzero(sheet.sums[count][:, last])
+    )
+    ends[last] = min(ends[last], starts[last] + np.ceil(per_track))
     middles = (starts + ends - 1) / 2
     sheet.put_curve("reorientation", {"time": middles * sheet.dt}, {"value": alignment})
     sheet.findings["reorientation_signal"] = "mean cos θ" if polarized else "velocity along the gradient"
@@ -43,7 +47,7 @@ def estimate_reorientation(sheet: Sheet) -> None:
         sheet.omit([name], "turning cannot be told from chance in a single track")
     elif low <= 0:
         sheet.omit([name], "the cells do not detectably turn toward the new gradient")
-    elif times[0] > ends[-1] / 2:
+    elif times[0] > ends[last] / 2:
         sheet.omit([name], "the cells are still turning when the tracks end: follow them for longer")
     else:
         sheet.put(name, times * sheet.dt)

@@ -152,11 +152,14 @@ def fit_draws(problem: Problem, draws: Floats, terms: Terms) -> Fit:
 
 def choose_terms(problem: Problem, draws: Floats, effective_tracks: float, drift: bool) -> Terms:
     """The simplest of diffusion, Fürth, and Fürth with S that the data support; with B under `drift`."""
+    improves = partial(_improves, problem, draws, effective_tracks)
+    if not drift and effective_tracks < _TRACKS_FOR_TEST and len(problem.lags) > 4:
+        # So few tracks cannot prove a drift, but one that is plain in the MSD must not be taken for P.
+        drift = improves((PERSISTENT, DIFFUSIVE), (PERSISTENT, DIFFUSIVE, BALLISTIC), PERSISTENCE_LEVEL)
     extra = (BALLISTIC,) if drift and len(problem.lags) > 1 else ()
     diffusion, plain, full = (DIFFUSIVE, *extra), (PERSISTENT, *extra), (PERSISTENT, DIFFUSIVE, *extra)
     # A model needs more lags than it has parameters, and P is one beside the coefficients.
     possible = [terms for terms in (plain, full) if len(problem.lags) > len(terms) + 1]
-    improves = partial(_improves, problem, draws, effective_tracks)
     if not possible or not improves(diffusion, possible[-1], PERSISTENCE_LEVEL):
         return diffusion
     return full if full in possible and improves(plain, full, SHORT_TIME_LEVEL) else plain

@@ -102,8 +102,12 @@ def pair_up(conditions: Sequence[ConditionSummary]) -> list[Panel]:
 
 def having(panels: Iterable[Panel], curve: str) -> list[Panel]:
     """The panels, cut down to the members that have a curve."""
-    kept = ([member for member in panel.members if curve in member.condition.curves] for panel in panels)
-    return [Panel(members[-1].condition.name, members) for members in kept if members]
+    kept: dict[str, Panel] = {}
+    for panel in panels:
+        if members := [member for member in panel.members if curve in member.condition.curves]:
+            named = members[-1].condition
+            kept[named.name] = Panel(named.name, [*members[:-1], Member(named, False)])
+    return list(kept.values())
 
 
 def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
@@ -134,7 +138,7 @@ class Canvas:
         self, titles: Sequence[str], keys: Sequence[Key] = (), *, aspect: float = 0.72, columns: int = 0
     ) -> None:
         count = len(titles)
-        columns = columns or (count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 4)
+        columns = columns or (count if count < 4 else 2 if count == 4 else 3)
         width = WIDTH if columns > 1 else 6.4
         cell = width / columns
         self.panel_width = cell - _LEFT - _RIGHT

@@ -75,7 +75,7 @@ def _draw(conditions: list[ConditionSummary]) -> tuple[Figure, list[Sequence[obj
             axes.imshow(colours, origin="lower", extent=extent, interpolation="none", aspect="auto")
             centres.append((left + _TILE / 2, bottom + _TILE / 2))
             multiple = f"{each.label} ≈ " if each.label.endswith("P") else ""
-            lag = printable(f"{multiple}{each.lag:.4g} {condition.units.time}".replace("e+0", "e"))
+            lag = printable(f"{multiple}{each.lag:.6g} {condition.units.time}")
             reach = printable(f"±{number(each.half_width, 2)} {condition.units.length}")
             axes.text(left + _TILE / 2, bottom - 0.04, f"{lag}\n{reach}", ha="center", va="top", fontsize=6.5)
             bins = len(each.probability)

@@ -150,6 +150,8 @@ def collapse(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
     shown = [condition for condition in conditions if "msd_natural" in condition.curves]
     if not shown:
         return
+    controls = {condition.control for condition in conditions}
+    shown.sort(key=lambda condition: condition.name in controls)  # A lone pair keeps its usual colours.
     styles = [_collapse_key(condition, place, len(shown)) for place, condition in enumerate(shown)]
     keys = [*dict(styles).items(), ("Fürth, S = 0 and no drift", {"color": GREY, "linestyle": "--"})]
     canvas = Canvas(["MSD in natural units", "The same, divided by the lag"], keys, aspect=0.85)

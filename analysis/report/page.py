@@ -194,7 +194,7 @@ def _describe(condition: ConditionSummary) -> dict[str, Any]:
         "model": f"{model['name']}, fitted to {model['longest_lag']:g} {time}" if model else "none",
         "drift": ("yes, " if drift and drift["detected"] else "") + chance(drift),
         "rayleigh": chance(rayleigh),
-        "order": {True: "as expected", False: "not as expected", None: "too few"}[order],
+        "order": {True: "as expected", False: "not as expected", None: "cannot be told"}[order],
         "parameters": printable(", ".join(f"{key} = {value}" for key, value in condition.parameters.items())),
         "metrics": [
             (METRICS[name], unit_of(name, condition.units), footnotes.cell(metric), metric.reason or "")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.catalog import EVENT_METRICS, METRICS, unit_of
+from analysis.catalog import EVENT_METRICS, METRICS, printable, unit_of
 from analysis.conditions import is_number
 from analysis.report.canvas import (
     COLOURS,
@@ -97,7 +97,7 @@ def _against(
         it for it in others if len({(value(each), repr(each.parameters.get(it))) for each in group}) > steps
     ]
     lines: dict[str, list[ConditionSummary]] = {}
-    for condition in sorted(group, key=value):
+    for condition in group:
         name = ", ".join(f"{other.rpartition('.')[2]} {condition.parameters.get(other)}" for other in others)
         lines.setdefault(name, []).append(condition)
     styles = {
@@ -121,7 +121,7 @@ def _against(
         for place, (line, members) in enumerate(lines.items()):
             nudge = (place - (len(lines) - 1) / 2) * min(0.012, 0.1 / len(lines))
             for is_control in (False, True):
-                part = [each for each in members if (each.name in controls) == is_control]
+                part = sorted((each for each in members if (each.name in controls) == is_control), key=value)
                 x = np.array([places[value(each)] for each in part])
                 if spans_decades:
                     x = x * (positive[-1] / positive[0]) ** nudge
@@ -134,11 +134,13 @@ def _against(
         if len(values) <= 5 or (spans_decades and values[0] == 0):
             ticked = values[:: math.ceil(len(values) / 5)]
             axes.set_xticks([places[each] for each in ticked], [f"{each:.3g}" for each in ticked])
-    caption = f"Each metric against {key}. Points are nudged sideways so that their bars stay apart. "
-    return canvas.plot(stem, f"Metrics against {key}", caption + _HOW_TO_READ)
+    caption = "Points are nudged sideways so that their bars stay apart. " if len(lines) > 1 else ""
+    return canvas.plot(stem, f"Metrics against {printable(key)}", caption + _HOW_TO_READ)
 
 
 def _side_by_side(group: Sequence[ConditionSummary], metrics: list[str], stem: str) -> Plot:
+    controls = {each.control for each in group}
+    group = sorted(group, key=lambda each: each.name in controls)  # A lone pair keeps its usual colours.
     styles = [
         {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)], "linestyle": ""}
         for place in range(len(group))
@@ -189,6 +191,9 @@ def _finish(
     bottom, top = np.clip([min(np.nanmin(columns), 0), max(np.nanmax(columns), 0)], -reach, reach)
     margin = 0.06 * (top - bottom) or 1
     axes.set_ylim(bottom - margin * (bottom < 0), top + margin)
+    if name == "taxis_time":  # It goes as 1/V_T², and so soon spans decades.
+        axes.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
+        logarithmic(axes, "y")
     unit = unit_of(name, group[0].units)
     label(axes, key, METRICS[name].symbol + (f" ({unit})" if unit else ""))
     for condition, place, (value, low, high, limit) in zip(group, x, columns.T.tolist(), strict=True):

@@ -52,6 +52,7 @@ def test_msd_is_the_direct_sum_whatever_the_gaps(frame_sets):
     assert (1 in curve["lag"]) == any(pairs(track, 1) for track in tracks)
 
 
+@pytest.mark.filterwarnings("ignore:Starting with pandas")
 def test_msd_equals_trackpys_for_each_track(gappy):
     whole = next(iter(KnownWalk().condition(1, 200, seed=3).tracks))
     for track in [whole, *gappy[0][:3]]:

@@ -45,8 +45,9 @@ def test_persistent_cells_keep_their_p_when_the_polarization_points_backward():
     assert result["efficiency"].value is None
 
 
-def test_a_single_track_has_values_but_no_intervals():
-    result = analyze(KnownWalk(drift=0).condition(1, 20_000, seed=3))[0]
+@pytest.mark.parametrize("drift", [0, 0.8])
+def test_a_single_track_has_values_but_no_intervals(drift):
+    result = analyze(KnownWalk(drift=drift).condition(1, 20_000, seed=3))[0]
     assert_accounted_for(result)
     assert result["P"].value == pytest.approx(20, rel=0.3)
     assert result["P"].low is None
