@@ -1,0 +1,31 @@
+"""Ensembles of a crawling, gradient-sensing Cellular Potts cell.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ensemble.api import simulate
+    from ensemble.errors import InputError, RunError
+    from ensemble.store.reader import Run, open_run
+
+__all__ = ["InputError", "Run", "RunError", "open_run", "simulate"]
+
+# Imported on first use, so that `ensemble --help` does not wait for Numba.
+_HOMES = {
+    "InputError": "errors",
+    "RunError": "errors",
+    "Run": "store.reader",
+    "open_run": "store.reader",
+    "simulate": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"ensemble.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'ensemble' has no attribute {name!r}")

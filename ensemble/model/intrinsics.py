@@ -81,7 +81,9 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-        pointer = builder.bitcast(_element(context, builder, array, *arguments, 1), cgutils.voidptr_t)
+        pointer = builder.bitcast(
+            _element(context, builder, array, arguments[0], arguments[1], 1), cgutils.voidptr_t
+        )
         read, keep_close, data = word(0), word(3), word(1)
         builder.call(function, [pointer, read, keep_close, data])
         return context.get_dummy_value()

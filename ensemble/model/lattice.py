@@ -70,6 +70,12 @@ def geometry(model: Model) -> Geometry:
     )
 
 
+def checkpoint_room(model: Model) -> int:
+    """Bytes that hold a compressed checkpoint with room to spare, unless the cell dissolves into a foam."""
+    remembered = model.sensing.memory + 2 * model.sensing.path_length
+    return 6144 + int(cell_volume(model)) + geometry(model).voxels // 100 + 8 * remembered
+
+
 def initial_labels(box: Geometry) -> NDArray[np.uint8]:
     """Half a sphere on the substrate, with the nucleus inside and a flat ring around it."""
     labels = np.zeros(box.shape, np.uint8)

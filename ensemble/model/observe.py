@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
 from ensemble.model.state import Cell, Rules
@@ -36,19 +36,19 @@ def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
     seen, queue = cell.seen, cell.queue
     detached = visited = found = 0
     for start in range(BASE * plane, (BASE + 1) * plane):
-        if voxels[np.uint64(start)] & LABEL_BITS != LAMELLIPODIUM or seen[start]:
+        if voxels[unsigned(start)] & LABEL_BITS != LAMELLIPODIUM or seen[start]:
             continue
         before, attached = found, False
         seen[start], queue[found] = True, start
         found += 1
         while visited < found:
             for stride in (1, -1, side, -side, plane, -plane):
-                neighbour = np.uint64(queue[visited] + stride)
+                neighbour = unsigned(queue[visited] + stride)
                 label = voxels[neighbour] & LABEL_BITS
                 attached |= label == CYTOPLASM
                 joins = (label == LAMELLIPODIUM) & (not seen[neighbour])
                 seen[neighbour] |= joins
-                queue[np.uint64(found)] = neighbour
+                queue[unsigned(found)] = neighbour
                 found += joins
             visited += 1
         if not attached:

@@ -10,6 +10,9 @@ from ensemble.model.ranges import choice, real, switch, whole
 
 _ENERGY = 1e6
 
+#: With a delay, the cell's path is remembered, and its signal renewed, every so many steps.
+PATH_EVERY = 100
+
 
 @dataclass(frozen=True)
 class CellParameters:
@@ -96,6 +99,11 @@ class SensingParameters:
     dissociation_constant: float | None = real(None, 0, 1e30, above=True)
     receptors: int | None = whole(None, 1, 10**15)
     delay: int = whole(0, 0, 1_000_000)
+
+    @property
+    def path_length(self) -> int:
+        """The number of past positions that the delay needs."""
+        return self.delay // PATH_EVERY + 2 if self.delay else 0
 
 
 @dataclass(frozen=True)

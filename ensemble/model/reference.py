@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.energy import Voxel, energy_change
-from ensemble.model.jit import inlined, kernel
+from ensemble.model.jit import inlined, kernel, signed
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
 from ensemble.model.observe import Recording, note_breaks, record
 from ensemble.model.record import VOLUME, X, Y, Z
@@ -40,7 +40,7 @@ class Workspace(NamedTuple):
 @inlined
 def relabel(cell: Cell, moments: NDArray[np.int64], voxel: Voxel, new: int) -> None:
     z, y, x = voxel
-    for label, sign in ((np.int64(cell.labels[voxel]), -1), (np.int64(new), +1)):
+    for label, sign in ((signed(cell.labels[voxel]), -1), (signed(new), +1)):
         moments[label, X] += sign * x
         moments[label, Y] += sign * y
         moments[label, Z] += sign * z

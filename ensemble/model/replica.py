@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model import window
+from ensemble.model.fields import NEVER
 from ensemble.model.interface.sampler import InterfaceSampler
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS, cell_volume
+from ensemble.model.lattice import CYTOPLASM, NUCLEUS
 from ensemble.model.observe import Recording
-from ensemble.model.parameters import Model
+from ensemble.model.parameters import PATH_EVERY, Model
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, VOLUME, centre
 from ensemble.model.reference import ReferenceSampler
-from ensemble.model.signal import PATH_EVERY, Signal, path_length
+from ensemble.model.signal import Signal
 from ensemble.model.state import Cell, Rules, initial_cell, rules_of
 
 
@@ -46,12 +47,6 @@ class Sampler(Protocol):
 
 
 SAMPLERS: dict[str, type[Sampler]] = {"interface": InterfaceSampler, "reference": ReferenceSampler}
-
-
-def checkpoint_room(model: Model) -> int:
-    """Bytes that hold a checkpoint several times over, unless the cell dissolves into a foam."""
-    remembered = model.sensing.memory + 2 * path_length(model.sensing.delay)
-    return 6144 + int(cell_volume(model)) + 8 * remembered
 
 
 class Replica:
@@ -91,12 +86,17 @@ class Replica:
                 self._signal.renew()
         return self._add_gradient(rows, first * sample_every, sample_every)
 
+    def skip_to(self, step: int) -> None:
+        """Run until this step, and record nothing."""
+        while self.step < step:  # in pieces, between which Python can see a signal
+            self.advance(min(step, self.step + self.sampler.epoch), NEVER)
+
     def sample(self) -> NDArray[np.float64]:
         """The present state, as one row of COLUMNS."""
         return self._add_gradient(self._centres(), self.step, 1)
 
     def lattice(self) -> NDArray[np.uint8]:
-        """The labels [z, y, x] of the periodic box: a voxel is at its unwrapped coordinates modulo the side."""
+        """The labels [z, y, x], with each voxel at its unwrapped coordinates modulo the box's side."""
         self.sampler.store()
         clock = self.cell.clock[0]
         return np.roll(self.cell.labels, (clock["origin_y"], clock["origin_x"]), axis=(1, 2))

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.intrinsics import multiply_wide
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, signed, unsigned
 
 Rng = NDArray[np.uint64]
-Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+Words = tuple[int, int, int, int]
 
 #: The number of generators that `fill` runs side by side.
 STREAMS = 32
@@ -24,21 +24,21 @@ def seeded(seed: np.random.SeedSequence) -> tuple[Rng, Rng]:
     can ever be in the same state.
     """
     generator = np.random.SFC64(seed)
-    counters = np.arange(1, STREAMS + 1, dtype=np.uint64) << np.uint64(56)
+    counters = np.arange(1, STREAMS + 1, dtype=np.uint64) << unsigned(56)
     streams = np.concatenate([generator.random_raw(3 * STREAMS), counters])
     return np.array(generator.state["state"]["state"], np.uint64), streams
 
 
 @inlined
-def _next(words: Words) -> tuple[np.uint64, Words]:
+def _next(words: Words) -> tuple[int, Words]:
     a, b, c, counter = words
     bits = a + b + counter
-    rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return bits, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), rotated + bits, counter + np.uint64(1))
+    rotated = (c << unsigned(24)) | (c >> unsigned(40))
+    return bits, (b ^ (b >> unsigned(11)), c + (c << unsigned(3)), rotated + bits, counter + unsigned(1))
 
 
 @inlined
-def draw(rng: Rng) -> np.uint64:
+def draw(rng: Rng) -> int:
     """64 random bits."""
     bits, (rng[0], rng[1], rng[2], rng[3]) = _next((rng[0], rng[1], rng[2], rng[3]))
     return bits
@@ -52,13 +52,13 @@ def fill(streams: Rng, out: NDArray[np.uint64], count: int) -> None:
         for k in range(STREAMS):
             bits, words = _next((streams[a + k], streams[b + k], streams[c + k], streams[counter + k]))
             streams[a + k], streams[b + k], streams[c + k], streams[counter + k] = words
-            out[np.uint64(start + k)] = bits
+            out[unsigned(start + k)] = bits
 
 
 @inlined
-def to_unit(bits: np.uint64) -> float:
+def to_unit(bits: int) -> float:
     """Random bits as a number in (0, 1]."""
-    return (int(np.int64(bits >> np.uint64(11))) + 1) * 2.0**-53
+    return (signed(bits >> unsigned(11)) + 1) * 2.0**-53
 
 
 @inlined
@@ -68,9 +68,9 @@ def uniform(rng: Rng) -> float:
 
 
 @inlined
-def below(rng: Rng, count: int) -> np.int64:
+def below(rng: Rng, count: int) -> int:
     """A whole number from 0 to count − 1."""
-    return np.int64(multiply_wide(draw(rng), np.uint64(count))[0])
+    return signed(multiply_wide(draw(rng), unsigned(count))[0])
 
 
 @inlined

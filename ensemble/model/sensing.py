@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import VOLUME
 from ensemble.model.rng import normal_pair
@@ -51,14 +51,14 @@ def sense(base: NDArray[Any], count: int, cell: Cell, rules: Rules) -> tuple[flo
     """Read the signal at the first `count` voxels of `base` into `cell.readings`; return its mean and σ."""
     readings = cell.readings
     for index in range(count):
-        readings[np.uint64(index)] = cell.signal[np.uint64(base[np.uint64(index)])]
+        readings[unsigned(index)] = cell.signal[unsigned(base[unsigned(index)])]
     if rules.receptors > 0:
         _add_counting_noise(cell, count, rules.receptors / count)
     # Sums about one of the readings lose no digits to a large background, and give σ = 0 exactly
     # for a flat signal.
     total = squares = 0.0
     for index in range(count):
-        difference = readings[np.uint64(index)] - readings[0]
+        difference = readings[unsigned(index)] - readings[0]
         total += difference
         squares += difference * difference
     shift = total / count

@@ -6,16 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.fields import NEVER
-from ensemble.model.parameters import Model
+from ensemble.model.parameters import PATH_EVERY, Model
 from ensemble.model.state import Cell
-
-#: With a delay, the cell's path is remembered, and the signal renewed, every so many steps.
-PATH_EVERY = 100
-
-
-def path_length(delay: int) -> int:
-    """The number of positions that a cell with this delay has to remember."""
-    return delay // PATH_EVERY + 2 if delay else 0
 
 
 class Signal:
@@ -28,7 +20,7 @@ class Signal:
     def __init__(self, model: Model, cell: Cell) -> None:
         self._field, self._sensing, self._cell = model.field, model.sensing, cell
         self._side = len(cell.actin)
-        self.path = np.zeros((path_length(model.sensing.delay), 2))  # newest first, from the start
+        self.path = np.zeros((model.sensing.path_length, 2))  # newest first, from the start
         self.due = 0
 
     def remember(self, position: NDArray[np.float64]) -> None:

@@ -30,7 +30,7 @@ def lattice_moments(labels: NDArray[np.uint8]) -> NDArray[np.int64]:
     return np.stack(sums, axis=1).astype(np.int64)
 
 
-def _best_seam(occupied: NDArray[np.bool_]) -> int | None:
+def _best_seam(occupied: NDArray[np.uint8]) -> int | None:
     """The column that should come first, or None if no two neighbouring columns are empty."""
     columns = np.flatnonzero(occupied)
     if not len(columns):
@@ -48,8 +48,8 @@ def _origin_shift(seam: int, weights: NDArray[np.int64]) -> int:
 def recentre(cell: Cell) -> None:
     """Roll the lattice so that the cell is clear of the seam, or note that it spans the box."""
     clock, free = cell.clock[0], cell.labels[BASE:-1]
-    footprint = free.any(axis=0)
-    seam_x, seam_y = _best_seam(footprint.any(axis=0)), _best_seam(footprint.any(axis=1))
+    footprint = free.max(axis=0)
+    seam_x, seam_y = _best_seam(footprint.max(axis=0)), _best_seam(footprint.max(axis=1))
     if seam_x is None or seam_y is None:
         if cell.breaks[SPANS_BOX] < 0:
             cell.breaks[SPANS_BOX] = clock["step"] + 1

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
 from ensemble.model.interface.layout import ACTIN, Interface
 from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.intrinsics import select
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, signed, unsigned
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM
 from ensemble.model.observe import LABEL_BITS
 from ensemble.model.record import VOLUME
@@ -47,18 +45,18 @@ def snapshot(state: Interface) -> None:
     counts, plane = state.counts[0], state.side**2
     listed, nowhere = counts.base, plane
     for index in range(counts.changed):
-        voxel = state.changed[np.uint64(index)]
-        word, site = np.int64(state.words[voxel]), np.int64(voxel) - BASE * plane
-        label, place = word & LABEL_BITS, np.int64(state.place[np.uint64(site)])
+        voxel = state.changed[unsigned(index)]
+        word, site = signed(state.words[voxel]), signed(voxel) - BASE * plane
+        label, place = word & LABEL_BITS, signed(state.place[unsigned(site)])
         state.words[voxel] = (word & ~ACTIN) | (ACTIN * (label == LAMELLIPODIUM))
         # Without branches: a voxel that joins goes to the end, and the last fills the place of one
         # that leaves. Otherwise the same stores go to a spare entry.
         joins, leaves = _senses(label) & (place < 0), (not _senses(label)) & (place >= 0)
-        last = state.base[np.uint64(max(listed - 1, 0))]
+        last = state.base[unsigned(max(listed - 1, 0))]
         moved, to = select(leaves, last, select(joins, site, nowhere)), select(leaves, place, listed)
-        state.base[np.uint64(to)], state.place[np.uint64(moved)] = moved, to
-        state.place[np.uint64(select(leaves, site, nowhere))] = -1
-        listed += np.int64(joins) - np.int64(leaves)
+        state.base[unsigned(to)], state.place[unsigned(moved)] = moved, to
+        state.place[unsigned(select(leaves, site, nowhere))] = -1
+        listed += signed(joins) - signed(leaves)
     counts.base, counts.changed = listed, 0
 
 
@@ -83,11 +81,11 @@ def sense_and_convert(state: Interface, tables: Any, cell: Cell, rules: Rules) -
         if index == 0 and rules.mu != 0:  # a closed gate and the control have no use for the signal
             mean, deviation = sense(state.base, counts.base, cell, rules)
         _bring_forward(state, cell, index)
-        voxel = BASE * state.side**2 + np.int64(state.base[index])
+        voxel = BASE * state.side**2 + signed(state.base[index])
         if state.words[voxel] & LABEL_BITS != CYTOPLASM:
             continue
         if uniform(cell.rng) <= conversion_probability(cell.readings[index], mean, deviation, rules):
             if counts.tail - counts.head < LEAST_FREE:
                 reserve_slots(state)
-            move = voxel, np.int64(LAMELLIPODIUM), np.int64(state.words[voxel])
+            move = voxel, signed(LAMELLIPODIUM), signed(state.words[voxel])
             write_cursor(state, relabel(state, tables, cell, rules, move, read_cursor(state)))

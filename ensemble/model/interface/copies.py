@@ -11,7 +11,7 @@ from ensemble.model.interface.layout import IRREGULAR, RECIPROCAL_BITS, Interfac
 from ensemble.model.interface.pairs import plain_faces, update_pairs, wrapped_faces
 from ensemble.model.interface.tables import look_up
 from ensemble.model.intrinsics import add_lanes, select, subtract_lanes
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, MEDIUM
 from ensemble.model.observe import LABEL_BITS
 from ensemble.model.state import Cell, Rules
@@ -58,11 +58,11 @@ def _add_to_plain_shell(words: NDArray[np.uint32], voxel: int, side: int, own: R
         add_lanes(words, middle + side - 1, other)
     add_lanes(words, voxel - side - 1, other)
     add_lanes(words, voxel + side - 1, other)
-    words[np.uint64(voxel + 2)] += change
-    words[np.uint64(voxel - 2 * side)] += change
-    words[np.uint64(voxel + 2 * side)] += change
-    words[np.uint64(voxel + 2 * plane)] += change
-    words[np.uint64(select(voxel < 2 * plane, len(words) - 1, voxel - 2 * plane))] += change
+    words[unsigned(voxel + 2)] += change
+    words[unsigned(voxel - 2 * side)] += change
+    words[unsigned(voxel + 2 * side)] += change
+    words[unsigned(voxel + 2 * plane)] += change
+    words[unsigned(select(voxel < 2 * plane, len(words) - 1, voxel - 2 * plane))] += change
 
 
 @inlined
@@ -111,9 +111,9 @@ def relabel(
 
     add_lanes(state.moments, 4 * new, (x, y, z, 1))
     subtract_lanes(state.moments, 4 * old, (x, y, z, 1))
-    state.pressure[np.uint64(new)] += tables.pressure_step[np.uint64(new)]
-    state.pressure[np.uint64(old)] -= tables.pressure_step[np.uint64(old)]
+    state.pressure[unsigned(new)] += tables.pressure_step[unsigned(new)]
+    state.pressure[unsigned(old)] -= tables.pressure_step[unsigned(old)]
 
     # Always written, but kept only for a voxel of the base.
-    state.changed[np.uint64(cursor.changed)] = voxel
+    state.changed[unsigned(cursor.changed)] = voxel
     return Cursor(head, tail, cursor.changed + (z == BASE))

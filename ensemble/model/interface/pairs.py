@@ -12,7 +12,7 @@ import numpy as np
 
 from ensemble.model.interface.layout import Interface
 from ensemble.model.intrinsics import select
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, MEDIUM
 from ensemble.model.observe import LABEL_BITS
 
@@ -56,12 +56,12 @@ def _update_pair(
     """Open, close or keep one pair. Which it is cannot be predicted, so all three do the same stores."""
     voxel, neighbour, key = pair
     (old, new), (head, tail) = labels, queue
-    label = state.words[np.uint64(neighbour)] & LABEL_BITS
+    label = state.words[unsigned(neighbour)] & LABEL_BITS
     opens, closes = label == old, label == new
-    slot = select(opens, state.free[np.uint64(head)], state.slot_of[np.uint64(key)])
-    state.slot_of[np.uint64(key)] = slot
-    state.slots[np.uint64(slot)] = select(closes, 0, (neighbour << 32) | voxel)
-    state.free[np.uint64(tail)] = slot
+    slot = select(opens, state.free[unsigned(head)], state.slot_of[unsigned(key)])
+    state.slot_of[unsigned(key)] = slot
+    state.slots[unsigned(slot)] = select(closes, 0, (neighbour << 32) | voxel)
+    state.free[unsigned(tail)] = slot
     return head + opens, tail + closes
 
 
@@ -84,7 +84,7 @@ def reserve_slots(state: Interface) -> None:
     counts, free = state.counts[0], state.free
     head, length = counts.head, counts.tail - counts.head
     for index in range(length):
-        free[np.uint64(index)] = free[np.uint64(head + index)]
+        free[unsigned(index)] = free[unsigned(head + index)]
     while length < counts.spare and counts.slots < len(state.slot_of):
         counts.slots += 1
         state.slots[counts.slots] = 0
@@ -100,7 +100,7 @@ def list_pairs(state: Interface, height: int) -> None:
     for row in range(BASE * side, (height - 1) * side):
         occupied = 0
         for x in range(side):  # vectorized: an empty row costs next to nothing
-            occupied |= state.words[np.uint64(row * side + x)] & LABEL_BITS
+            occupied |= state.words[unsigned(row * side + x)] & LABEL_BITS
         for x in range(side if occupied else 0):
             voxel = row * side + x
             label = state.words[voxel] & LABEL_BITS

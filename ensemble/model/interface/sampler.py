@@ -13,7 +13,7 @@ from ensemble.model.interface.layout import ACTIN, NEIGHBOUR_COUNT, Interface, a
 from ensemble.model.interface.pairs import list_pairs
 from ensemble.model.interface.sweep import sweep
 from ensemble.model.interface.tables import pressures, tabulate
-from ensemble.model.jit import kernel
+from ensemble.model.jit import kernel, signed, unsigned
 from ensemble.model.lattice import BASE, MEDIUM
 from ensemble.model.observe import LABEL_BITS, Recording, note_breaks, record
 from ensemble.model.state import Cell, Rules
@@ -42,7 +42,7 @@ def advance(
 @kernel
 def _count_neighbours(state: Interface, height: int, rules: Rules) -> None:
     for voxel in range(BASE * state.side**2, (height - 1) * state.side**2):
-        label = np.int64(state.words[np.uint64(voxel)] & LABEL_BITS)
+        label = signed(state.words[unsigned(voxel)] & LABEL_BITS)
         if label != MEDIUM:
             add_to_neighbours(state, voxel, NEIGHBOUR_COUNT[label], rules)
 

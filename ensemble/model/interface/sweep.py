@@ -11,20 +11,18 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
 from ensemble.model.interface.layout import LOOKAHEAD, Interface
 from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.interface.tables import accepts, local_change, pressure_change
 from ensemble.model.intrinsics import multiply_wide, prefetch
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, signed, unsigned
 from ensemble.model.rng import Rng, binomial, fill, uniform
 from ensemble.model.state import Cell, Rules
 
 _FINISHED = -1
-_FIRST_END = np.uint64(2)  # after slot 0
-_LARGE_CELL = np.uint64(10_000)  # directed pairs
+_FIRST_END = unsigned(2)  # after slot 0
+_LARGE_CELL = unsigned(10_000)  # directed pairs
 
 
 @inlined
@@ -41,41 +39,41 @@ def attempts_left(rng: Rng, attempts: int, hits: int, done: int) -> int:
 
 
 @inlined
-def _prefetch_attempt(state: Interface, draw: np.uint64, directed: np.uint64) -> None:
+def _prefetch_attempt(state: Interface, draw: int, directed: int) -> None:
     """Start to fetch what a coming attempt will read. It pays once the cell outgrows the CPU's cache."""
     end = multiply_wide(draw, directed)[0] + _FIRST_END
-    target = np.int64(state.ends[end])
+    target = signed(state.ends[end])
     prefetch(state.words, target)
-    prefetch(state.words, state.ends[end ^ np.uint64(1)])
+    prefetch(state.words, state.ends[end ^ unsigned(1)])
     prefetch(state.slot_of, 3 * target)
 
 
 class Proposal(NamedTuple):
     """A copy attempt, worked out as far as it can be without the pressures."""
 
-    end: np.uint64  # the target's index in `ends`; the source is the slot's other end
-    target: np.int64
-    source_word: np.int64
-    target_word: np.int64
+    end: int  # the target's index in `ends`; the source is the slot's other end
+    target: int
+    source_word: int
+    target_word: int
     local_change: int
-    bits: np.uint64  # for the acceptance
+    bits: int  # for the acceptance
 
 
 @inlined
-def _propose(state: Interface, tables: Any, draw: np.uint64, directed: np.uint64) -> Proposal:
+def _propose(state: Interface, tables: Any, draw: int, directed: int) -> Proposal:
     # One draw serves twice: the product's high word picks one end of a slot as the target, and the
     # low word is a uniform number for the acceptance.
     pick, bits = multiply_wide(draw, directed)
     end = pick + _FIRST_END
-    target, source = state.ends[end], state.ends[end ^ np.uint64(1)]
-    source_word, target_word = np.int64(state.words[source]), np.int64(state.words[target])
+    target, source = state.ends[end], state.ends[end ^ unsigned(1)]
+    source_word, target_word = signed(state.words[source]), signed(state.words[target])
     change = local_change(tables, source_word, target_word)
-    return Proposal(end, np.int64(target), source_word, target_word, change, bits)
+    return Proposal(end, signed(target), source_word, target_word, change, bits)
 
 
 @inlined
 def _is_stale(state: Interface, proposal: Proposal) -> bool:
-    target, source = state.ends[proposal.end], state.ends[proposal.end ^ np.uint64(1)]
+    target, source = state.ends[proposal.end], state.ends[proposal.end ^ unsigned(1)]
     return (
         (target ^ proposal.target)
         | (state.words[target] ^ proposal.target_word)
@@ -91,22 +89,22 @@ def _metropolis(state: Interface, tables: Any, cell: Cell, rules: Rules, hits: i
     the following attempt is worked out before the present one is decided, and again in the rare case
     that the present one has changed what it read.
     """
-    draws, directed = state.draws, np.uint64(2 * state.counts[0].slots)
+    draws, directed = state.draws, unsigned(2 * state.counts[0].slots)
     cursor, tried = read_cursor(state), _FINISHED
     fill(cell.streams, draws, hits)
     following = _propose(state, tables, draws[0], directed)
     for hit in range(1, hits + 1):
         if directed > _LARGE_CELL:
-            _prefetch_attempt(state, draws[np.uint64(hit + LOOKAHEAD)], directed)
+            _prefetch_attempt(state, draws[unsigned(hit + LOOKAHEAD)], directed)
         _, target, source_word, target_word, change, bits = following
-        following = _propose(state, tables, draws[np.uint64(hit)], directed)
+        following = _propose(state, tables, draws[unsigned(hit)], directed)
         if accepts(tables, change + pressure_change(state.pressure, source_word, target_word), bits):
             cursor = relabel(state, tables, cell, rules, (target, source_word, target_word), cursor)
             if cursor.tail - cursor.head < LEAST_FREE:
                 tried = hit
                 break
             if _is_stale(state, following):
-                following = _propose(state, tables, draws[np.uint64(hit)], directed)
+                following = _propose(state, tables, draws[unsigned(hit)], directed)
     write_cursor(state, cursor)
     return tried
 

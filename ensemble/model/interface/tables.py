@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
-from ensemble.model.jit import inlined
+from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import CEILING, CYTOPLASM, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
 from ensemble.model.observe import LABEL_BITS
 from ensemble.model.record import VOLUME
@@ -143,14 +143,14 @@ def pressure_change(pressure: NDArray[np.int64], source_word: int, target_word: 
 
 
 @inlined
-def accepts(tables: Any, change: int, bits: np.uint64) -> bool:
+def accepts(tables: Any, change: int, bits: int) -> bool:
     """Whether u ≤ exp(−ΔE/T), that is ΔE ≤ −T ln u, for the u that `bits` stand for.
 
     The bin of u nearly always settles it. The logarithm is taken only when ΔE falls within the bin.
     """
-    index = bits >> np.uint64(64 - _BINS_LOG2)
+    index = bits >> unsigned(64 - _BINS_LOG2)
     if change > tables.allowance[index]:
         return False
-    if change <= tables.allowance[index + np.uint64(1)]:
+    if change <= tables.allowance[index + unsigned(1)]:
         return True
     return change * tables.unit <= -tables.temperature * math.log(to_unit(bits))

@@ -1,0 +1,67 @@
+# Every key of `ensemble run`, with its default. docs/configuration.md has the allowed ranges.
+defaults:
+  - schema
+  - _self_
+  - field: linear
+  - sensing: paper
+  - experiment: null
+
+out: null             # the run's folder; null is runs/<experiment>
+replicas: 10          # per condition
+steps: 100000         # Monte Carlo steps per replica
+sample_every: 1
+seed: 0
+workers: null         # threads per process; null is every core, or each rank's share
+analyze: true
+walltime: null        # save and stop after this long: 3600, 90m, 12h or 1-00:00:00
+sampler: interface    # or reference: the same process, a hundred times slower
+
+sweep: {}             # key: [values]; every combination is a condition
+
+checkpoint:
+  every_seconds: 30
+storage:
+  mode: auto          # mpio, sharded
+snapshots:
+  every: null         # keep the whole lattice every so many steps
+array:                # split the replicas between independent jobs
+  index: 0
+  count: 1
+
+cell:
+  radius: 10                    # R
+  lamellipodium_fraction: 0.1   # φ
+  nucleus_fraction: 0.15        # φN
+  protrusion: 150               # λ
+  volume_stiffness: 10          # λV
+  temperature: 100              # T
+  volume_factor: 4.19
+  disc_factor: 3.14
+  target_offset: 0.5
+
+contact:
+  medium_cytoplasm: 20
+  medium_lamellipodium: 13.333333333333334      # 40/3
+  medium_nucleus: 100
+  medium_substrate: 20
+  medium_ceiling: -20
+  cytoplasm_lamellipodium: 10
+  cytoplasm_nucleus: 20
+  cytoplasm_substrate: 20
+  cytoplasm_ceiling: 20
+  lamellipodium_nucleus: 40
+  lamellipodium_substrate: 6.666666666666667    # 20/3
+  lamellipodium_ceiling: 13.333333333333334     # 40/3
+  nucleus_substrate: 100
+  nucleus_ceiling: 100
+  range_squared: 4                              # 32 neighbours
+
+box:
+  side: null          # null is side_factor × the starting rim's radius
+  height: null        # null is height_factor × R
+  side_factor: 4
+  height_factor: 2.1
+
+breaks:
+  check_every: 50
+  torn_fraction: 0.5

@@ -1,0 +1,7 @@
+# Saturating receptors, few enough that their occupancy fluctuates.
+defaults:
+  - paper
+  - _self_
+
+dissociation_constant: 1000
+receptors: 100000

@@ -1,0 +1,38 @@
+"""The `ensemble` command. Each subcommand is a module that is imported only when it is called."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from ensemble.cli.arguments import parse
+from ensemble.errors import BAD_INPUT, FAILED, InputError, RunError
+
+_INTERRUPTED = 130
+
+
+def report(error: InputError | RunError, quiet: bool = False) -> int:
+    """Print an error, and return its exit code."""
+    if not quiet:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+    return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Replicas and Dask tasks fill the cores. BLAS threads on top of them would only fight for them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = parse(sys.argv[1:] if argv is None else argv)
+    try:
+        return int(importlib.import_module(f"ensemble.cli.{arguments.command}").main(arguments))
+    except (InputError, RunError) as error:
+        return report(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        return report(RunError(f"{error}. Check the path, its permissions and the free space."))
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED

@@ -1,0 +1,92 @@
+"""`ensemble export`."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from analysis.tracks import Condition
+from ensemble.errors import DONE, InputError
+from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
+from ensemble.progress import Progress, plural
+from ensemble.store.layout import replacing
+from ensemble.store.reader import open_run, saved_replicas
+from ensemble.store.saved import SavedReplica
+from ensemble.store.tracks import first_broken_sample, gradient, polarization
+
+EXPORT_VERSION = 1
+HEADER = (
+    *("condition", "track", "t", "x", "y", "polarization_x", "polarization_y"),
+    *COLUMNS[:GRADIENT_ANGLE],
+    *("broken", "gradient_x", "gradient_y", "control", "switch_time"),
+    *("target_x", "target_y", "target_radius", "format_version"),
+)
+_ROWS_AT_ONCE = 10_000
+
+
+def _cells(*values: object) -> str:
+    """Values as CSV. Text that a spreadsheet would take for a formula gets an apostrophe."""
+    line = io.StringIO()
+    safe = (f"'{v}" if isinstance(v, str) and v.startswith(("=", "+", "-", "@")) else v for v in values)
+    csv.writer(line, lineterminator="").writerow(safe)
+    return line.getvalue()
+
+
+def _lines(condition: Condition, index: int, saved: SavedReplica) -> Iterator[list[str]]:
+    every, target = int(condition.dt), condition.target
+    place = (target.x, target.y, target.radius) if target else (None, None, None)
+    before = _cells(condition.name, index)
+    after = _cells(condition.control, condition.switch_time, *place, EXPORT_VERSION)
+    numbers = ",".join(["%d", *["%r"] * 4, *["%r,%r,%r,%d"] * 3, "%d", "%r", "%r"])
+    broken_at, done = first_broken_sample(saved, every), 0
+    for block in saved.blocks(every):
+        for rows in np.split(block, range(_ROWS_AT_ONCE, len(block), _ROWS_AT_ONCE)):
+            frames = np.arange(done, done := done + len(rows))
+            broken = frames >= (np.inf if broken_at is None else broken_at)
+            parts = frames * every, centre(rows), polarization(rows), rows[:, :GRADIENT_ANGLE], broken
+            table = np.column_stack([*parts, gradient(rows)]).tolist()
+            yield [f"{before},{(numbers % tuple(row)).replace('nan', '')},{after}\n" for row in table]
+
+
+def _check_target(out: Path) -> None:
+    if out.is_dir():
+        raise InputError(f"--out {out} is a folder. Give a file, such as {out / 'samples.csv'}.")
+    if out.exists():
+        with out.open("rb") as file:
+            if file.read(20) not in (b"", ",".join(HEADER).encode()[:20]):
+                raise InputError(f"--out {out} exists and is not an export. Choose another name.")
+
+
+def main(arguments: argparse.Namespace) -> int:
+    run, out, progress = open_run(arguments.run), arguments.out, Progress()
+    conditions = run.conditions()
+    total = sum(sum(condition.tracks.sizes()) for condition in conditions)
+
+    def write(file: TextIO) -> None:
+        file.write(",".join(HEADER) + "\n")
+        done = 0
+        for condition in conditions:
+            for index, saved in saved_replicas(run, run.names.index(condition.name)):
+                for lines in _lines(condition, index, saved):
+                    file.writelines(lines)
+                    progress.show("Exporting", done := done + len(lines), total)
+
+    try:
+        _check_target(out)
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(out) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+            write(file)
+    except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
+        raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another path.") from error
+    finally:
+        progress.close()
+    print(
+        f"Wrote {plural(total, 'row')} to {out}." + f" The run is partial ({run.done:.0%})." * (run.done < 1)
+    )
+    return DONE

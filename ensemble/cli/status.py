@@ -1,0 +1,42 @@
+"""`ensemble status`."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+
+from ensemble.errors import DONE
+from ensemble.progress import duration, plural
+from ensemble.store.lock import is_running, read_holder
+from ensemble.store.reader import Run, open_run, saved_replicas
+
+
+def _outlook(run: Run) -> str:
+    if run.done == 1:
+        return "complete"
+    holders = [read_holder(folder) for folder in run.folders]
+    running = [holder for holder in holders if is_running(holder)]
+    left = max((holder.get("seconds_left") or 0 for holder in running or holders), default=0)
+    share = f"partial, {int(1000 * run.done) / 10:g}% saved"
+    if running:
+        return f"{share}; running on {running[0]['host']}" + f", about {duration(left)} left" * (left > 0)
+    pace = f" (about {duration(left)} at the last job's pace)" * (left > 0)
+    return f"{share}; no job is running. Run the same command again to go on{pace}"
+
+
+def main(arguments: argparse.Namespace) -> int:
+    run = open_run(arguments.run)
+    counts = map(plural, (len(run.names), run.replicas, run.steps), ("condition", "replica", "step"))
+    print(f"{run.path}: {' × '.join(counts)}, {_outlook(run)}.\n")
+    rows = [("#", "condition", "saved", "finished", "broken")]
+    for number, name in enumerate(run.names):
+        replicas = [saved for _, saved in saved_replicas(run, number)]
+        kinds = Counter(min(saved.breaks, key=saved.breaks.__getitem__) for saved in replicas if saved.breaks)
+        detail = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in kinds.items())
+        share = sum(saved.step for saved in replicas) / (run.replicas * run.steps)
+        finished = sum(saved.step == run.steps for saved in replicas)
+        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{run.replicas}", detail or "0"))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    return DONE

@@ -1,0 +1,120 @@
+"""An experiment: its settings and its conditions, checked."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
+from ensemble.errors import InputError
+from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
+from ensemble.model.lattice import check_cell_fits
+from ensemble.model.parameters import Model
+from ensemble.model.ranges import Allowed, build, flatten
+from ensemble.model.user_fields import Custom, Tabulated
+
+FIELDS: dict[str, type[Field]] = {
+    kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom)
+}
+
+#: Where a field's content came from. Its checksum stands for it, so that files may be moved.
+_LOCATIONS = ("field.file", "field.function")
+
+
+def model_from(values: dict[str, Any]) -> Model:
+    """A model from nested dictionaries. A user's field is not loaded, so no code of theirs runs."""
+    field = values.get("field", {"kind": "linear"})
+    named = field.get("kind") if isinstance(field, dict) else field
+    kind = Allowed(str, choices=tuple(FIELDS)).checked("field.kind", named)
+    return build(Model, {**values, "field": build(FIELDS[kind], field, "field.")})
+
+
+def flat_keys(model: Model) -> dict[str, Any]:
+    return flatten(dataclasses.asdict(model))
+
+
+def physics(model: Model) -> dict[str, Any]:
+    """The keys by which two conditions are the same or not."""
+    return {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
+
+
+def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequence:
+    """A replica's random stream: a function of the seed, the condition and the index, and nothing else.
+
+    The condition enters through the keys that differ from their defaults, so a key that is added later
+    leaves every stream as it was. How breaks are looked for does not enter.
+    """
+    defaults = physics(Model(field=type(model.field)())) | {"field.kind": "linear"}  # type: ignore[call-arg]
+    changed = {
+        key: value
+        for key, value in physics(model).items()
+        if value != defaults.get(key) and not key.startswith("breaks.")
+    }
+    digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
+    return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
+
+
+def check_model(model: Model) -> None:
+    check_cell_fits(model)
+    if model.sensing.receptors is not None and model.sensing.dissociation_constant is None:
+        raise InputError(
+            "sensing.receptors needs sensing.dissociation_constant, a number above 0: the noise depends "
+            "on how many receptors are bound. sensing=noisy sets both."
+        )
+
+
+@dataclass(frozen=True)
+class NamedModel:
+    """One condition of an experiment. `swept` has the keys that tell it from the others."""
+
+    name: str
+    model: Model
+    swept: dict[str, Any]
+
+    @property
+    def identity(self) -> str:
+        """Equal for two conditions if their physics is."""
+        return json.dumps(physics(self.model), sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    settings: Settings
+    conditions: tuple[NamedModel, ...]
+
+    @property
+    def folder(self) -> Path:
+        """Where this job writes: `out`, or its part of it in a job array."""
+        out, array = Path(str(self.settings.out)).expanduser(), self.settings.array
+        return out if array.count == 1 else out / f"part-{array.index:04d}"
+
+    @property
+    def replicas(self) -> range:
+        """The indices that this job simulates, in each condition."""
+        return range(self.settings.array.index, self.settings.replicas, self.settings.array.count)
+
+    def check(self) -> None:
+        settings = self.settings
+        walltime_seconds(settings.walltime)
+        for key, value, most, what in (
+            ("sample_every", settings.sample_every, settings.steps, "steps"),
+            ("array.index", settings.array.index, settings.array.count - 1, "array.count − 1"),
+            ("replicas", settings.replicas, MAX_REPLICAS // len(self.conditions), "a million in all"),
+        ):
+            if value > most:
+                raise InputError(f"{key}={value} is not allowed: it must be at most {most:,} ({what}).")
+        seen: dict[str, str] = {}
+        for condition in self.conditions:
+            identity = condition.identity
+            if identity in seen:
+                raise InputError(
+                    f"The conditions {seen[identity]} and {condition.name} are the same. "
+                    "List each value once; for more cells, raise replicas."
+                )
+            seen[identity] = condition.name

@@ -1,0 +1,73 @@
+"""The keys that say how much to simulate and where, as opposed to what."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+
+from ensemble.errors import InputError
+from ensemble.model.ranges import choice, real, switch, text, whole
+
+MAX_STEPS = 10**9
+MAX_REPLICAS = 10**6
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    every_seconds: float = real(30.0, 0, 1e6)
+
+
+@dataclass(frozen=True)
+class Storage:
+    mode: str = choice("auto", "mpio", "sharded")
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    every: int | None = whole(None, 1, MAX_STEPS)
+
+
+@dataclass(frozen=True)
+class JobArray:
+    """This job is number `index` of `count`, and takes every count-th replica of each condition."""
+
+    index: int = whole(0, 0, 9_999)
+    count: int = whole(1, 1, 10_000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    out: str | None = text(None)
+    replicas: int = whole(10, 1, MAX_REPLICAS)
+    steps: int = whole(100_000, 1, MAX_STEPS)
+    sample_every: int = whole(1, 1, MAX_STEPS)
+    seed: int = whole(0, 0, 2**63 - 1)
+    workers: int | None = whole(None, 1, 1024)
+    analyze: bool = switch(True)
+    walltime: str | None = text(None)
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    storage: Storage = field(default_factory=Storage)
+    snapshots: Snapshots = field(default_factory=Snapshots)
+    array: JobArray = field(default_factory=JobArray)
+
+
+_UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def walltime_seconds(walltime: str | None) -> float:
+    """Seconds from a number with an optional unit, or from Slurm's [[D-]HH:]MM:SS."""
+    if walltime is None:
+        return float("inf")
+    seconds = 0.0
+    if plain := re.fullmatch(r"(\d+\.?\d*(?:e[+-]?\d+)?) ?(s|m|min|h|d|)", walltime):
+        seconds = float(plain[1]) * _UNITS[plain[2]]
+    elif clock := re.fullmatch(r"(?:(?:(\d+)-)?(\d+):)?(\d+):(\d+)", walltime):
+        seconds = sum(
+            int(n or 0) * unit for n, unit in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    if seconds <= 0:
+        raise InputError(
+            f"walltime={walltime} is not allowed: it must be a time above 0, in seconds (3600), "
+            "with a unit (90m, 12h) or as [[D-]HH:]MM:SS, or null."
+        )
+    return seconds

@@ -1,0 +1,1 @@
+"""Running an experiment: planning, threads, MPI, saving and stopping."""

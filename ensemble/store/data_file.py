@@ -1,0 +1,115 @@
+"""Creating a data file, and the two ways to write raw bytes into one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Protocol
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.model.lattice import checkpoint_room, geometry
+from ensemble.model.record import COLUMNS
+from ensemble.store.layout import PROGRESS, SEGMENT, Segment, count_until, reading, replacing, stamp
+from ensemble.store.manifest import Manifest
+
+_WRITTEN = ("samples", "snapshots", "checkpoints", "progress")
+
+
+def lay_out(manifest: Manifest, segments: Sequence[Segment]) -> tuple[NDArray[Any], dict[str, int]]:
+    """The table of segments, and the length of each dataset."""
+    settings = manifest.experiment.settings
+    sizes = [(geometry(c.model).voxels, checkpoint_room(c.model)) for c in manifest.experiment.conditions]
+    table, samples, snapshots, checkpoints = np.zeros(len(segments), SEGMENT), 0, 0, 0
+    for index, segment in enumerate(segments):
+        voxels, room = sizes[segment.condition]
+        table[index] = (*segment, samples, snapshots, checkpoints, room)
+        rows, lattices = (
+            count_until(segment.last, every) - count_until(segment.after, every)
+            for every in (settings.sample_every, settings.snapshots.every)
+        )
+        samples, snapshots, checkpoints = (
+            samples + rows,
+            snapshots + lattices * voxels,
+            checkpoints + 2 * room,
+        )
+    return table, {"samples": samples, "snapshots": snapshots, "checkpoints": checkpoints}
+
+
+def _reserve(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> None:
+    """A contiguous dataset that has its place in the file but takes no disk until it is written."""
+    properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    file.create_dataset(name, (max(shape[0], 1), *shape[1:]), dtype, dcpl=properties, fill_time="never")
+
+
+def create_data_file(path: Path, manifest: Manifest, segments: Sequence[Segment]) -> None:
+    table, lengths = lay_out(manifest, segments)
+    # Through a Python file, a full disk is an ordinary OSError.
+    with replacing(path) as temporary, temporary.open("w+b") as raw, h5py.File(raw, "w") as file:
+        stamp(file, manifest.run_id)
+        file["segments"] = table
+        file["progress"] = np.zeros((len(segments), 2), PROGRESS)
+        _reserve(file, "checkpoints", (lengths["checkpoints"],), "u1")
+        _reserve(file, "snapshots", (lengths["snapshots"],), "u1")
+        _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
+        file["samples"].attrs["columns"] = COLUMNS
+
+
+class RawFile(Protocol):
+    """A data file that is open for writing."""
+
+    segments: NDArray[Any]
+
+    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
+        """Overwrite one contiguous run of a dataset."""
+
+    def sync(self) -> None:
+        """Return once all that was put is on the disk."""
+
+    def close(self) -> None: ...
+
+
+class OwnFile:
+    """A file that one process writes. It goes around HDF5, which has nothing to add to raw bytes."""
+
+    def __init__(self, path: Path) -> None:
+        with reading(path, "Run the same command again.") as file:
+            self.segments = file["segments"][()]
+            self._places = {name: (file[name].id.get_offset(), file[name].shape) for name in _WRITTEN}
+        self._file = path.open("r+b", buffering=0)
+
+    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
+        offset, shape = self._places[dataset]
+        self._file.seek(offset + int(np.ravel_multi_index(start, shape)) * values.itemsize)
+        data = values.reshape(-1).view(np.uint8).data
+        while data:
+            data = data[self._file.write(data) :]
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class SharedFile:
+    """A file that all ranks write through parallel HDF5. Opening, syncing and closing are collective."""
+
+    def __init__(self, path: Path, communicator: Any) -> None:
+        self._file = h5py.File(path, "r+", driver="mpio", comm=communicator)
+        self._datasets = {name: self._file[name] for name in _WRITTEN}
+        self.segments = self._file["segments"][()]
+
+    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
+        place = tuple(slice(first, first + size) for first, size in zip(start, values.shape, strict=True))
+        self._datasets[dataset][place] = values
+
+    def sync(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,149 @@
+"""What has been saved of each replica, pieced together from the data files."""
+
+from __future__ import annotations
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.errors import InputError
+from ensemble.model.record import BREAKS
+from ensemble.store.layout import BEFORE_START, DATA, count_until, reading, record_crc
+from ensemble.store.manifest import Manifest
+
+_REMEDY = "Restore it from a copy of the run, or simulate again into a new folder."
+_BLOCK = 1 << 17
+
+
+class SavedCheckpoint(NamedTuple):
+    path: Path
+    step: int
+    first_byte: int
+    length: int
+    crc: int
+
+    def read(self) -> bytes:
+        with reading(self.path, _REMEDY) as file:
+            data = file["checkpoints"][self.first_byte : self.first_byte + self.length].tobytes()
+        if zlib.crc32(data) != self.crc:
+            raise InputError(f"{self.path} is damaged: a checkpoint fails its checksum. {_REMEDY}")
+        return data
+
+
+class Piece(NamedTuple):
+    """The saved part of a segment: the steps after `after`, up to `step`."""
+
+    path: Path
+    after: int
+    step: int
+    sample_row: int
+    snapshot_byte: int
+    samples_crc: int
+    breaks: tuple[int, ...]
+    checkpoint: SavedCheckpoint | None
+
+    def entries(self, every: int | None) -> int:
+        return count_until(self.step, every) - count_until(self.after, every)
+
+
+@dataclass(frozen=True)
+class SavedReplica:
+    """The pieces of one replica, in order and without a gap."""
+
+    pieces: tuple[Piece, ...] = ()
+
+    @property
+    def step(self) -> int:
+        return self.pieces[-1].step if self.pieces else BEFORE_START
+
+    @property
+    def breaks(self) -> dict[str, int]:
+        """The first step of each kind of break that has happened."""
+        steps = self.pieces[-1].breaks if self.pieces else ()
+        return {name: step for name, step in zip(BREAKS, steps, strict=False) if step >= 0}
+
+    @property
+    def checkpoint(self) -> SavedCheckpoint | None:
+        return next((piece.checkpoint for piece in reversed(self.pieces) if piece.checkpoint), None)
+
+    def blocks(self, sample_every: int) -> Iterator[NDArray[np.float64]]:
+        """The samples, a few megabytes at a time, checked against the checksums they were saved with."""
+        for piece in self.pieces:
+            crc, stop = 0, piece.sample_row + piece.entries(sample_every)
+            for start in range(piece.sample_row, stop, _BLOCK):
+                with reading(piece.path, _REMEDY) as file:
+                    block = file["samples"][start : min(start + _BLOCK, stop)]
+                crc = zlib.crc32(block, crc)
+                if start + _BLOCK >= stop and crc != piece.samples_crc:
+                    raise InputError(f"{piece.path} is damaged: its samples fail their checksum. {_REMEDY}")
+                yield block
+
+    def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[np.uint8]]:
+        size = int(np.prod(shape))
+        for piece in self.pieces:
+            for start in range(piece.snapshot_byte, piece.snapshot_byte + size * piece.entries(every), size):
+                with reading(piece.path, _REMEDY) as file:
+                    lattice = file["snapshots"][start : start + size]
+                yield lattice.reshape(shape)
+
+
+def _piece(path: Path, segment: Any, records: NDArray[Any]) -> Piece | None:
+    valid = [slot for slot in (0, 1) if records[slot]["crc"] == record_crc(records[slot])]
+    if not valid:
+        return None
+    slot = max(valid, key=lambda slot: records[slot]["step"])
+    step, breaks, samples_crc, checkpoint_step, length, checkpoint_crc, _ = records[slot].item()
+    first_byte = int(segment["checkpoint_byte"] + slot * segment["room"])
+    return Piece(
+        path=path,
+        after=int(segment["after"]),
+        step=step,
+        sample_row=int(segment["sample_row"]),
+        snapshot_byte=int(segment["snapshot_byte"]),
+        samples_crc=samples_crc,
+        breaks=tuple(breaks.tolist()),
+        checkpoint=SavedCheckpoint(path, checkpoint_step, first_byte, length, checkpoint_crc)
+        if length
+        else None,
+    )
+
+
+def pieces_in(path: Path, run_id: str | None) -> dict[tuple[int, int], Piece]:
+    """What a data file holds, by condition and replica."""
+    with reading(path, _REMEDY) as file:
+        if run_id not in (None, file.attrs["run_id"]):
+            raise InputError(f"{path} belongs to another run. {_REMEDY}")
+        segments, progress = file["segments"][()], file["progress"][()]
+    return {
+        (int(segment["condition"]), int(segment["replica"])): piece
+        for segment, records in zip(segments, progress, strict=True)
+        if (piece := _piece(path, segment, records))
+    }
+
+
+def read_saved(folder: Path, manifest: Manifest) -> dict[tuple[int, int], SavedReplica]:
+    """Every replica of which anything is saved, by condition and replica. One file is open at a time."""
+    chains: dict[tuple[int, int], list[Piece]] = defaultdict(list)
+    for name in manifest.files:
+        for key, piece in pieces_in(folder.absolute() / DATA / name, manifest.run_id).items():
+            chains[key].append(piece)
+    return {key: _join(pieces) for key, pieces in chains.items()}
+
+
+def _join(oldest_first: list[Piece]) -> SavedReplica:
+    """Chain a replica's pieces. Each job went on from where the one before had saved."""
+    pieces: list[Piece] = []
+    for piece in oldest_first:
+        reached = pieces[-1].step if pieces else BEFORE_START
+        if piece.after == reached:
+            pieces.append(piece)
+        elif piece.after > reached:
+            raise InputError(f"{piece.path} continues data that an earlier file has lost. {_REMEDY}")
+        # Otherwise a rank that outlived its job has saved the same steps: the chain needs no twin.
+    return SavedReplica(tuple(pieces))
