@@ -9,7 +9,6 @@ optimum and is quick enough for thousands of resamples at once. lmfit takes the 
 
 from __future__ import annotations
 
-from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -31,6 +30,7 @@ SHORT_TIME_LEVEL = 0.05
 #: With fewer tracks than this, resampling cannot tell what chance does, and χ² must fall by `_CLEAR_GAIN`.
 _TRACKS_FOR_TEST = 5
 _CLEAR_GAIN = 25.0
+_SLIGHT_GAIN = 3.0
 _TEST_RESAMPLES = 400
 
 _GRID_STEP = 0.4
@@ -66,10 +66,11 @@ class Fit(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """The lags that are fitted, and the weight of the relative residual at each."""
+    """The lags that are fitted, and at each the relative residual's weight and expected statistical error."""
 
     lags: Floats
     weights: Floats
+    noise: Floats
 
     @classmethod
     def weighted(cls, lags: Floats, pairs: Floats, drift: bool) -> Problem:
@@ -78,8 +79,9 @@ class Problem(NamedTuple):
         Under drift the error of the long lags is mostly that of B, which they alone can measure. All lags
         then get the same weight.
         """
-        weights = 1 / np.sqrt(MODEL_ERROR**2 + lags / pairs)
-        return cls(lags, np.full_like(weights, weights.mean()) if drift else weights)
+        noise = np.sqrt(lags / pairs)
+        weights = 1 / np.hypot(MODEL_ERROR, noise)
+        return cls(lags, np.full_like(weights, weights.mean()) if drift else weights, noise)
 
     @property
     def persistence_range(self) -> tuple[float, float]:
@@ -152,33 +154,40 @@ def fit_draws(problem: Problem, draws: Floats, terms: Terms) -> Fit:
 
 def choose_terms(problem: Problem, draws: Floats, effective_tracks: float, drift: bool) -> Terms:
     """The simplest of diffusion, Fürth, and Fürth with S that the data support; with B under `drift`."""
-    improves = partial(_improves, problem, draws, effective_tracks)
+    problem = problem._replace(weights=1 / np.hypot(MODEL_ERROR, problem.noise))
     if not drift and effective_tracks < _TRACKS_FOR_TEST and len(problem.lags) > 4:
-        # So few tracks cannot prove a drift, but one that is plain in the MSD must not be taken for P.
-        drift = improves((PERSISTENT, DIFFUSIVE), (PERSISTENT, DIFFUSIVE, BALLISTIC), PERSISTENCE_LEVEL)
+        # So few tracks cannot prove a drift, but one that the MSD hints at must not be taken for P.
+        without = (PERSISTENT, DIFFUSIVE)
+        drift = _gain(problem, draws[:1], without, (*without, BALLISTIC))[0] > _SLIGHT_GAIN
     extra = (BALLISTIC,) if drift and len(problem.lags) > 1 else ()
     diffusion, plain, full = (DIFFUSIVE, *extra), (PERSISTENT, *extra), (PERSISTENT, DIFFUSIVE, *extra)
     # A model needs more lags than it has parameters, and P is one beside the coefficients.
     possible = [terms for terms in (plain, full) if len(problem.lags) > len(terms) + 1]
-    if not possible or not improves(diffusion, possible[-1], PERSISTENCE_LEVEL):
+    if not possible or not _improves(
+        problem, draws, effective_tracks, diffusion, possible[-1], PERSISTENCE_LEVEL
+    ):
         return diffusion
-    return full if full in possible and improves(plain, full, SHORT_TIME_LEVEL) else plain
+    # S shows at the shortest lags, which are known far better than the fit's weights admit.
+    sharp = problem._replace(weights=1 / problem.noise)
+    if full in possible and _improves(sharp, draws, effective_tracks, plain, full, SHORT_TIME_LEVEL):
+        return full
+    return plain
 
 
 def _improves(
     problem: Problem, draws: Floats, effective_tracks: float, simple: Terms, rich: Terms, level: float
 ) -> bool:
     """Bootstrap test of the fall in χ², against the simple fit with the resamples' departures laid on it."""
-
-    def gain(curves: Floats) -> Floats:
-        return fit_curves(problem, curves, simple).chi_square - fit_curves(problem, curves, rich).chi_square
-
     if effective_tracks < _TRACKS_FOR_TEST:
-        return bool(gain(draws[:1])[0] > _CLEAR_GAIN)
+        return bool(_gain(problem, draws[:1], simple, rich)[0] > _CLEAR_GAIN)
     null = fit_curves(problem, draws[:1], simple).msd(problem.lags) * draws[: _TEST_RESAMPLES + 1] / draws[0]
     null[0] = draws[0]
-    gains = gain(null)
+    gains = _gain(problem, null, simple, rich)
     return bool(gains[0] > 1e-6 and np.mean(gains >= gains[0]) < level)
+
+
+def _gain(problem: Problem, curves: Floats, simple: Terms, rich: Terms) -> Floats:
+    return fit_curves(problem, curves, simple).chi_square - fit_curves(problem, curves, rich).chi_square
 
 
 class _Profile:

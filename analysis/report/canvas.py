@@ -165,6 +165,11 @@ class Canvas:
             handles = [Line2D([], [], **style) for _, style in keys]
             self.figure.legend(handles, labels, loc="upper center", ncols=across, borderaxespad=0.2)
 
+    @classmethod
+    def for_members(cls, panels: Sequence[Panel], *keys: Key, aspect: float = 0.72) -> Canvas:
+        """A canvas on which colour tells each condition from its control."""
+        return cls([panel.title for panel in panels], [*member_keys(panels), *keys], aspect=aspect)
+
     def add_axes(self, left: float, bottom: float, wide: float, high: float) -> Axes:
         """Axes at a place given in inches."""
         width, height = self.figure.get_size_inches()

@@ -71,8 +71,7 @@ def theta(panels: Sequence[Panel]) -> Iterator[Plot]:
     panels = having(panels, "theta")
     if not panels:
         return
-    keys = [*member_keys(panels), ("no preferred direction", {"color": GREY, "linestyle": "--"})]
-    canvas = Canvas([panel.title for panel in panels], keys)
+    canvas = Canvas.for_members(panels, ("no preferred direction", {"color": GREY, "linestyle": "--"}))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             curve = member.condition.curves["theta"]
@@ -100,7 +99,7 @@ def mvacf(panels: Sequence[Panel]) -> Iterator[Plot]:
         ("δ = δ_opt", {"color": GREY}),
         ("V_T² from the MSD fit", {"color": GREY, "linestyle": "--"}),
     ]
-    canvas = Canvas([panel.title for panel in panels], member_keys(panels) + keys)
+    canvas = Canvas.for_members(panels, *keys)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             condition = member.condition
@@ -167,8 +166,7 @@ def reorientation(panels: Sequence[Panel]) -> Iterator[Plot]:
     panels = having(panels, "reorientation")
     if not panels:
         return
-    keys = [*member_keys(panels), ("reorientation time", {"color": GREY, "linestyle": ":"})]
-    canvas = Canvas([panel.title for panel in panels], keys)
+    canvas = Canvas.for_members(panels, ("reorientation time", {"color": GREY, "linestyle": ":"}))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             condition, curve = member.condition, member.condition.curves["reorientation"]
@@ -195,8 +193,7 @@ def arrival(panels: Sequence[Panel]) -> Iterator[Plot]:
     panels = having(panels, "arrival")
     if not panels:
         return
-    keys = [*member_keys(panels), ("median arrival time", {"color": GREY, "linestyle": ":"})]
-    canvas = Canvas([panel.title for panel in panels], keys)
+    canvas = Canvas.for_members(panels, ("median arrival time", {"color": GREY, "linestyle": ":"}))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             curve = member.condition.curves["arrival"]

@@ -27,7 +27,6 @@ from analysis.report.canvas import (
     having,
     label,
     logarithmic,
-    member_keys,
     zero_line,
 )
 from analysis.results import ConditionSummary
@@ -40,7 +39,7 @@ def trajectories(panels: Sequence[Panel]) -> Iterator[Plot]:
     panels = having(panels, "msd")
     if not panels:
         return
-    canvas = Canvas([panel.title for panel in panels], member_keys(panels), aspect=1)
+    canvas = Canvas.for_members(panels, aspect=1)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             paths = [path for _, path in member.condition.trajectories]
@@ -88,7 +87,7 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
         ("data", {"color": GREY, "marker": "o", "linestyle": ""}),
         ("fit", {"color": GREY}),
     ]
-    canvas = Canvas([panel.title for panel in panels], member_keys(panels) + keys, aspect=1)
+    canvas = Canvas.for_members(panels, *keys, aspect=1)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         left, bottom = axes.get_position().p0 * canvas.figure.get_size_inches()
         high = canvas.panel_height

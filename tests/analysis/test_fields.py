@@ -32,7 +32,7 @@ def test_directions_are_measured_from_the_local_gradient():
     curved = mapped(straight, lambda it: steered(it, generator.uniform(0, 7) + it.frames / 150))
     blind = mapped(curved, lambda track: replace(track, gradient=None))
     expected, local, unaware = analyze([straight, replace(curved, direction=None), blind])
-    for name in ("terminal_speed_direct", "fmi_along", "fmi_across", "mean_cos_theta", "efficiency_direct"):
+    for name in ("terminal_speed_direct", "fmi_along", "fmi_across", "mean_cos_theta"):
         assert local[name].value == pytest.approx(expected[name].value), name
     np.testing.assert_allclose(local.curves["theta"]["value"], expected.curves["theta"]["value"])
     assert local.findings["drift"]["p_value"] == pytest.approx(expected.findings["drift"]["p_value"])
@@ -40,6 +40,7 @@ def test_directions_are_measured_from_the_local_gradient():
 
     assert local["terminal_speed"].value is local["taxis_time"].value is None
     assert local["efficiency"] == local["efficiency_direct"]
+    assert local["efficiency"].value == local["terminal_speed_direct"].value / local["drift_speed"].value
     assert local.findings["efficiency_route"] == "mean_displacement"
     assert any("ε uses the mean displacement" in note for note in local.notes)
 

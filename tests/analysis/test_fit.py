@@ -109,6 +109,11 @@ def test_the_simplest_true_model_is_chosen(walk, model, missing):
     assert {name for name in ("D", "P", "S", "B", "taxis_time") if right[0][name].value is None} == missing
 
 
+def test_a_small_s_is_found_with_few_tracks():
+    result = analyze(KnownWalk(noise=1).condition(3, 2000, seed=10))[0]
+    assert result["S"].value == pytest.approx(1 / 41, rel=0.5)
+
+
 def test_diffusion_with_drift_has_a_taxis_time():
     result = measure(diffusing(60, 500, seed=4, velocity=(0.2, 0)), direction=0)
     assert near(result["D"], 1)
