@@ -65,3 +65,4 @@ box:
 breaks:
   check_every: 50
   torn_fraction: 0.5
+  torn_steps: 500

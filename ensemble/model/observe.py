@@ -61,14 +61,20 @@ def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
 @inlined
 def note_breaks(voxels: NDArray[Any], moments: NDArray[np.int64], cell: Cell, rules: Rules) -> None:
     """Store the step at which a compartment first vanishes, or the lamellipodium first tears off."""
-    step = cell.clock[0].step
+    clock = cell.clock[0]
+    step = clock.step
     for label in range(CYTOPLASM, NUCLEUS + 1):
         if moments[label, VOLUME] == 0 and cell.breaks[label] < 0:
             cell.breaks[label] = step
     if step % rules.check_every == 0 and cell.breaks[TORN] < 0 and cell.breaks[SPANS_BOX] < 0:
         detached = detached_volume(voxels, cell)
-        if detached > 0 and detached >= rules.torn_fraction * moments[LAMELLIPODIUM, VOLUME]:
-            cell.breaks[TORN] = step
+        if detached == 0 or detached < rules.torn_fraction * moments[LAMELLIPODIUM, VOLUME]:
+            clock.detached_since = 0
+            return
+        if clock.detached_since == 0:
+            clock.detached_since = step
+        if step - clock.detached_since >= rules.torn_steps:
+            cell.breaks[TORN] = clock.detached_since
 
 
 @inlined

@@ -108,10 +108,15 @@ class SensingParameters:
 
 @dataclass(frozen=True)
 class BreakParameters:
-    """When a lamellipodium counts as torn off: `torn_fraction` of it has no path to the cytoplasm."""
+    """When a lamellipodium counts as torn off.
+
+    At every check for `torn_steps` steps on end, `torn_fraction` of it must have no path to the
+    cytoplasm. A thin neck often opens for a moment and closes again; that is no tear.
+    """
 
     check_every: int = whole(50, 1, 1_000_000)
     torn_fraction: float = real(0.5, 0, 1, above=True)
+    torn_steps: int = whole(500, 0, 1_000_000)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ def seeded(seed: np.random.SeedSequence) -> tuple[Rng, Rng]:
     """
     generator = np.random.SFC64(seed)
     counters = np.arange(1, STREAMS + 1, dtype=np.uint64) << unsigned(56)
-    streams = np.concatenate([generator.random_raw(3 * STREAMS), counters])
+    streams = np.concatenate([generator.random_raw(3 * STREAMS), counters], dtype=np.uint64)
     return np.array(generator.state["state"]["state"], np.uint64), streams
 
 

@@ -19,6 +19,7 @@ CLOCK = np.dtype(
         ("origin_x", "i8"),  # the unwrapped coordinates of the lattice's corner
         ("origin_y", "i8"),
         ("recentre_from", "i8"),  # no window is sought before this step, after a search in vain
+        ("detached_since", "i8"),  # the step from which the lamellipodium has been loose, or 0
         ("at_edge", "?"),  # the cell has entered an outermost row or column
         ("swept", "?"),  # the step under way has had its sweep
     ],
@@ -43,6 +44,7 @@ class Rules(NamedTuple):
     receptors: float  # 0 without counting noise
     check_every: int
     torn_fraction: float
+    torn_steps: int
 
 
 class Cell(NamedTuple):
@@ -91,6 +93,7 @@ def rules_of(model: Model) -> Rules:
         receptors=float(model.sensing.receptors or 0),
         check_every=model.breaks.check_every,
         torn_fraction=float(model.breaks.torn_fraction),
+        torn_steps=model.breaks.torn_steps,
     )
 
 
