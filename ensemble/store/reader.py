@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Target
-from ensemble.config.experiment import flat_keys, physics
+from ensemble.config.experiment import NamedModel, flat_keys, physics
 from ensemble.errors import InputError
 from ensemble.model.fields import PointSource, Turning
 from ensemble.model.lattice import geometry
@@ -174,6 +174,16 @@ def saved_replicas(run: Run, number: int) -> tuple[tuple[int, SavedReplica], ...
     """The replicas of a condition of which anything is saved, each with its index."""
     keys = ((number, replica) for replica in range(run.replicas))
     return tuple((key[1], run._saved[key]) for key in keys if key in run._saved)
+
+
+def recipe(run: Run, condition: int | str, replica: int) -> tuple[NamedModel, int, SavedReplica]:
+    """What it takes to replay a replica: its condition, the run's seed, and what is saved of it."""
+    experiment = run._experiment
+    return (
+        experiment.conditions[run._number(condition)],
+        experiment.settings.seed,
+        run._replica(condition, replica),
+    )
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
