@@ -71,6 +71,11 @@ def estimate_drift(sheet: Sheet) -> Drift:
 
     p_any = mean_is_zero(np.stack([sums["net_x"], sums["net_y"]], axis=1))
     p_value = mean_is_zero(sums["net_along"][sums["directed_duration"] > 0, None]) if known else p_any
+    test = "Student's t along the gradient" if known else "Hotelling's T² in any direction"
+    if local and p_value is not None:
+        # Unguided cells spread, and so on average move away from any source. Only climbing is evidence.
+        p_value = p_value / 2 if sums["net_along"].sum() > 0 else 1 - p_value / 2
+        test = "Student's t up the local gradient, one-sided"
     detected = p_value is not None and p_value < DRIFT_LEVEL
     stray = known and p_any is not None and p_any < STRAY_LEVEL
     absent: str | None
@@ -81,7 +86,7 @@ def estimate_drift(sheet: Sheet) -> Drift:
     sheet.findings["drift"] = {
         "detected": absent is None,
         "p_value": p_value,
-        "test": "Student's t along the gradient" if known else "Hotelling's T² in any direction",
+        "test": test,
     }
 
     velocity = vector_mean(sheet, "net_x", "net_y", "duration") / sheet.dt
@@ -98,7 +103,8 @@ def estimate_drift(sheet: Sheet) -> Drift:
     if local:
         source, degrees = "local", None
         sheet.notes.append(
-            "Directions are measured from the local gradient, which changes with place or time."
+            "Directions are measured from the local gradient, which changes with place or time. "
+            "The MSD is still that of the laboratory frame, so D and P include the guided motion."
         )
     elif known:
         source, degrees = "given", sheet.condition.direction

@@ -35,7 +35,9 @@ def test_directions_are_measured_from_the_local_gradient():
     for name in ("terminal_speed_direct", "fmi_along", "fmi_across", "mean_cos_theta"):
         assert local[name].value == pytest.approx(expected[name].value), name
     np.testing.assert_allclose(local.curves["theta"]["value"], expected.curves["theta"]["value"])
-    assert local.findings["drift"]["p_value"] == pytest.approx(expected.findings["drift"]["p_value"])
+    assert local.findings["drift"]["p_value"] == pytest.approx(
+        expected.findings["drift"]["p_value"] / 2, abs=0
+    )
     assert not unaware.findings["drift"]["detected"]
 
     assert local["terminal_speed"].value is local["taxis_time"].value is None
@@ -43,6 +45,16 @@ def test_directions_are_measured_from_the_local_gradient():
     assert local["efficiency"].value == local["terminal_speed_direct"].value / local["drift_speed"].value
     assert local.findings["efficiency_route"] == "mean_displacement"
     assert any("ε uses the mean displacement" in note for note in local.notes)
+
+
+def test_spreading_from_a_source_is_not_taken_for_drift():
+    def toward_source(track):
+        offset = [30, 0] - track.position
+        return replace(track, gradient=offset / np.linalg.norm(offset, axis=1, keepdims=True))
+
+    result = analyze(mapped(KnownWalk(drift=0).condition(30, 1000, seed=7), toward_source))[0]
+    assert result["terminal_speed_direct"].high < 0
+    assert result["efficiency"].reason == "no drift detected"
 
 
 def test_a_gradient_that_is_the_same_everywhere_keeps_the_fit():
