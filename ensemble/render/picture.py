@@ -1,0 +1,178 @@
+"""The picture of a frame: the cell from above and from the side, and its whole path."""
+
+from __future__ import annotations
+
+import numpy as np
+from PIL import Image
+
+from analysis.catalog import printable
+from ensemble.model.fields import PointSource
+from ensemble.model.lattice import BASE, LABELS, geometry
+from ensemble.model.record import centre
+from ensemble.render.canvas import Box, Canvas, View, text_width
+from ensemble.render.colours import ALARM, COMPARTMENT, GRADIENT, GRID, INK, MUTED, PAPER, TRAIL
+from ensemble.render.frame import Array, Frame, Labels, in_cell
+from ensemble.render.projection import from_above, from_side
+from ensemble.render.request import Subject
+from ensemble.render.stored import Trail
+
+WIDTH, HEIGHT = 900, 520
+TOP, SIDE, PATH = Box(44, 62, 400, 400), Box(488, 62, 400, 160), Box(488, 268, 400, 194)
+
+#: Π is a few voxels long, so its arrow is drawn so many times longer.
+MAGNIFICATION = 4
+
+_MARGIN = 2  # voxels between the cell and a panel's edge
+_BREAK_NAMES = {"torn": "lamellipodium torn off", "spans_box": "spans the box"}
+
+
+def _cropped(frame: Frame) -> tuple[Labels, Array]:
+    """The columns of the lattice that hold the cell, and the first one's (x, y)."""
+    rows, columns = np.nonzero(in_cell(frame.labels).any(axis=0))
+    if not len(rows):
+        return frame.labels[:, :0, :0], np.array(frame.origin, float)
+    labels = frame.labels[:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    return labels, np.add(frame.origin, [columns.min(), rows.min()], dtype=float)
+
+
+def _shortened(text: str, width: float) -> str:
+    while text_width(text) > width:
+        text = text[:-2] + "…"
+    return text
+
+
+def break_note(breaks: dict[str, int], step: int) -> str:
+    """What has happened to the cell by this step; empty while it is whole."""
+    past = sorted((when, kind) for kind, when in breaks.items() if when <= step)
+    if not past:
+        return ""
+    kinds = ", ".join(_BREAK_NAMES.get(kind, kind.replace("_", " ")) for _, kind in past)
+    return f"Broken at step {past[0][0]:,}: {kinds}"
+
+
+class Camera:
+    """Follows the cell's centre. It gives way, and zooms out for good, to keep every voxel in view."""
+
+    def __init__(self, middle: Array, span: float) -> None:
+        self.middle, self.span = middle, span
+
+    def follow(self, position: Array, labels: Labels, corner: Array) -> None:
+        if not labels.size:
+            return
+        low, high = corner - _MARGIN, corner + labels.shape[:0:-1] + _MARGIN - 1
+        top = np.flatnonzero(in_cell(labels).any(axis=(1, 2)))[-1] + 2 * _MARGIN
+        self.span = max(self.span, *(high - low), top * SIDE.width / SIDE.height)
+        self.middle = np.clip(position, high - self.span / 2, low + self.span / 2)
+
+
+class Painter:
+    """Draws a replica's frames, in the order of their steps."""
+
+    def __init__(self, subject: Subject, trail: Trail) -> None:
+        self._subject, self._trail, self._model = subject, trail, subject.condition.model
+        self._box = box = geometry(self._model)
+        self._camera = Camera(np.full(2, float(box.centre)), 3.6 * box.rim_radius)
+        self._page = self._blank_page()
+
+    def paint(self, frame: Frame) -> Image.Image:
+        labels, corner = _cropped(frame)
+        self._camera.follow(frame.position, labels, corner)
+        top, side, path = self._top_view(), self._side_view(), self._path_view()
+        if labels.size:
+            above = from_above(labels)
+            top.voxels(above, corner)
+            path.voxels(above, corner)
+            side.voxels(from_side(labels), [corner[0], 0])
+        if len(points := self._trail.until(frame)):
+            for view, width in ((top, 2), (path, 1.5)):
+                view.line(view.place(points), TRAIL, width)
+                view.circle(view.place(points[0]), 3, PAPER, INK)
+        if np.isfinite(frame.polarization).all():
+            tail = centre(frame.sample, ("nucleus",))[0]
+            top.arrow(top.place(tail), top.place(tail + MAGNIFICATION * frame.polarization), INK, PAPER)
+        self._compass(top, frame.gradient)
+        top.scale_bar()
+
+        page = Canvas(WIDTH, HEIGHT)
+        page.image.paste(self._page.image)
+        for view in (top, side, path):
+            view.paste_into(page)
+        page.heading([WIDTH - 12, 18], f"step {frame.step:,}", anchor="rm")
+        if note := break_note(self._subject.saved.breaks, frame.step):
+            page.rectangle([SIDE.left, SIDE.top, SIDE.left + SIDE.width, SIDE.top + 22], ALARM)
+            page.text([SIDE.left + 8, SIDE.top + 11], _shortened(note, SIDE.width - 16), PAPER)
+        return page.image
+
+    def _top_view(self) -> View:
+        view = View(TOP, self._camera.middle, TOP.width / self._camera.span)
+        view.grid()
+        self._mark_source(view)
+        return view
+
+    def _side_view(self) -> View:
+        scale = SIDE.width / self._camera.span
+        view = View(SIDE, [self._camera.middle[0], SIDE.height / 2 / scale - 1], scale)
+        view.grid()
+        floor, ceiling = view.place([[0, BASE - 0.5], [0, self._box.height - 1.5]])[:, 1].round()
+        view.rectangle([0, floor, SIDE.width, max(SIDE.height, floor + 1)], MUTED)
+        if ceiling > 0:
+            view.rectangle([0, 0, SIDE.width, ceiling], GRID)
+        return view
+
+    def _path_view(self) -> View:
+        points = np.vstack([self._trail.points, self._camera.middle])
+        low, high = points.min(axis=0), points.max(axis=0)
+        scale = min([PATH.width, PATH.height] / (high - low + self._camera.span))
+        view = View(PATH, (low + high) / 2, scale)
+        view.grid()
+        self._mark_source(view)
+        return view
+
+    def _mark_source(self, view: View) -> None:
+        if isinstance(field := self._model.field, PointSource):
+            at = view.place(np.add([field.x, field.y], self._box.centre))
+            radius = field.arrival_radius * view.scale
+            if max(*np.abs(at), radius) < 10 * WIDTH:
+                view.circle(at, radius, None, GRADIENT)
+                view.circle(at, 3, GRADIENT, GRADIENT)
+
+    def _compass(self, view: View, gradient: Array) -> None:
+        at, sensing = np.array([TOP.width - 36, 34]), self._model.sensing
+        view.circle(at, 24, PAPER, GRID)
+        if np.isnan(gradient).any():
+            view.text(at, "flat", GRADIENT, "mm")
+        else:
+            view.arrow(at - gradient * [18, -18], at + gradient * [19, -19], GRADIENT)
+        if not sensing.enabled or sensing.mu == 0:
+            view.text([at[0], at[1] + 34], "not sensed", MUTED, "mm", 10)
+
+    def _blank_page(self) -> Canvas:
+        """All that is the same in every frame."""
+        page, subject = Canvas(WIDTH, HEIGHT), self._subject
+        replica = f"Replica {subject.index}"
+        left = TOP.left + text_width(replica, 13, bold=True) + 14
+        page.heading([TOP.left, 18], replica)
+        name = printable(subject.condition.name[:300]).replace(",", ", ")
+        page.text([left, 18], _shortened(name, WIDTH - 160 - left), MUTED)
+        for box, title in ((TOP, "From above (x, y)"), (SIDE, "From the side (x, z)"), (PATH, "Path (x, y)")):
+            page.text([box.left, box.top - 12], title)
+
+        x, y = float(TOP.left), HEIGHT - 18
+
+        def caption(text: str) -> float:
+            page.text([x + 28, y], text)
+            return x + text_width(text) + 50
+
+        for label, colour in COMPARTMENT.items():
+            page.rectangle([x + 8, y - 7, x + 22, y + 7], colour)
+            x = caption(LABELS[label])
+        page.line([x, y, x + 22, y], TRAIL, 2)
+        x = caption("trail")
+        for text, colour in ((f"polarization × {MAGNIFICATION}", INK), ("gradient", GRADIENT)):
+            page.arrow([x, y], [x + 22, y], colour)
+            x = caption(text)
+        if isinstance(self._model.field, PointSource):
+            page.circle([x + 14, y], 8, None, GRADIENT)
+            page.circle([x + 14, y], 3, GRADIENT, GRADIENT)
+            caption("source")
+        return page

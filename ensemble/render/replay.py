@@ -1,0 +1,85 @@
+"""Simulating a replica again from its seed, to get the lattices that its run did not keep."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ensemble.config.experiment import replica_seed
+from ensemble.errors import InputError, RunError
+from ensemble.model import jit
+from ensemble.model.parameters import Model
+from ensemble.model.record import GRADIENT_ANGLE
+from ensemble.model.replica import Replica
+from ensemble.model.user_fields import Custom, find_function
+from ensemble.progress import Progress, plural
+from ensemble.render.frame import Array, Frame, unwrap
+from ensemble.render.request import Subject, Timeline, show_progress
+from ensemble.render.stored import StoredSamples
+
+
+def _without_replay(timeline: Timeline) -> str:
+    count = timeline.most_stored
+    return f" With --frames {count}, the {plural(count, 'stored snapshot')} will do instead." * (count > 0)
+
+
+def model_to_replay(subject: Subject, timeline: Timeline, function: str | None) -> Model:
+    """The subject's model. A custom field gets the function that the user names, never the stored one."""
+    model, field = subject.condition.model, subject.condition.model.field
+    if not isinstance(field, Custom):
+        return model
+    if function is None:
+        raise InputError(
+            f"Replaying this run needs its custom field, which was {field.function!r}. Code that a run's "
+            "data names is never executed: name it yourself, with --field FILE.py:NAME."
+            + _without_replay(timeline)
+        )
+    try:
+        found = find_function(function)
+    except InputError as error:
+        message = str(error).replace("field.function=", "--field ").replace("field.function", "--field")
+        raise InputError(message) from error
+    given = dataclasses.replace(field, function=function).loaded(found)
+    if given.checksum != field.checksum:
+        raise InputError(
+            f"--field {function} is not the field of this run: its source or its values differ (checksum "
+            f"{given.checksum}, not {field.checksum}). Give {field.function!r} as it was when the run began."
+        )
+    return dataclasses.replace(model, field=given)
+
+
+def _first_difference(replayed: Array, stored: Array) -> int | None:
+    """Centres and volumes are exact on any CPU. The gradient's angle is not, so it is left out."""
+    ours, theirs = replayed[:, :GRADIENT_ANGLE], stored[:, :GRADIENT_ANGLE]
+    differs = ((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))).any(axis=1)
+    return int(differs.argmax()) if differs.any() else None
+
+
+def replayed_frames(
+    subject: Subject, model: Model, steps: Sequence[int], progress: Progress
+) -> Iterator[Frame]:
+    """The frames of any saved steps. Every sample on the way must equal the stored one."""
+    every, stored = subject.run.sample_every, StoredSamples(subject)
+
+    def check(rows: Array, first: int) -> None:
+        if (row := _first_difference(rows, stored.rows(first, len(rows)))) is not None:
+            raise RunError(
+                f"The replay differs from the stored samples at step {(first + row) * every}, so it would "
+                "show another cell. Render with the release of cpm-ensemble (and the custom field, if any) "
+                "that made the run, or simulate again with snapshots.every=N."
+            )
+
+    with jit.compiling(
+        lambda: progress.say("Compiling the kernel. This happens once, and takes about 20 s.")
+    ):
+        Replica(Model(sampler=model.sampler), np.random.SeedSequence(0)).advance(1)
+    replica = Replica(model, replica_seed(subject.seed, model, subject.index))
+    check(replica.sample(), 0)
+    for step in steps:
+        while replica.step < step:
+            first = replica.step // every + 1
+            check(replica.advance(min(step, replica.step + replica.sampler.epoch), every), first)
+            show_progress(progress, replica.step, steps)
+        yield unwrap(step, replica.lattice(), replica.sample())

@@ -1,0 +1,79 @@
+"""What a run has kept of a replica: its samples, its trail and its snapshots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.errors import InputError
+from ensemble.model.lattice import CYTOPLASM, NUCLEUS
+from ensemble.model.record import COLUMNS, PER_COMPARTMENT, VOLUME, centre
+from ensemble.progress import Progress
+from ensemble.render.frame import Array, Frame, unwrap
+from ensemble.render.request import Subject, show_progress
+
+_TRAIL_POINTS = 1000
+
+
+class StoredSamples:
+    """Reads a replica's samples forward, holding one block at a time."""
+
+    def __init__(self, subject: Subject) -> None:
+        self._blocks = subject.saved.blocks(subject.run.sample_every)
+        self._block, self._first = np.empty((0, len(COLUMNS))), 0
+
+    def rows(self, first: int, count: int = 1) -> Array:
+        """So many samples from number `first` on. Each call must begin after the one before."""
+        parts, stop = [], first + count
+        while True:
+            parts.append(self._block[max(first - self._first, 0) : stop - self._first])
+            if stop <= self._first + len(self._block):
+                return np.concatenate(parts)
+            parts[-1] = parts[-1].copy()  # a view would keep its whole block alive
+            self._first += len(self._block)
+            self._block = next(self._blocks)
+
+
+class Trail(NamedTuple):
+    """The whole cell's centre at some steps."""
+
+    steps: NDArray[np.int64]
+    points: Array
+
+    def until(self, frame: Frame) -> Array:
+        points = np.vstack([self.points[self.steps < frame.step], frame.position])
+        return points[np.isfinite(points[:, 0])]
+
+
+def read_trail(subject: Subject, start: int, stop: int) -> Trail:
+    """The path between two steps, thinned to what a picture can show."""
+    every = subject.run.sample_every
+    first, last = -(-start // every), stop // every
+    numbers = np.unique(np.linspace(first, last, _TRAIL_POINTS * (first <= last)).round().astype(np.int64))
+    points, done = [], 0
+    for block in subject.saved.blocks(every):  # to the end, where the checksum is tested
+        points.append(centre(block[numbers[(numbers >= done) & (numbers < done + len(block))] - done]))
+        done += len(block)
+    steps, path = numbers * every, np.concatenate(points)
+    present = np.isfinite(path[:, 0])
+    return Trail(steps[present], path[present])
+
+
+def stored_frames(subject: Subject, steps: Sequence[int], progress: Progress) -> Iterator[Frame]:
+    """The frames of steps that have a snapshot and a sample."""
+    samples, snapshots = StoredSamples(subject), subject.run.snapshots(subject.condition.name, subject.index)
+    for step in steps:
+        while (snapshot := next(snapshots))[0] < step:
+            show_progress(progress, snapshot[0], steps)
+        lattice = snapshot[1]
+        sample = samples.rows(step // subject.run.sample_every)
+        volumes = np.bincount(lattice.ravel(), minlength=NUCLEUS + 1)[CYTOPLASM : NUCLEUS + 1]
+        if (volumes != sample[0, VOLUME::PER_COMPARTMENT]).any():
+            raise InputError(
+                f"{subject.run.path} is damaged: the snapshot of step {step} does not have the volumes "
+                "that were recorded. Restore the run from a copy, or simulate again into a new folder."
+            )
+        yield unwrap(step, lattice, sample)
