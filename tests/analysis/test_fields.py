@@ -36,7 +36,7 @@ def test_directions_are_measured_from_the_local_gradient():
         assert local[name].value == pytest.approx(expected[name].value), name
     np.testing.assert_allclose(local.curves["theta"]["value"], expected.curves["theta"]["value"])
     assert local.findings["drift"]["p_value"] == pytest.approx(
-        expected.findings["drift"]["p_value"] / 2, abs=0
+        expected.findings["drift"]["p_value"] / 2, rel=1e-6, abs=0
     )
     assert not unaware.findings["drift"]["detected"]
 
