@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
 
+from threadpoolctl import threadpool_limits
+
 from analysis.comparison import compare, implied_scales
 from analysis.conditions import checked, pooled, require_number, with_burn_in, with_controls
 from analysis.errors import InputError
@@ -58,7 +60,8 @@ def analyze(
     measurements = [Measurement(with_burn_in(each, burn_in), keep_broken, seed) for each in given]
     report = progress or (lambda stage, done, total: None)
 
-    with open_scheduler(scheduler, workers) as run:
+    # The resampling's matrices are small: BLAS threads gain nothing on them, and spin on the other cores.
+    with open_scheduler(scheduler, workers) as run, threadpool_limits(1, "blas"):
         reduce = partial(_reduce, run, report)
         firsts = reduce("Reading tracks", [each.first_tasks() for each in measurements])
         _require_data(firsts, burn_in)
@@ -69,14 +72,15 @@ def analyze(
             measurement.estimate(first)
         report("Fitting", len(measurements), len(measurements))
         seconds = reduce("Correlations and maps", [each.second_tasks() for each in measurements])
-    for measurement, second in zip(measurements, seconds, strict=True):
-        measurement.complete(second)
-
-    by_name = {each.condition.name: each for each in measurements}
-    summaries = [
-        each.summary({} if each.condition.control is None else compare(each, by_name[each.condition.control]))
-        for each in measurements
-    ]
+        for measurement, second in zip(measurements, seconds, strict=True):
+            measurement.complete(second)
+        controls = {each.condition.name: each for each in measurements}
+        summaries = [
+            each.summary(
+                {} if each.condition.control is None else compare(each, controls[each.condition.control])
+            )
+            for each in measurements
+        ]
     return Summary(tuple(summaries), tuple(implied_scales([each.sheet for each in measurements])), int(seed))
 
 
