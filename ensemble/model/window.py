@@ -57,6 +57,7 @@ def recentre(cell: Cell) -> None:
         return
     # The body keeps its coordinates. A torn-off piece may pass to its other periodic image.
     body = (free == CYTOPLASM).sum(axis=0, dtype=np.uint8)
+    body = body if body.any() else footprint
     clock["origin_x"] += _origin_shift(seam_x, body.sum(axis=0, dtype=np.int64))
     clock["origin_y"] += _origin_shift(seam_y, body.sum(axis=1, dtype=np.int64))
     cell.labels[:] = np.roll(cell.labels, (-seam_y, -seam_x), axis=(1, 2))

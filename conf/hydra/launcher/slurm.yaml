@@ -1,11 +1,11 @@
 # `ensemble run -m hydra/launcher=slurm ...` submits the whole sweep as one MPI job, through submitit.
+# Its logs go to <out>/submitit.
 # Any key of Hydra's submitit launcher can be set, as in hydra.launcher.partition=short.
 defaults:
   - submitit_slurm
   - _self_
 
 name: cpm-ensemble
-submitit_folder: null   # null is <out>/submitit
 nodes: 1
 tasks_per_node: 2
 cpus_per_task: 1

@@ -83,6 +83,12 @@ def _fixed_part(source: NDArray[Any], target: NDArray[Any], rules: Rules, height
     return contact + volume + work
 
 
+def copy_states() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The state of the source and of the target, for each entry of `copies`."""
+    target, source = np.divmod(np.arange(_TARGET_STATES * _ROW), _ROW)
+    return source, target
+
+
 def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
     tables, unit = np.zeros(1, TABLES), _energy_unit(rules, math.prod(shape))
     edges = np.maximum(np.linspace(0, 1, 2**_BINS_LOG2 + 1), 2.0**-53)
@@ -91,7 +97,7 @@ def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
     tables["unit"], tables["temperature"] = unit, rules.temperature
 
     copies = tables["copies"][0]
-    target, source = np.divmod(np.arange(len(copies)), _ROW)
+    source, target = copy_states()
     new, old = source & LABEL_BITS, target & LABEL_BITS
     possible = (new != old) & (np.maximum(new, old) <= NUCLEUS)
     target, source, new, old = target[possible], source[possible], new[possible], old[possible]

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint install-mpio soak
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[mpich,test,lint]"
+	touch $@
+
+demo: install
+	$(BIN)/ensemble run experiment=demo
+
+test: install
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# A second environment, with h5py built against the system's parallel HDF5 and Open MPI. On Debian that
+# takes libhdf5-openmpi-dev, openmpi-bin and pkg-config. The tests of storage.mode=mpio use it.
+MPICC ?= mpicc.openmpi
+HDF5_PKGCONFIG_NAME ?= hdf5-openmpi
+
+install-mpio: .venv-mpio/installed
+
+.venv-mpio/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-mpio
+	CC=$(MPICC) HDF5_MPI=ON HDF5_PKGCONFIG_NAME=$(HDF5_PKGCONFIG_NAME) \
+		.venv-mpio/bin/python -m pip install --quiet --no-cache-dir --no-binary=h5py --editable .
+	.venv-mpio/bin/python -c 'import h5py, sys; sys.exit(not h5py.get_config().mpi and "h5py is not parallel")'
+	touch $@
+
+soak: install
+	$(BIN)/python -m tests.soak --kills 100

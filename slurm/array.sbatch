@@ -1,0 +1,28 @@
+#!/usr/bin/env bash
+# A job array that needs no MPI: each task simulates its share of the replicas of every condition.
+#
+#   sbatch --array=0-9 slurm/array.sbatch experiment=paper replicas=100 out=runs/paper
+#
+# The array must count from 0. To repeat single tasks, say how many parts the run has:
+#
+#   PARTS=10 sbatch --array=3,7 slurm/array.sbatch experiment=paper replicas=100 out=runs/paper
+#
+#SBATCH --job-name=cpm-ensemble
+#SBATCH --array=0-9
+#SBATCH --ntasks=1
+#SBATCH --cpus-per-task=4
+#SBATCH --mem-per-cpu=500M
+#SBATCH --time=04:00:00
+#SBATCH --signal=USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ensemble run "$@" \
+    array.index="$SLURM_ARRAY_TASK_ID" array.count="${PARTS:-$SLURM_ARRAY_TASK_COUNT}"
+status=$?
+
+# 75 means saved but not finished.
+if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < ${MAX_RESTARTS:-50})); then
+    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
+fi
+exit "$status"

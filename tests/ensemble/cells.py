@@ -1,0 +1,35 @@
+"""Replicas for tests, and the short-time statistics by which simulators are compared."""
+
+import numpy as np
+
+from ensemble.config.experiment import model_from
+from ensemble.model.record import COLUMNS, centre
+from ensemble.model.replica import Replica
+from ensemble.store.tracks import polarization
+
+BODY = ("cytoplasm", "nucleus")
+VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]
+
+
+def replica(seed=0, **groups):
+    return Replica(model_from(groups), np.random.SeedSequence(seed))
+
+
+def drift_speed(samples, position, delta):
+    heading = polarization(samples)[:-delta]
+    heading /= np.linalg.norm(heading, axis=1, keepdims=True)
+    return ((position[delta:] - position[:-delta]) * heading).sum(axis=1).mean() / delta
+
+
+def short_time_statistics(samples):
+    body, volumes = centre(samples, BODY), samples[:, VOLUMES]
+    return {
+        "cytoplasm volume": volumes[:, 0].mean(),
+        "lamellipodium volume": volumes[:, 1].mean(),
+        "nucleus volume": volumes[:, 2].mean(),
+        "s.d. of lamellipodium volume": volumes[:, 1].std(),
+        "MSD(1)": ((body[1:] - body[:-1]) ** 2).sum(axis=1).mean(),
+        "MSD(10)": ((body[10:] - body[:-10]) ** 2).sum(axis=1).mean(),
+        "mean polarization": np.linalg.norm(polarization(samples), axis=1).mean(),
+        "drift speed": drift_speed(samples, body, 10),
+    }
