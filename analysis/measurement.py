@@ -60,7 +60,7 @@ class Measurement:
         self._protocol = replace(self._protocol, stride=max(stride, 1))
         return stride > 1
 
-    def estimate(self, first: Reduction) -> None:
+    def estimate(self, first: Reduction, is_control: bool) -> None:
         """Estimate all that the first pass allows."""
         self._order = first.canonical_order()
         self._paths = first.paths
@@ -80,7 +80,7 @@ class Measurement:
         estimate_efficiency(sheet, drift)
         if self.condition.switch_time is not None:
             estimate_reorientation(sheet)
-        advise(sheet, drift)
+        advise(sheet, drift, is_control)
         self.map_lags = choose_map_lags(sheet)
 
     def second_tasks(self) -> list[Task]:

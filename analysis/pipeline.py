@@ -69,7 +69,7 @@ def analyze(
             if measurement.adopt_stride(first):
                 (first,) = reduce("Reading tracks", [measurement.first_tasks()])
             report("Fitting", done, len(measurements))
-            measurement.estimate(first)
+            measurement.estimate(first, any(each.control == measurement.condition.name for each in given))
         report("Fitting", len(measurements), len(measurements))
         seconds = reduce("Correlations and maps", [each.second_tasks() for each in measurements])
         for measurement, second in zip(measurements, seconds, strict=True):

@@ -21,10 +21,12 @@ _POOR_FIT = 0.15
 _ROUTES_DIFFER = 0.15
 
 
-def advise(sheet: Sheet, drift: Drift) -> None:
+def advise(sheet: Sheet, drift: Drift, is_control: bool) -> None:
     """Add every warning that applies."""
-    for check in (_track_count, _sampling, _fit_quality, _precision):
+    for check in (_track_count, _sampling, _fit_quality):
         sheet.warnings += check(sheet)
+    if not (is_control and drift.absent):  # No drift is what a control is expected to show.
+        sheet.warnings += _precision(sheet)
     if not drift.local:
         sheet.warnings += _routes(sheet)
 
@@ -122,6 +124,13 @@ def _precision(sheet: Sheet) -> list[str]:
             half_widths[name] = (metric.high - metric.low) / 2
             tracks = sheet.n_tracks * (shrink * half_widths[name] / EFFICIENCY_GOAL) ** 2
             needed[name] = int(float(f"{max(math.ceil(tracks) + 2, sheet.n_tracks + 1):.2g}"))
+    limit = sheet.metrics["efficiency"].upper_limit
+    if limit is not None and half_widths.get("efficiency_direct", 0) > EFFICIENCY_GOAL:
+        sheet.findings["tracks_for_efficiency_goal"] = needed["efficiency_direct"]
+        return [
+            f"No drift was detected, but ε could be up to {limit:.2g}. About {needed['efficiency_direct']:,} "
+            f"tracks of this length would bring its direct estimate to ±{EFFICIENCY_GOAL}."
+        ]
     if half_widths.get("efficiency", 0) <= EFFICIENCY_GOAL:
         return []
     sheet.findings["tracks_for_efficiency_goal"] = needed["efficiency"]

@@ -35,7 +35,7 @@ _PIXELS_PER_INCH_ON_PAGE = 108
 _MANIFEST = ".written.json"
 _FORMATS = ("png", "pdf", "csv")
 
-_HEADLINE = ("efficiency", "terminal_speed", "drift_speed", "P", "taxis_time", *EVENT_METRICS)
+_HEADLINE = ("efficiency", "terminal_speed", "drift_speed", "P", "taxis_time")
 _SECTIONS = (
     (
         "Three routes to the terminal speed",
@@ -151,6 +151,13 @@ def _contents(summary: Summary) -> dict[str, Any]:
     answers = [
         section("Results", "Each value stands above its 95% interval.", metric_tables, summary, _HEADLINE),
         section(
+            "Turning and arrival",
+            "The time constant of turning after the switch; the median time and the fraction that arrive.",
+            metric_tables,
+            summary,
+            EVENT_METRICS,
+        ),
+        section(
             "Differences from the control",
             "A difference is resolved when its interval leaves out 0. Many comparisons give some by chance.",
             difference_tables,
@@ -171,7 +178,7 @@ def _contents(summary: Summary) -> dict[str, Any]:
         "warnings": messages(summary.conditions, "warnings"),
         "notes": messages(summary.conditions, "notes"),
         "conditions": [_describe(condition) for condition in summary],
-        "legend": [METRICS[name] for name in _HEADLINE if any(name in each.metrics for each in summary)],
+        "legend": [METRICS[name] for name in _HEADLINE],
         "seed": summary.seed,
     }
 

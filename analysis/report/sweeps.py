@@ -75,6 +75,10 @@ def _varied(group: Sequence[ConditionSummary]) -> tuple[set[str], list[str]]:
     return set(), [] if pair else varying(group)
 
 
+def _written(value: object) -> str:
+    return f"{value:.10g}" if is_number(value) else str(value)
+
+
 def _height(condition: ConditionSummary, name: str) -> float | None:
     metric = condition.metrics.get(name)
     return None if metric is None else metric.upper_limit if metric.value is None else metric.value
@@ -98,7 +102,9 @@ def _against(
     ]
     lines: dict[str, list[ConditionSummary]] = {}
     for condition in group:
-        name = ", ".join(f"{other.rpartition('.')[2]} {condition.parameters.get(other)}" for other in others)
+        name = ", ".join(
+            f"{other.rpartition('.')[2]} {_written(condition.parameters.get(other))}" for other in others
+        )
         lines.setdefault(name, []).append(condition)
     styles = {
         name: {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
