@@ -12,11 +12,21 @@ import random
 import subprocess
 import sys
 import tempfile
-import time
 from collections import Counter
 from pathlib import Path
 
-from tests.commands import SMALL, command, fingerprint, finish, kill, missing, run, share_done, start, wait_for
+from tests.commands import (
+    SMALL,
+    command,
+    fingerprint,
+    finish,
+    kill,
+    missing,
+    run,
+    share_done,
+    start,
+    wait_for,
+)
 
 STUDY = ["-m", *SMALL, "sensing.mu=0,1e6", "replicas=5", "steps=20500", "snapshots.every=3300"]
 
@@ -72,10 +82,9 @@ def main():
         if reason := missing(mode):
             sys.exit(f"Cannot soak {mode}: {reason}.")
         with tempfile.TemporaryDirectory() as scratch:
-            began = time.monotonic()
             phases, runs = soak(mode, arguments.kills, Path(scratch), arguments.seed)
         spread = ", ".join(f"{count} {phase}" for phase, count in phases.most_common())
-        print(f"{mode}: {runs} runs identical after {phases.total()} kills ({spread}), {time.monotonic() - began:.0f} s")
+        print(f"{mode}: {runs} runs came out identical after {phases.total()} kills ({spread})")
 
 
 if __name__ == "__main__":

@@ -29,7 +29,9 @@ def test_an_installed_package_runs(tmp_path, kernels, source):
     finish(start([*pip, "--python", venv / "bin" / "python", "install", "--no-deps", package]))
     (next(venv.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     empty.mkdir()
-    where = finish(start([venv / "bin" / "python", "-c", "import ensemble; print(ensemble.__file__)"], cwd=empty))
+    where = finish(
+        start([venv / "bin" / "python", "-c", "import ensemble; print(ensemble.__file__)"], cwd=empty)
+    )
     assert where.startswith(str(venv))
     finish(start([venv / "bin" / "ensemble", "run", "experiment=demo", "replicas=2", "steps=500"], cwd=empty))
     assert (empty / "runs" / "demo" / "analysis" / "report.html").exists()

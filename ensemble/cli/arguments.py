@@ -79,9 +79,8 @@ def _render(add: Any) -> None:
 
 
 def _claims(add: Any) -> None:
-    add("run", type=Path, metavar="RUN", help="a run of experiment=paper, with any number of replicas")
-    add("--out", type=Path, metavar="DIR", help="where to write (default: the run's claims/)")
-    add("--gate-run", type=Path, metavar="RUN", help="some of its conditions with sensing.gate=paper")
+    add("runs", nargs="+", type=Path, metavar="RUN", help="experiment=paper, whole or in pieces")
+    add("--out", type=Path, metavar="DIR", help="where to write (default: the first run's claims/)")
 
 
 _COMMANDS = {

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -46,17 +47,41 @@ def _reserve(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> 
     file.create_dataset(name, (max(shape[0], 1), *shape[1:]), dtype, dcpl=properties, fill_time="never")
 
 
+class _Shield(io.FileIO):
+    """A file that keeps its first failure for later. HDF5 can crash once it has failed to close a file."""
+
+    failure: OSError | None = None
+
+    def _quietly(self, operation: Callable[..., Any], *arguments: Any) -> int:
+        try:
+            return int(operation(*arguments))
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        while rest and not self.failure:
+            rest = rest[self._quietly(super().write, rest) :]
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        return self._quietly(super().truncate, size)
+
+
 def create_data_file(path: Path, manifest: Manifest, segments: Sequence[Segment]) -> None:
     table, lengths = lay_out(manifest, segments)
-    # Through a Python file, a full disk is an ordinary OSError.
-    with replacing(path) as temporary, temporary.open("w+b") as raw, h5py.File(raw, "w") as file:
-        stamp(file, manifest.run_id)
-        file["segments"] = table
-        file["progress"] = np.zeros((len(segments), 2), PROGRESS)
-        _reserve(file, "checkpoints", (lengths["checkpoints"],), "u1")
-        _reserve(file, "snapshots", (lengths["snapshots"],), "u1")
-        _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
-        file["samples"].attrs["columns"] = COLUMNS
+    with replacing(path) as temporary, _Shield(temporary, "w+") as raw:
+        with h5py.File(raw, "w") as file:
+            stamp(file, manifest.run_id)
+            file["segments"] = table
+            file["progress"] = np.zeros((len(segments), 2), PROGRESS)
+            _reserve(file, "checkpoints", (lengths["checkpoints"],), "u1")
+            _reserve(file, "snapshots", (lengths["snapshots"],), "u1")
+            _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
+            file["samples"].attrs["columns"] = COLUMNS
+        if raw.failure:
+            raise raw.failure
 
 
 class RawFile(Protocol):

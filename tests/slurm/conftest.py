@@ -56,7 +56,10 @@ class Slurm:
 
 @pytest.fixture(scope="session")
 def slurm(kernels):
-    tools = {name: shutil.which(name, path=ENVIRONMENT["PATH"] + ":/usr/sbin") for name in ("munged", "slurmctld", "slurmd", "sbatch")}
+    tools = {
+        name: shutil.which(name, path=ENVIRONMENT["PATH"] + ":/usr/sbin")
+        for name in ("munged", "slurmctld", "slurmd", "sbatch")
+    }
     need(not all(tools.values()) and "Slurm and munge are not installed")
     need(os.geteuid() != 0 and "a private Slurm needs root")
     need(missing("sharded"))
@@ -80,7 +83,11 @@ def slurm(kernels):
             wait_for((home / "munge.socket").exists, 30)
             launch("slurmctld", "-D")
             launch("slurmd", "-D")
-            wait_for(lambda: start(["sinfo", "-h", "-o%t"], cluster.env).communicate()[0].strip() == "idle", 60, 0.5)
+            wait_for(
+                lambda: start(["sinfo", "-h", "-o%t"], cluster.env).communicate()[0].strip() == "idle",
+                60,
+                0.5,
+            )
             yield cluster
             cluster("scancel", "--user=root")
             cluster.wait_until_idle()

@@ -8,7 +8,15 @@ from tests.commands import ROOT, command, fingerprint, run, share_done, wait_for
 
 pytestmark = pytest.mark.xdist_group("slurm")
 
-STUDY = ["-m", "cell.radius=5", "sensing.mu=0,1e6", "replicas=3", "steps=70000", "sample_every=20", "checkpoint.every_seconds=0.2"]
+STUDY = [
+    "-m",
+    "cell.radius=5",
+    "sensing.mu=0,1e6",
+    "replicas=3",
+    "steps=70000",
+    "sample_every=20",
+    "checkpoint.every_seconds=0.2",
+]
 AWKWARD = "my run; $(touch hacked)"
 
 

@@ -30,7 +30,9 @@ def test_a_run_ends_with_its_table_and_report(cli):
 
 
 @pytest.mark.parametrize(
-    "physics", [[], TEARS, ["field=point_source", "field.x=20"], ["field=turning", "field.switch_step=3000"]], ids=str
+    "physics",
+    [[], TEARS, ["field=point_source", "field.x=20"], ["field=turning", "field.switch_step=3000"]],
+    ids=str,
 )
 def test_an_export_is_exact_and_analyses_like_its_run(cli, physics):
     cli(*STUDY, *physics)
@@ -39,7 +41,15 @@ def test_an_export_is_exact_and_analyses_like_its_run(cli, physics):
     stored = run.samples(1, 3).drop(columns="gradient_angle")
     rows = table[(table.condition == run.names[1]) & (table.track == 3)].set_index("t")
     assert np.array_equal(rows[stored.columns], stored, equal_nan=True)
-    assert list(table.columns[:7]) == ["condition", "track", "t", "x", "y", "polarization_x", "polarization_y"]
+    assert list(table.columns[:7]) == [
+        "condition",
+        "track",
+        "t",
+        "x",
+        "y",
+        "polarization_x",
+        "polarization_y",
+    ]
     assert table.broken.any() or physics != TEARS
     for source in ("run", "all.csv"):
         cli("analyze", source, "--out", f"of-{source}", "--no-report", "--position", "body")
@@ -79,14 +89,19 @@ def test_folders_of_runs_and_microscope_tracks_share_an_analysis(cli):
     tracks = next((ROOT / "docs" / "examples").glob("*.csv"))
     cli("analyze", "sweep", tracks, "--dt", "2", "--out", "all", "--no-report")
     conditions = summary("all")
-    assert [condition["name"] for condition in conditions[:2]] == ["sweep/s1: sensing.mu=1e+06", "sweep/s1: sensing.mu=0"]
+    assert [condition["name"] for condition in conditions[:2]] == [
+        "sweep/s1: sensing.mu=1e+06",
+        "sweep/s1: sensing.mu=0",
+    ]
     assert len(conditions) > 4
     assert conditions[0]["units"] != conditions[-1]["units"]
     cli("analyze", "sweep", "--pool", "--out", "pooled", "--no-report")
     assert [condition["n_tracks"] for condition in summary("pooled")] == [16]
 
 
-@pytest.mark.parametrize("arguments", [["status"], ["export", "--out", "a.csv"], ["analyze"], ["render"], ["claims"]])
+@pytest.mark.parametrize(
+    "arguments", [["status"], ["export", "--out", "a.csv"], ["analyze"], ["render"], ["claims"]]
+)
 def test_a_path_that_is_no_run(cli, arguments):
     assert "nowhere" in cli(*arguments, "nowhere", code=2)
 
@@ -96,19 +111,24 @@ def test_cfg_prints_the_config_and_runs_nothing(cli, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_help_loads_nothing_heavy():
-    script = "import sys, ensemble.cli as c\ntry: c.main(['--help'])\nexcept SystemExit: print(sorted({'numpy', 'hydra'} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).endswith("[]\n")
-
-
-def test_the_analysis_package_stands_alone():
-    script = "import sys, analysis\nanalysis.analyze, analysis.load_tracks\nprint(sorted({'ensemble', 'hydra', 'mpi4py'} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+@pytest.mark.parametrize(
+    ("code", "unwanted"),
+    [
+        ("import ensemble.cli; ensemble.cli.parse(['doctor'])", {"numpy", "hydra"}),
+        ("from analysis import analyze, load_tracks", {"ensemble", "hydra", "mpi4py"}),
+        ("from ensemble import open_run", {"numba", "hydra", "mpi4py"}),
+    ],
+)
+def test_what_is_not_needed_is_not_imported(code, unwanted):
+    loaded = subprocess.check_output([sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"])
+    assert unwanted.isdisjoint(loaded.decode().split())
 
 
 def test_a_terminal_gets_a_bar_and_a_log_does_not(cli, tmp_path):
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(command(*STUDY), stderr=theirs, cwd=tmp_path, env=os.environ | {"TERM": "xterm"})
+    process = subprocess.Popen(
+        command(*STUDY), stderr=theirs, cwd=tmp_path, env=os.environ | {"TERM": "xterm"}
+    )
     os.close(theirs)
     with open(ours, "rb", buffering=0) as terminal:  # noqa: PTH123
         shown = b""

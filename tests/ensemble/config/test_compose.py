@@ -25,7 +25,9 @@ def test_the_yaml_defaults_are_the_dataclasses():
         assert composed(f"field={kind}").conditions[0].model.field == FIELDS[kind]()
 
 
-@pytest.mark.parametrize(("name", "count"), [("demo", 2), ("paper", 18), ("paper_radii", 54), ("steepness", 5)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("demo", 2), ("paper", 18), ("paper_radii", 54), ("steepness", 5)]
+)
 def test_packaged_experiments(name, count):
     assert len(composed(f"experiment={name}").conditions) == count
 
@@ -36,14 +38,25 @@ def test_every_sensing_group_is_a_different_model():
 
 
 def test_overrides_pin_replace_and_add_axes():
-    experiment = composed("experiment=paper", "sensing.mu=0", "cell.protrusion=range(100,120,10)", "field=linear,reversing")
+    experiment = composed(
+        "experiment=paper", "sensing.mu=0", "cell.protrusion=range(100,120,10)", "field=linear,reversing"
+    )
     assert len(experiment.conditions) == 3 * 2 * 2
-    assert experiment.conditions[1].name == "cell.lamellipodium_fraction=0.05,cell.protrusion=100,field=reversing"
+    assert (
+        experiment.conditions[1].name
+        == "cell.lamellipodium_fraction=0.05,cell.protrusion=100,field=reversing"
+    )
     assert {condition.model.sensing.mu for condition in experiment.conditions} == {0}
 
 
 def test_values_are_taken_as_users_write_them():
-    experiment = composed("steps=1e5", "out=résultats (1), a=b", "walltime=1:30:00", "field=turning", "field.switch_step=${steps}")
+    experiment = composed(
+        "steps=1e5",
+        "out=résultats (1), a=b",
+        "walltime=1:30:00",
+        "field=turning",
+        "field.switch_step=${steps}",
+    )
     assert (experiment.settings.steps, experiment.settings.out) == (100_000, "résultats (1), a=b")
     assert experiment.conditions[0].model.field.switch_step == 100_000
     assert [walltime_seconds(text) for text in ("90", "1.5m", "01:30", "1-00:00:05")] == [90, 90, 90, 86405]
@@ -57,7 +70,9 @@ def test_a_users_experiment_file(tmp_path, encoding):
     (tmp_path / "my study.yml").write_text(STUDY, encoding)
     experiment = composed(f"experiment={tmp_path / 'my study.yml'}")
     assert (experiment.settings.replicas, experiment.settings.out) == (3, "runs/my study")
-    assert [c.name for c in experiment.conditions] == [f"sensing.mu={mu},cell.protrusion=130" for mu in ("0", "1e+06")]
+    assert [c.name for c in experiment.conditions] == [
+        f"sensing.mu={mu},cell.protrusion=130" for mu in ("0", "1e+06")
+    ]
 
 
 def test_a_users_folder_wins_over_the_packaged_one(tmp_path):
@@ -168,8 +183,17 @@ def test_every_key_is_documented():
 
 def test_a_stream_depends_on_seed_condition_and_index_alone():
     def stream(*arguments, seed=0, index=0, condition=0):
-        return tuple(replica_seed(seed, composed(*arguments).conditions[condition].model, index).generate_state(4))
+        return tuple(
+            replica_seed(seed, composed(*arguments).conditions[condition].model, index).generate_state(4)
+        )
 
-    same = [["replicas=3", "steps=7"], ["cell.protrusion=150.0"], ["breaks.check_every=5"], ["sensing.delay=0"]]
+    same = [
+        ["replicas=3", "steps=7"],
+        ["cell.protrusion=150.0"],
+        ["breaks.check_every=5"],
+        ["sensing.delay=0"],
+    ]
     assert {stream(*arguments) for arguments in same} == {stream(), stream("experiment=paper", condition=9)}
-    assert len({stream(), stream(seed=1), stream(index=1), stream("sensing.mu=0"), stream("field=turning")}) == 5
+    assert (
+        len({stream(), stream(seed=1), stream(index=1), stream("sensing.mu=0"), stream("field=turning")}) == 5
+    )

@@ -45,12 +45,16 @@ USUAL = (0.1, 150, 1e6, 14000)
 
 
 def cell(fraction, protrusion, mu, seed):
-    return replica(seed, cell={"lamellipodium_fraction": fraction, "protrusion": protrusion}, sensing={"mu": mu})
+    return replica(
+        seed, cell={"lamellipodium_fraction": fraction, "protrusion": protrusion}, sensing={"mu": mu}
+    )
 
 
 def misfits(row, simulate=Replica.advance, replicas=7):
     """The statistics whose median over the replicas is outside the tolerance."""
-    runs = [short_time_statistics(simulate(cell(*row[:3], seed), row[3])[BURN_IN:]) for seed in range(replicas)]
+    runs = [
+        short_time_statistics(simulate(cell(*row[:3], seed), row[3])[BURN_IN:]) for seed in range(replicas)
+    ]
     medians = {name: np.median([run[name] for run in runs]) for name in runs[0]}
     return {
         name: median
@@ -66,7 +70,10 @@ def test_short_time_statistics_match(row):
 
 def changed(original, group, **values):
     part = dataclasses.replace(getattr(original.model, group), **values)
-    return Replica(dataclasses.replace(original.model, **{group: part}), np.random.SeedSequence(original.cell.rng.tolist()))
+    return Replica(
+        dataclasses.replace(original.model, **{group: part}),
+        np.random.SeedSequence(original.cell.rng.tolist()),
+    )
 
 
 def wrong_sign(original, steps):
@@ -125,7 +132,11 @@ def chemotaxis_misfits(mu, replicas):
         position = centre(samples)
         figures.append([*(position[-1] - position[0]) / len(position), drift_speed(samples, position, 1)])
     errors = np.abs(np.mean(figures, axis=0) - [0.0035, 0.0, 0.0048])
-    return [name for name, off in zip(("along", "across", "drift"), errors > [0.0010, 0.0012, 0.0004], strict=True) if off]
+    return [
+        name
+        for name, off in zip(("along", "across", "drift"), errors > [0.0010, 0.0012, 0.0004], strict=True)
+        if off
+    ]
 
 
 def test_chemotaxis_matches():

@@ -157,7 +157,12 @@ def test_tables_as_people_save_them(tmp_path, content):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(b"a,b\n1,2\n3,4", "line 1"), (b"1,2\n3", "line 2 has 1"), (b"1,2\n3,nan", "row 2, column 2"), (b"", "shape")],
+    [
+        (b"a,b\n1,2\n3,4", "line 1"),
+        (b"1,2\n3", "line 2 has 1"),
+        (b"1,2\n3,nan", "row 2, column 2"),
+        (b"", "shape"),
+    ],
 )
 def test_bad_tables_are_refused(tmp_path, content, cause):
     (tmp_path / "q").write_bytes(content)

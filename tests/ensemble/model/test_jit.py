@@ -22,7 +22,9 @@ def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
         return finish(start([sys.executable, "-B", "-c", script], cache, cwd=tmp_path)).split()
 
     for value in ("1", "2"):
-        (model / "inner.py").write_text(f"from ensemble.model.jit import inlined\n@inlined\ndef value():\n    return {value}\n")
+        (model / "inner.py").write_text(
+            f"from ensemble.model.jit import inlined\n@inlined\ndef value():\n    return {value}\n"
+        )
         assert call() == ["compiling", value]
         assert call() == [value]
 

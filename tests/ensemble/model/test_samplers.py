@@ -127,7 +127,9 @@ def test_incremental_state_equals_recomputation(case):
 
 
 def total_energy(labels, rules):
-    padded = np.pad(np.pad(labels, [(0, 0), (2, 2), (2, 2)], "wrap"), [(2, 2), (0, 0), (0, 0)], constant_values=6)
+    padded = np.pad(
+        np.pad(labels, [(0, 0), (2, 2), (2, 2)], "wrap"), [(2, 2), (0, 0), (0, 0)], constant_values=6
+    )
     contact, (height, side, _) = np.pad(rules.contact, (0, 1)), labels.shape
     pairs = sum(
         contact[labels, padded[2 + dz :, 2 + dy :, 2 + dx :][:height, :side, :side]].sum()
@@ -163,7 +165,9 @@ def test_centres_are_unwrapped_exactly(sampler, steps):
             z, y, x = np.nonzero(lattice == label)
             xy = np.stack([x, y], axis=1)
             xy = xy - 44 * np.round((xy - near) / 44)
-            assert sample[4 * label - 4 : 4 * label] == pytest.approx([*xy.mean(axis=0), z.mean(), len(z)], abs=1e-9)
+            assert sample[4 * label - 4 : 4 * label] == pytest.approx(
+                [*xy.mean(axis=0), z.mean(), len(z)], abs=1e-9
+            )
         near = sample[:2]
         origins.add(one.cell.clock[["origin_x", "origin_y"]][0].item())
     assert len(origins) > (5 if sampler == "interface" else 1)
@@ -250,7 +254,16 @@ def test_the_generators_are_numpys_sfc64():
         generator.state = generator.state | {"state": {"state": words.copy()}}
         return generator.random_raw(count).tolist()
 
-    alone, third, out = expected(single, 1), expected(streams[3 :: rng.STREAMS], 5), np.zeros(5 * rng.STREAMS, np.uint64)
-    assert numba.njit(lambda one, several, out: (rng.fill(several, out, len(out)), rng.draw(one))[1])(single, streams, out) == alone[0]
+    alone, third, out = (
+        expected(single, 1),
+        expected(streams[3 :: rng.STREAMS], 5),
+        np.zeros(5 * rng.STREAMS, np.uint64),
+    )
+    assert (
+        numba.njit(lambda one, several, out: (rng.fill(several, out, len(out)), rng.draw(one))[1])(
+            single, streams, out
+        )
+        == alone[0]
+    )
     assert out[3 :: rng.STREAMS].tolist() == third
     assert len(set(out.tolist())) == len(out)

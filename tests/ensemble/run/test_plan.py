@@ -15,7 +15,9 @@ def test_radii_are_balanced(workers):
     tasks = pending_tasks(compose({"experiment": "paper_radii"}), {})
     shares = share_out(tasks, workers)
     loads = [sum(task.cost for task in share) / count for share, count in zip(shares, workers, strict=True)]
-    assert sorted(task.segment for share in shares for task in share) == sorted(task.segment for task in tasks)
+    assert sorted(task.segment for share in shares for task in share) == sorted(
+        task.segment for task in tasks
+    )
     assert max(loads) < 1.05 * min(loads)
 
 

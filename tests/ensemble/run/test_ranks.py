@@ -87,7 +87,9 @@ def test_every_way_of_stopping_saves(tmp_path, long_alone):
 def test_a_full_disk_loses_nothing(tmp_path, long_alone, mode):
     disk = tmp_path / "disk"
     disk.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1500k", "none", disk], capture_output=True).returncode:
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=1500k", "none", disk], capture_output=True
+    ).returncode:
         pytest.skip("a small file system cannot be mounted here")
     try:
         for _ in range(2):  # the second job finds the disk full from its start
@@ -144,9 +146,17 @@ def test_doctor(mode):
 
 
 def test_python_api_under_mpi(tmp_path, alone, mpich):
-    config = {"cell.radius": 5, "cell.protrusion": [125, 175], "replicas": 2, "steps": 2500, "snapshots.every": 1000}
+    config = {
+        "cell.radius": 5,
+        "cell.protrusion": [125, 175],
+        "replicas": 2,
+        "steps": 2500,
+        "snapshots.every": 1000,
+    }
     script = f"import ensemble; assert ensemble.simulate('.', {config}).done == 1"
-    assert "2 ranks" in finish(start([commands.BIN / "mpiexec", "-n", "2", sys.executable, "-c", script], cwd=tmp_path))
+    assert "2 ranks" in finish(
+        start([commands.BIN / "mpiexec", "-n", "2", sys.executable, "-c", script], cwd=tmp_path)
+    )
     assert fingerprint(tmp_path) == alone
 
 

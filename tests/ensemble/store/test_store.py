@@ -34,7 +34,9 @@ def test_plain_h5py_opens_a_moved_run_and_can_repeat_it(grown):
         assert json.loads(file["jobs"][()])[1]["versions"]["numpy"] == np.__version__
         group = file["conditions/1"]
         assert group["step"][()].tolist() == [2600, 2600]
-        seed = np.random.SeedSequence(int(file.attrs["seed"]), spawn_key=(*group.attrs["spawn_key"].tolist(), 0))
+        seed = np.random.SeedSequence(
+            int(file.attrs["seed"]), spawn_key=(*group.attrs["spawn_key"].tolist(), 0)
+        )
         again = Replica(model_from(json.loads(group["config"][()])), seed)
         assert np.array_equal(group["samples/0"][1:701], again.advance(2100, 3))
         assert np.array_equal(group["snapshots/0"][3], again.lattice())
@@ -80,7 +82,9 @@ def test_any_way_of_growing_gives_the_same_run(tmp_path_factory, stops, every):
 )
 def test_resuming_is_exact_with_every_field_and_rule(cli, physics):
     np.save("map.npy", np.random.default_rng(0).random((20, 30)))
-    Path("own.py").write_text("import numpy as np\ndef wave(x, y, step, k):\n    return np.sin(k * x - step / 99)")
+    Path("own.py").write_text(
+        "import numpy as np\ndef wave(x, y, step, k):\n    return np.sin(k * x - step / 99)"
+    )
     for out, steps in (("whole", 3000), ("cut", 1100), ("cut", 2000), ("cut", 3000)):
         cli("run", *SMALL, *physics.split(), "replicas=1", f"steps={steps}", f"out={out}")
     assert fingerprint(Path("cut")) == fingerprint(Path("whole"))
@@ -161,7 +165,15 @@ def test_a_damaged_shard_is_named(cli, grown, damage):
 
 
 def test_a_torn_record_falls_back_on_the_one_before(cli):
-    arguments = ["run", *SMALL, "replicas=1", "steps=150000", "sample_every=50", "checkpoint.every_seconds=0", "out=run"]
+    arguments = [
+        "run",
+        *SMALL,
+        "replicas=1",
+        "steps=150000",
+        "sample_every=50",
+        "checkpoint.every_seconds=0",
+        "out=run",
+    ]
     cli(*arguments)
     shard, whole = Path("run/data/job-0001-rank-0000.h5"), fingerprint(Path("run"))
     with h5py.File(shard) as file:
@@ -190,7 +202,16 @@ def test_the_parts_of_a_job_array_are_one_run(cli):
 def test_format_1_opens_and_continues(cli):
     """A run that the first release wrote. It also pins every trajectory: never make it anew."""
     shutil.copytree(Path(__file__).parent / "format-1", "old")
-    study = ["run", "-m", "analyze=false", "cell.radius=4", "sensing.mu=0,1e6", "replicas=1", "sample_every=50", "snapshots.every=1000"]
+    study = [
+        "run",
+        "-m",
+        "analyze=false",
+        "cell.radius=4",
+        "sensing.mu=0,1e6",
+        "replicas=1",
+        "sample_every=50",
+        "snapshots.every=1000",
+    ]
     cli(*study, "steps=1500", "out=new")
     assert fingerprint(Path("old")) == fingerprint(Path("new"))
     for out in ("old", "new"):
@@ -198,13 +219,14 @@ def test_format_1_opens_and_continues(cli):
     assert fingerprint(Path("old")) == fingerprint(Path("new"))
 
 
-def test_many_replicas_need_few_open_files(tmp_path):
+def test_many_shards_need_few_open_files(tmp_path):
     script = """
 import resource, h5py, ensemble
-resource.setrlimit(resource.RLIMIT_NOFILE, (32, 32))
-for replicas in range(10, 410, 10):
+resource.setrlimit(resource.RLIMIT_NOFILE, (24, 24))
+for replicas in range(1, 31):
     run = ensemble.simulate("run", {"cell.radius": 3, "steps": 3, "replicas": replicas}, quiet=True)
 with h5py.File("run/run.h5") as file:
-    print(sum(rows[-1, 3] > 0 for rows in file["conditions/0/samples"].values()), len(list(run.conditions()[0].tracks)))
+    plain = sum(rows[-1, 3] > 0 for rows in file["conditions/0/samples"].values())
+print(plain, len(list(run.conditions()[0].tracks)))
 """
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "400 400\n"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "30 30\n"

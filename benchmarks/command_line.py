@@ -1,0 +1,110 @@
+"""What the command line costs on top of the kernel: writing, ranks, start-up, memory and many replicas.
+
+    python benchmarks/command_line.py [overhead] [startup] [memory] [many]
+
+It needs two idle cores and the environment's mpiexec. `memory` simulates ten million steps.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import ensemble
+from ensemble.model.parameters import Model
+from ensemble.model.replica import Replica
+
+ENSEMBLE = [sys.executable, "-m", "ensemble"]
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+
+
+class Outcome(NamedTuple):
+    seconds: float
+    stepping: float  # the seconds from the first step to the last commit
+    megabytes: float
+    opening: float
+
+
+def run(*overrides: str, ranks: int = 0, **environment: str) -> Outcome:
+    with tempfile.TemporaryDirectory() as out:
+        launcher = [str(MPIEXEC), "-n", str(ranks)] * bool(ranks)
+        command = [*launcher, *ENSEMBLE, "run", "analyze=false", f"out={out}", *overrides]
+        start = time.monotonic()
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
+        assert process.stderr is not None
+        log = process.stderr.read()
+        usage, seconds = os.wait4(process.pid, 0)[2], time.monotonic() - start
+        if not (found := re.search(r"in ([\d.]+) s", log)):
+            sys.exit(log)
+        start = time.monotonic()
+        assert ensemble.open_run(out).done == 1
+        return Outcome(seconds, float(found[1]), usage.ru_maxrss / 1000, time.monotonic() - start)
+
+
+def overhead(steps: int = 100_000, rounds: int = 5) -> None:
+    ratios = []
+    for seed in range(rounds):
+        bare = Replica(Model(), np.random.SeedSequence(seed))
+        bare.advance(1)
+        start = time.monotonic()
+        bare.advance(steps)
+        kernel = time.monotonic() - start
+        one, two = (run("replicas=2", f"steps={steps}", f"seed={seed}", ranks=ranks) for ranks in (1, 2))
+        bare = Replica(Model(), np.random.SeedSequence(rounds + seed))
+        start = time.monotonic()
+        bare.advance(steps)
+        kernel += time.monotonic() - start
+        ratios.append((kernel / one.stepping, one.stepping / two.stepping))
+    for text, values in zip(
+        ("One rank, to the bare kernel", "Two ranks, to one"), np.transpose(ratios), strict=True
+    ):
+        print(
+            f"{text}: {np.median(values):.2f} times the speed (from {min(values):.2f} to {max(values):.2f})"
+        )
+
+
+def startup() -> None:
+    brief = ("replicas=1", "steps=1")
+    with tempfile.TemporaryDirectory() as cache:
+        first = run(*brief, NUMBA_CACHE_DIR=cache)
+        later = np.median([run(*brief, NUMBA_CACHE_DIR=cache).seconds for _ in range(5)])
+    start = time.monotonic()
+    subprocess.run([*ENSEMBLE, "--help"], capture_output=True, check=True)
+    print(f"--help: {time.monotonic() - start:.2f} s")
+    print(
+        f"A whole run of one step: {first.seconds:.0f} s and {first.megabytes:.0f} MB with compiling, "
+        f"then {later:.1f} s"
+    )
+
+
+def memory() -> None:
+    for steps in (100_000, 10_000_000):
+        print(f"Peak memory at {steps:,} steps: {run('replicas=1', f'steps={steps}').megabytes:.0f} MB")
+
+
+def many() -> None:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
+    small, large = (run(f"replicas={replicas}", "steps=10", ranks=2) for replicas in (1000, 10_000))
+    print(
+        f"10,000 replicas of 10 steps, with 256 open files: written in {large.seconds:.0f} s and opened in "
+        f"{large.opening:.2f} s, which is {large.seconds / small.seconds:.1f} and "
+        f"{large.opening / small.opening:.1f} times as long as 1,000"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (overhead, startup, memory, many)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"Unknown part {unknown.pop()}: choose from {', '.join(parts)}.")
+    run("replicas=1", "steps=1")
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,121 @@
+"""The findings as Markdown tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+from ensemble.claims.evidence import MEAN, Check, Estimate, Finding, difference
+from ensemble.claims.study import Point, Study
+
+FORMAT_VERSION = 1
+
+
+def _number(value: float) -> str:
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return (f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:#.3g}").replace("-", "−")
+
+
+def _show(estimate: Estimate) -> str:
+    return "–" if math.isnan(estimate.value) else "{} ({} to {})".format(*map(_number, estimate))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+def _claimed(check: Check) -> str:
+    if math.isinf(check.least) or math.isinf(check.most):
+        text = f"below {check.most:g}" if math.isinf(check.least) else f"above {check.least:g}"
+    else:
+        text = f"{check.least:g}" + f" to {check.most:g}" * (check.least < check.most)
+    return text.replace("-", "−")
+
+
+def _clearance(check: Check) -> float:
+    """How far inside its bounds an estimate lies, in widths of its interval."""
+    value, low, high = check.estimate
+    clearance = min(value - check.least, check.most - value) / (high - low) if high > low else math.nan
+    return -math.inf if math.isnan(clearance) else clearance
+
+
+def verdicts(findings: Sequence[Finding]) -> str:
+    """A row for each finding, with the check that decides it: the worst miss, or the nearest to one."""
+    rows = []
+    for finding in findings:
+        missed = list(filter(finding.contradicts, finding.needs + finding.guards))
+        if checks := missed or finding.needs:
+            check = min(checks, key=_clearance)
+            if missed:
+                tally = f"; {len(missed)} of {len(finding.needs + finding.guards)} checks miss"
+            elif check.label == MEAN:
+                tally = f" of {len(finding.guards)}"
+            else:
+                tally = f"; {sum(need.is_met for need in checks)} of {len(checks)} checks are met"
+            evidence = finding.measure, _claimed(check), _show(check.estimate), check.label + tally
+        else:
+            evidence = finding.measure, "", "–", "the runs lack its conditions"
+        rows.append((finding.number, finding.statement, f"**{finding.verdict}**", *evidence))
+    return _table(("#", "Claim", "Verdict", "Measure", "Claimed", "Found", "Where"), rows)
+
+
+def conditions(study: Study, tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+    metrics = {
+        "V_d": "drift_speed",
+        "P": "P",
+        "Taxis time": "taxis_time",
+        "ε": "efficiency",
+        "ε, direct": "efficiency_direct",
+    }
+    rows = [
+        (point.cell, str(tears[point][1]), *(_show(study.metric(point, name)) for name in metrics.values()))
+        for point in study.points(gradient=True, mobile=False)
+    ]
+    return _table(("Cell, with a gradient", "Replicas", *metrics), rows)
+
+
+def tearing(tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+    rows = [
+        (point.name, f"{torn} of {count}", _show(share))
+        for point, (torn, count, share) in tears.items()
+        if torn
+    ]
+    whole = sum(count for torn, count, _ in tears.values() if not torn)
+    return _table(("Condition", "Torn", "Share"), [*rows, ("all others", f"0 of {whole}", "")])
+
+
+def gates(study: Study) -> str:
+    rows = []
+    for point in study.results:
+        if point.gate == "paper" and point.gradient:
+            pair = (
+                study.metric(point, "efficiency"),
+                study.metric(point._replace(gate="published"), "efficiency"),
+            )
+            rows.append((point.cell, _show(pair[1]), _show(pair[0]), _show(difference(*pair))))
+    if not rows:
+        return "Add a run with `sensing.gate=paper` to compare the gates.\n"
+    return _table(("Cell", "ε, `published`", "ε, `paper`", "Difference"), rows)
+
+
+def page(study: Study, findings: Sequence[Finding], tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+    sections = {
+        "Verdicts": verdicts(findings),
+        "Conditions": conditions(study, tears),
+        "Tears": tearing(tears),
+        "The gate": gates(study),
+    }
+    for finding in findings:
+        rows = [
+            (c.label, _claimed(c), _show(c.estimate), finding.outcome(c))
+            for c in finding.needs + finding.guards
+        ]
+        sections[f"{finding.number}. {finding.statement}"] = _table(
+            ("Check", "Claimed", finding.measure, "Outcome"), rows
+        )
+    head = (
+        f"<!-- format_version: {FORMAT_VERSION} -->\n# The paper's claims\n\n"
+        "Intervals are 95%. Lengths are in voxels, and times in MCS.\n"
+    )
+    return head + "".join(f"\n## {title}\n\n{table}" for title, table in sections.items())

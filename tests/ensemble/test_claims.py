@@ -1,0 +1,73 @@
+from pathlib import Path
+
+import pytest
+
+from ensemble.claims.evidence import FAILS, HOLDS, OPEN, Check, Estimate, Finding, difference, on_average
+from ensemble.claims.findings import findings
+from ensemble.claims.study import Point, Study
+
+
+def around(value, arm):
+    return Estimate(value, value - arm, value + arm)
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [
+        ([2, 3], HOLDS),
+        ([2, 0.5], OPEN),
+        ([2, -2], FAILS),
+        ([-1.1], FAILS),
+        ([-1.1] + [2] * 9, OPEN),
+        ([], OPEN),
+    ],
+)
+def test_a_miss_must_outweigh_the_number_of_checks(values, verdict):
+    assert Finding("1", "", "", [Check("", around(value, 1), least=0) for value in values]).verdict == verdict
+
+
+@pytest.mark.parametrize(("values", "verdict"), [([0] * 9, HOLDS), ([0], OPEN), ([0] * 8 + [0.5], FAILS)])
+def test_equality_needs_precision_not_just_overlap(values, verdict):
+    assert (
+        on_average("1", "", "", [Check("", around(value, 0.2), -0.1, 0.1) for value in values]).verdict
+        == verdict
+    )
+
+
+def test_intervals_add_in_quadrature():
+    assert difference(Estimate(10, 7, 15), Estimate(1, -11, 5)) == pytest.approx((9, 4, 22))
+
+
+@pytest.mark.parametrize(("slope", "verdict"), [(-0.004, HOLDS), (0.004, FAILS), (0, OPEN)])
+def test_a_planted_trend_in_efficiency(slope, verdict):
+    results = {
+        Point(fraction, protrusion, True): {
+            "metrics": {"efficiency": around(0.5 + slope * (protrusion - 150), 0.03)._asdict()},
+            "curves": {},
+            "regime_order": None,
+        }
+        for fraction in (0.05, 0.1)
+        for protrusion in (125, 150, 175)
+    }
+    verdicts = {finding.number: finding.verdict for finding in findings(Study(results, {}))}
+    assert verdicts.pop("5a") == verdict
+    assert set(verdicts.values()) == {OPEN}
+
+
+def test_the_command_takes_a_study_in_pieces(cli):
+    study = [
+        "run",
+        "experiment=paper",
+        "analyze=false",
+        "cell.lamellipodium_fraction=0.1",
+        "cell.protrusion=125",
+    ]
+    cli(*study, "replicas=4", "steps=5000", "out=main")
+    cli(*study, "replicas=2", "steps=3000", "sensing.gate=paper", "sensing.mu=1e6", "out=gate")
+    output = cli("claims", "main", "gate")
+    assert "7c  holds" in output
+    assert "5a  not resolved" in output
+    assert "| φ 0.1, λ 125 |" in Path("main/claims/claims.md").read_text().partition("## The gate")[2]
+    assert "more than one" in cli("claims", "main", "main", code=2)
+    cli("run", "cell.radius=4", "steps=5", "analyze=false", "out=other")
+    assert "experiment=paper" in cli("claims", "other", code=2)
