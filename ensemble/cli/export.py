@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
+from analysis.files import csv_text
 from analysis.tracks import Condition
 from ensemble.errors import DONE, InputError
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
@@ -30,12 +29,8 @@ HEADER = (
 _ROWS_AT_ONCE = 10_000
 
 
-def _cells(*values: object) -> str:
-    """Values as CSV. Text that a spreadsheet would take for a formula gets an apostrophe."""
-    line = io.StringIO()
-    safe = (f"'{v}" if isinstance(v, str) and v.startswith(("=", "+", "-", "@")) else v for v in values)
-    csv.writer(line, lineterminator="").writerow(safe)
-    return line.getvalue()
+def _cells(*values: Any) -> str:
+    return csv_text(values, []).removesuffix("\r\n")
 
 
 def _lines(condition: Condition, index: int, saved: SavedReplica) -> Iterator[list[str]]:

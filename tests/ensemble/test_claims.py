@@ -65,7 +65,7 @@ def test_the_command_takes_a_study_in_pieces(cli):
     cli(*study, "replicas=4", "steps=5000", "out=main")
     cli(*study, "replicas=2", "steps=3000", "sensing.gate=paper", "sensing.mu=1e6", "out=gate")
     output = cli("claims", "main", "gate")
-    assert "7c  holds" in output
+    assert "2b  holds" in output
     assert "5a  not resolved" in output
     assert "| φ 0.1, λ 125 |" in Path("main/claims/claims.md").read_text().partition("## The gate")[2]
     assert "more than one" in cli("claims", "main", "main", code=2)

@@ -37,10 +37,11 @@ def test_a_run_ends_with_its_table_and_report(cli):
 def test_an_export_is_exact_and_analyses_like_its_run(cli, physics):
     cli(*STUDY, *physics)
     cli("export", "run", "--out", "all.csv")
-    run, table = ensemble.open_run("run"), pd.read_csv("all.csv", float_precision="round_trip")
+    run, table = ensemble.open_run("run"), pd.read_csv("all.csv", dtype=str)
     stored = run.samples(1, 3).drop(columns="gradient_angle")
-    rows = table[(table.condition == run.names[1]) & (table.track == 3)].set_index("t")
-    assert np.array_equal(rows[stored.columns], stored, equal_nan=True)
+    rows = table[(table.condition == run.names[1]) & (table.track == "3")]
+    assert np.array_equal(rows[stored.columns].map(float), stored, equal_nan=True)
+    assert rows.t.map(int).tolist() == stored.index.tolist()
     assert list(table.columns[:7]) == [
         "condition",
         "track",
@@ -50,13 +51,17 @@ def test_an_export_is_exact_and_analyses_like_its_run(cli, physics):
         "polarization_x",
         "polarization_y",
     ]
-    assert table.broken.any() or physics != TEARS
+    assert (table.broken == "1").any() or physics != TEARS
     for source in ("run", "all.csv"):
         cli("analyze", source, "--out", f"of-{source}", "--no-report", "--position", "body")
     for direct, exported in zip(summary("of-run"), summary("of-all.csv"), strict=True):
         assert (direct["name"], direct["n_points"]) == (exported["name"], exported["n_points"])
         for name, metric in direct["metrics"].items():
-            assert exported["metrics"][name] == pytest.approx(metric, rel=1e-3, abs=1e-12), name
+            expected = {
+                key: pytest.approx(value, rel=1e-3, abs=1e-12) if isinstance(value, float) else value
+                for key, value in metric.items()
+            }
+            assert exported["metrics"][name] == expected, name
 
 
 def test_export_overwrites_only_an_export(cli):
