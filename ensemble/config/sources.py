@@ -78,7 +78,7 @@ def _copy_yaml(source: Path, target: Path) -> None:
     try:
         data = source.read_bytes()
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-        if not isinstance(yaml.safe_load(text) or {}, dict):
+        if not isinstance(yaml.safe_load(text), dict):
             raise InputError(f"{source} must hold keys and values, as in `replicas: 20`.")
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Check the path.") from error
@@ -145,9 +145,9 @@ def open_sources(experiment: str | None, config_dir: Path | None) -> Iterator[So
         if not config_dir.is_dir():
             raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
         for group in GROUPS:
-            paths = [path for path in (config_dir / group).glob("*") if path.suffix in _YAML]
+            paths = [path for path in (config_dir / group).glob("*") if path.suffix.lower() in _YAML]
             own |= {f"{group}/{path.stem}.yaml": path for path in paths}
-    if experiment and experiment.endswith(_YAML):
+    if experiment and experiment.lower().endswith(_YAML):
         path = Path(experiment).expanduser()
         experiment = "own_" + re.sub(r"[^A-Za-z0-9]", "_", path.stem)
         own[f"experiment/{experiment}.yaml"] = path

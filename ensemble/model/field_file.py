@@ -15,20 +15,22 @@ MAX_BYTES = 128 * 2**20
 
 def _rows(data: bytes) -> list[list[float]]:
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    lines = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").splitlines()
-    content = "".join(line for line in lines if not line.lstrip().startswith("#"))
-    separator = next((mark for mark in ";\t," if mark in content), None)
-    rows: list[list[float]] = []
-    for number, line in enumerate(lines, 1):
-        cells = [cell.strip().strip('"') for cell in line.strip(separator).split(separator)]
-        if not any(cells) or cells[0].startswith("#"):
-            continue
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").replace("−", "-")
+    # A comment needs its blank, or a row that starts with a spreadsheet's #N/A would be one.
+    lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.split()[:1] != ["#"]}
+    separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), None)
+    table = {n: [cell.strip().strip('"') for cell in line.split(separator)] for n, line in lines.items()}
+    table = {n: cells for n, cells in table.items() if any(cells)}
+    used = [index for cells in table.values() for index, cell in enumerate(cells) if cell]
+    first, last = min(used, default=0), max(used, default=0)
+    rows = []
+    for number, cells in table.items():
+        if len(cells) <= last:
+            raise ValueError(f"line {number} has {len(cells)} entries, and another has {last + 1}")
         try:
-            rows.append([float(cell.replace(",", ".")) for cell in cells])
+            rows.append([float(cell.replace(",", ".")) for cell in cells[first : last + 1]])
         except ValueError:
-            raise ValueError(f"line {number} is not all numbers (a title or header needs a #)") from None
-        if len(rows[-1]) != len(rows[0]):
-            raise ValueError(f"line {number} has {len(rows[-1])} numbers, and the first has {len(rows[0])}")
+            raise ValueError(f"line {number} is not all numbers (start a title with '# ')") from None
     return rows
 
 

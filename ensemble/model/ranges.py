@@ -39,7 +39,8 @@ class Allowed:
         return text + (", or null" if self.optional else "")
 
     def refusal(self, key: str, value: object) -> InputError:
-        return InputError(f"{key}={value} is not allowed: it must be {self}.")
+        shown = repr(value) if isinstance(value, str) else value
+        return InputError(f"{key}={shown} is not allowed: it must be {self}.")
 
     def checked(self, key: str, value: Any) -> Any:
         """The value in its proper type, so that 150 and 150.0 are the same setting."""

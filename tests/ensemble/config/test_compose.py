@@ -149,6 +149,7 @@ def test_bad_input_is_one_message_and_no_work(cli, tmp_path, arguments, words):
         ("cell.radius: 6", "cell:.*radius:"),
         ("cell:\n\tradius: 6", "not valid YAML"),
         ("- 1", "keys and values"),
+        ("", "keys and values"),
         ("sweep:\n  cell.radios: [3]", "cell.radios"),
         ("sweep:\n  cell.radius: []", "no values"),
         ("sweep: 3", "sweep"),

@@ -162,6 +162,8 @@ def test_tables_as_people_save_them(tmp_path, content):
         (b"1,2\n3", "line 2 has 1"),
         (b"1,2\n3,nan", "row 2, column 2"),
         (b"", "shape"),
+        (b"#N/A,2\n1,2\n3,4", "line 1"),
+        (b",1,2\n3,4,", "line 1"),
     ],
 )
 def test_bad_tables_are_refused(tmp_path, content, cause):
