@@ -14,6 +14,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,23 +52,26 @@ def run(*overrides: str, ranks: int = 0, **environment: str) -> Outcome:
         return Outcome(seconds, float(found[1]), usage.ru_maxrss / 1000, time.monotonic() - start)
 
 
-def overhead(steps: int = 100_000, rounds: int = 5) -> None:
+def _bare(seeds: Sequence[int], steps: int) -> float:
+    """The seconds that these replicas take side by side, with nothing written."""
+    replicas = [Replica(Model(), np.random.SeedSequence(seed)) for seed in seeds]
+    replicas[0].advance(1)
+    start = time.monotonic()
+    with ThreadPoolExecutor(len(seeds)) as threads:
+        list(threads.map(lambda replica: replica.advance(steps), replicas))
+    return time.monotonic() - start
+
+
+def overhead(steps: int = 100_000, rounds: int = 7) -> None:
     ratios = []
     for seed in range(rounds):
-        bare = Replica(Model(), np.random.SeedSequence(seed))
-        bare.advance(1)
-        start = time.monotonic()
-        bare.advance(steps)
-        kernel = time.monotonic() - start
+        kernel = _bare([seed], steps)
         one, two = (run("replicas=2", f"steps={steps}", f"seed={seed}", ranks=ranks) for ranks in (1, 2))
-        bare = Replica(Model(), np.random.SeedSequence(rounds + seed))
-        start = time.monotonic()
-        bare.advance(steps)
-        kernel += time.monotonic() - start
-        ratios.append((kernel / one.stepping, one.stepping / two.stepping))
-    for text, values in zip(
-        ("One rank, to the bare kernel", "Two ranks, to one"), np.transpose(ratios), strict=True
-    ):
+        both = _bare([seed, rounds + seed], steps)
+        kernel += _bare([rounds + seed], steps)
+        ratios.append((kernel / one.stepping, one.stepping / two.stepping, kernel / both))
+    texts = "One rank, to the bare kernel", "Two ranks, to one", "Two bare kernels, to one"
+    for text, values in zip(texts, np.transpose(ratios), strict=True):
         print(
             f"{text}: {np.median(values):.2f} times the speed (from {min(values):.2f} to {max(values):.2f})"
         )

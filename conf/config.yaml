@@ -64,5 +64,5 @@ box:
 
 breaks:
   check_every: 50
-  torn_fraction: 0.5
+  torn_fraction: 0.1
   torn_steps: 500

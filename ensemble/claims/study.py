@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 
 from analysis.tracks import Condition
 from ensemble.claims.evidence import Estimate
-from ensemble.config.experiment import flat_keys
+from ensemble.config.experiment import physics
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
 from ensemble.store.reader import Run, saved_replicas
@@ -46,7 +46,7 @@ CORRELATED = Point(0.1, 125.0, gradient=False)
 
 def locate(runs: Sequence[Run]) -> dict[Point, tuple[Run, int]]:
     """Each condition of the runs that belongs to the study, with its run and its number there."""
-    paper, found = flat_keys(Model()), {}
+    paper, found = physics(Model()), {}
     for run in runs:
         for number in range(len(run.names)):
             config = run.config(number)

@@ -115,7 +115,7 @@ class BreakParameters:
     """
 
     check_every: int = whole(50, 1, 1_000_000)
-    torn_fraction: float = real(0.5, 0, 1, above=True)
+    torn_fraction: float = real(0.1, 0, 1, above=True)
     torn_steps: int = whole(500, 0, 1_000_000)
 
 

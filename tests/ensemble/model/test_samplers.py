@@ -202,8 +202,19 @@ def test_a_tear_is_dated_and_strays_do_not_hide_it():
         shares[one.step] = loose_share()
     torn = one.cell.breaks[0]
     assert torn == one.step - 500
-    assert shares[torn - 50] < 0.5 <= min(shares[step] for step in range(torn, one.step + 1, 50))
+    assert shares[torn - 50] < 0.1 <= min(shares[step] for step in range(torn, one.step + 1, 50))
     assert any(shares[step] < 1 for step in range(torn, one.step + 1, 50))
+
+
+@pytest.mark.parametrize(("share", "torn"), [(0.3, 50), (0.0, -1)])
+def test_a_part_of_the_lamellipodium_that_leaves_is_a_tear(share, torn):
+    one = replica(1, cell={"lamellipodium_fraction": 0.2, "protrusion": 175})
+    base, width = one.cell.labels[BASE], int(np.sqrt(share * 838))
+    base.flat[np.flatnonzero(base == LAMELLIPODIUM)[: width**2]] = 0
+    base[3 : 3 + width, 3 : 3 + width] = LAMELLIPODIUM
+    one.sampler.load()
+    one.advance(600)
+    assert one.cell.breaks[0] == torn
 
 
 @pytest.mark.parametrize("sampler", ["interface", "reference"])
