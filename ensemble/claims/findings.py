@@ -123,9 +123,10 @@ def _regimes(study: Study) -> Iterator[Finding]:
 
 
 def _efficiency(study: Study) -> Iterator[Finding]:
+    """On the direct ε: the fitted one has no value where the drift is too weak to detect."""
     for number, along, symbol in (("5a", "protrusion", "λ"), ("5b", "fraction", "φ")):
-        falls = _trend(study, "efficiency", _lines(study.points(gradient=True), along), most=0)
-        yield Finding(number, f"ε falls as {symbol} rises", "change of ε", *falls)
+        falls = _trend(study, "efficiency_direct", _lines(study.points(gradient=True), along), most=0)
+        yield Finding(number, f"ε falls as {symbol} rises", "change of the direct ε", *falls)
 
 
 def _correlations(study: Study) -> Iterator[Finding]:

@@ -90,13 +90,13 @@ def gates(study: Study) -> str:
     for point in study.results:
         if point.gate == "paper" and point.gradient:
             pair = (
-                study.metric(point, "efficiency"),
-                study.metric(point._replace(gate="published"), "efficiency"),
+                study.metric(point, "efficiency_direct"),
+                study.metric(point._replace(gate="published"), "efficiency_direct"),
             )
             rows.append((point.cell, _show(pair[1]), _show(pair[0]), _show(difference(*pair))))
     if not rows:
         return "Add a run with `sensing.gate=paper` to compare the gates.\n"
-    return _table(("Cell", "ε, `published`", "ε, `paper`", "Difference"), rows)
+    return _table(("Cell", "Direct ε, `published`", "Direct ε, `paper`", "Difference"), rows)
 
 
 def page(study: Study, findings: Sequence[Finding], tears: dict[Point, tuple[int, int, Estimate]]) -> str:

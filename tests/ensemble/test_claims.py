@@ -42,7 +42,7 @@ def test_intervals_add_in_quadrature():
 def test_a_planted_trend_in_efficiency(slope, verdict):
     results = {
         Point(fraction, protrusion, True): {
-            "metrics": {"efficiency": around(0.5 + slope * (protrusion - 150), 0.03)._asdict()},
+            "metrics": {"efficiency_direct": around(0.5 + slope * (protrusion - 150), 0.03)._asdict()},
             "curves": {},
             "regime_order": None,
         }
