@@ -208,7 +208,7 @@ def test_a_tear_is_dated_and_strays_do_not_hide_it():
 
 @pytest.mark.parametrize(("share", "torn"), [(0.3, 50), (0.0, -1)])
 def test_a_part_of_the_lamellipodium_that_leaves_is_a_tear(share, torn):
-    one = replica(1, cell={"lamellipodium_fraction": 0.2, "protrusion": 175}, breaks={"torn_steps": 100})
+    one = replica(1, cell={"lamellipodium_fraction": 0.2, "protrusion": 175}, breaks={"torn_steps": 50})
     base, width = one.cell.labels[BASE], int(np.sqrt(share * 838))
     base.flat[np.flatnonzero(base == LAMELLIPODIUM)[: width**2]] = 0
     base[3 : 3 + width, 3 : 3 + width] = LAMELLIPODIUM
