@@ -7,6 +7,7 @@ cache folder is therefore named after every source file of the model: any edit s
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import os
@@ -18,6 +19,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -83,15 +85,29 @@ class _FirstCompilation(event.Listener):
         pass
 
 
-@contextlib.contextmanager
-def compiling(announce: Callable[[], None]) -> Iterator[None]:
-    """Let one process at a time fill the cache, and call `announce` if anything has to be compiled."""
-    with contextlib.ExitStack() as stack:
-        if folder := cache_folder():
-            # Some file systems have no locks. The worst outcome there is compiling twice.
-            with contextlib.suppress(OSError, ImportError):
-                import fcntl
+def _ready_mark(folder: Path, name: str) -> Path:
+    """The file that says that these kernels are cached, for this CPU and this installation."""
+    host = f"{llvm.get_host_cpu_name()} {llvm.get_host_cpu_features().flatten()} {__file__}"
+    return folder / f"{name}-{hashlib.sha256(host.encode()).hexdigest()[:16]}.ready"
 
-                fcntl.flock(stack.enter_context((folder / "lock").open("a")), fcntl.LOCK_EX)
+
+@contextlib.contextmanager
+def compiling(name: str, announce: Callable[[], None]) -> Iterator[None]:
+    """Surround the first call of the kernels `name`, and call `announce` if they have to be compiled.
+
+    One process at a time fills the cache. Once it is full, a thousand ranks read it without queueing.
+    """
+    folder = cache_folder()
+    mark = _ready_mark(folder, name) if folder else None
+    with contextlib.ExitStack() as stack:
+        if mark and not mark.exists():
+            # Some file systems have no locks. The worst outcome there is compiling twice.
+            with contextlib.suppress(OSError):
+                fcntl.flock(stack.enter_context(mark.with_name("lock").open("a")), fcntl.LOCK_EX)
+            if mark.exists():
+                stack.close()
         stack.enter_context(event.install_listener("numba:compile", _FirstCompilation(announce)))
         yield
+        if mark and not mark.exists():
+            with contextlib.suppress(OSError):
+                mark.touch()

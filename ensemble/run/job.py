@@ -121,7 +121,7 @@ class Job:
             )
 
     def _load_kernels(self) -> None:
-        message = "Compiling the kernel. This happens once, and takes about 20 s."
+        message = "Compiling the kernel. This happens once, and takes about 15 s."
         load_kernels(self._experiment, lambda: self._progress.say(message))
 
     def _open_writer(self, plan: Plan, mode: str) -> Writer | None:

@@ -25,8 +25,8 @@ _BLOCK_BYTES = 4 << 20
 
 def load_kernels(experiment: Experiment, announce: Callable[[], None]) -> None:
     """Compile the samplers that the experiment uses, or fetch them from the cache."""
-    with jit.compiling(announce):
-        for sampler in {condition.model.sampler for condition in experiment.conditions}:
+    for sampler in {condition.model.sampler for condition in experiment.conditions}:
+        with jit.compiling(sampler, announce):
             Replica(Model(sampler=sampler), np.random.SeedSequence(0)).advance(1)
 
 

@@ -14,7 +14,7 @@ def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
     )
     script = (
         "from ensemble.model import jit, outer\n"
-        "with jit.compiling(lambda: print('compiling')):\n    print(outer.outer())"
+        "with jit.compiling('outer', lambda: print('compiling')):\n    print(outer.outer())"
     )
 
     def call():
