@@ -3,9 +3,7 @@ import os
 import pytest
 
 from ensemble.cli import main
-from ensemble.config.compose import compose
-from ensemble.config.overrides import Axis
-from ensemble.run.worker import load_kernels
+from ensemble.model.replica import SAMPLERS, load_kernels
 from tests.commands import missing
 
 
@@ -20,7 +18,7 @@ def need(reason):
 @pytest.fixture(scope="session")
 def kernels():
     """Compile once, under the lock, before tests in several processes ask for the kernels."""
-    load_kernels(compose({"sampler": Axis(["interface", "reference"])}), lambda: None)
+    load_kernels(SAMPLERS, print)
 
 
 @pytest.fixture(params=["sharded", "mpio"])

@@ -4,7 +4,7 @@
 
 Jobs commit ten times a second, so that kills land in checkpoint writes too. A third of the kills come
 at any time from the launch, a third just after the folder is locked, when the files are being made, and
-a third while it simulates. The number of ranks changes with every job.
+a third soon after a commit. The number of ranks changes with every job.
 """
 
 import argparse
@@ -42,8 +42,10 @@ def _kill_once(argv, folder, rng):
     process, aim = start(argv), rng.randrange(3)
     if aim:
         wait_for(lambda: _lock(folder) != before or process.poll() is not None, pause=0.002)
+    if aim == 2:
+        wait_for(lambda: share_done(folder) > done or process.poll() is not None)
     try:
-        process.wait(rng.uniform(0, (3.0, 0.8, 2.5)[aim]))
+        process.wait(rng.uniform(0, (2.0, 0.8, 0.3)[aim]))
     except subprocess.TimeoutExpired:
         kill(process)
     else:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model import window
+from ensemble.model import jit, window
 from ensemble.model.fields import NEVER
 from ensemble.model.interface.sampler import InterfaceSampler
 from ensemble.model.lattice import CYTOPLASM, NUCLEUS
@@ -144,3 +145,11 @@ class Replica:
                 part[:, GRADIENT_ANGLE] = field.gradient_angle(x, y, step)
             done += len(part)
         return rows
+
+
+def load_kernels(samplers: Iterable[str], say: Callable[[str], None]) -> None:
+    """Fetch these samplers' kernels from the cache, or compile them and `say` so."""
+    message = "Compiling the kernel. This happens once, and takes about 15 s."
+    for sampler in sorted(set(samplers)):
+        with jit.compiling(sampler, lambda: say(message)):
+            Replica(Model(sampler=sampler), np.random.SeedSequence(0)).advance(1)

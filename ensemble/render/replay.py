@@ -9,10 +9,9 @@ import numpy as np
 
 from ensemble.config.experiment import replica_seed
 from ensemble.errors import InputError, RunError
-from ensemble.model import jit
 from ensemble.model.parameters import Model
 from ensemble.model.record import GRADIENT_ANGLE
-from ensemble.model.replica import Replica
+from ensemble.model.replica import Replica, load_kernels
 from ensemble.model.user_fields import Custom, find_function
 from ensemble.progress import Progress, plural
 from ensemble.render.frame import Array, Frame, unwrap
@@ -71,10 +70,7 @@ def replayed_frames(
                 "that made the run, or simulate again with snapshots.every=N."
             )
 
-    with jit.compiling(
-        lambda: progress.say("Compiling the kernel. This happens once, and takes about 20 s.")
-    ):
-        Replica(Model(sampler=model.sampler), np.random.SeedSequence(0)).advance(1)
+    load_kernels([model.sampler], progress.say)
     replica = Replica(model, replica_seed(subject.seed, model, subject.index))
     check(replica.sample(), 0)
     for step in steps:

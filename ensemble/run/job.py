@@ -14,6 +14,7 @@ import h5py
 from ensemble.config.experiment import Experiment
 from ensemble.config.settings import walltime_seconds
 from ensemble.errors import InputError
+from ensemble.model.replica import load_kernels
 from ensemble.progress import Progress, duration, plural, size
 from ensemble.run.launcher import usable_cores
 from ensemble.run.loop import Loop, Tally
@@ -21,7 +22,7 @@ from ensemble.run.plan import Task, pending_tasks, share_out
 from ensemble.run.provenance import describe_job
 from ensemble.run.signals import StopRequest
 from ensemble.run.team import Team, join_team
-from ensemble.run.worker import Workers, load_kernels
+from ensemble.run.worker import Workers
 from ensemble.store.continuity import check_folder, check_size
 from ensemble.store.folder import RunFolder
 from ensemble.store.manifest import Manifest
@@ -121,8 +122,9 @@ class Job:
             )
 
     def _load_kernels(self) -> None:
-        message = "Compiling the kernel. This happens once, and takes about 15 s."
-        load_kernels(self._experiment, lambda: self._progress.say(message))
+        load_kernels(
+            (condition.model.sampler for condition in self._experiment.conditions), self._progress.say
+        )
 
     def _open_writer(self, plan: Plan, mode: str) -> Writer | None:
         """Create the data files, list them in the index, and only then open them."""

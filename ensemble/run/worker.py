@@ -6,14 +6,12 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.experiment import Experiment, replica_seed
-from ensemble.model import jit
-from ensemble.model.parameters import Model
 from ensemble.model.replica import Replica
 from ensemble.run.plan import Task
 from ensemble.store.writer import Block
@@ -21,13 +19,6 @@ from ensemble.store.writer import Block
 # A block ends after so long or so many bytes. Each costs a checkpoint, of about a millisecond.
 _BLOCK_SECONDS = 0.4
 _BLOCK_BYTES = 4 << 20
-
-
-def load_kernels(experiment: Experiment, announce: Callable[[], None]) -> None:
-    """Compile the samplers that the experiment uses, or fetch them from the cache."""
-    for sampler in {condition.model.sampler for condition in experiment.conditions}:
-        with jit.compiling(sampler, announce):
-            Replica(Model(sampler=sampler), np.random.SeedSequence(0)).advance(1)
 
 
 def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> Iterator[Block]:
