@@ -62,7 +62,7 @@ def _bare(seeds: Sequence[int], steps: int) -> float:
     return time.monotonic() - start
 
 
-def overhead(steps: int = 100_000, rounds: int = 7) -> None:
+def overhead(steps: int = 250_000, rounds: int = 4) -> None:
     ratios = []
     for seed in range(rounds):
         kernel = _bare([seed], steps)

@@ -13,7 +13,7 @@ STUDY = [
     "cell.radius=5",
     "sensing.mu=0,1e6",
     "replicas=3",
-    "steps=70000",
+    "steps=100000",
     "sample_every=20",
     "checkpoint.every_seconds=0.2",
 ]
