@@ -46,7 +46,8 @@ CORRELATED = Point(0.1, 125.0, gradient=False)
 
 def locate(runs: Sequence[Run]) -> dict[Point, tuple[Run, int]]:
     """Each condition of the runs that belongs to the study, with its run and its number there."""
-    paper, found = physics(Model()), {}
+    paper = {key: value for key, value in physics(Model()).items() if not key.startswith("breaks.")}
+    found = {}
     for run in runs:
         for number in range(len(run.names)):
             config = run.config(number)
