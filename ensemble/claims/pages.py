@@ -50,7 +50,7 @@ def verdicts(findings: Sequence[Finding]) -> str:
             if missed:
                 tally = f"; {len(missed)} of {len(finding.needs + finding.guards)} checks miss"
             elif check.label == MEAN:
-                tally = f" of {len(finding.guards)}"
+                tally = f" of {sum(not math.isnan(guard.estimate.value) for guard in finding.guards)}"
             else:
                 tally = f"; {sum(need.is_met for need in checks)} of {len(checks)} checks are met"
             evidence = finding.measure, _claimed(check), _show(check.estimate), check.label + tally
