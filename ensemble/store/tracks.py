@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from ensemble.model.record import GRADIENT_ANGLE, centre
 from ensemble.store.layout import count_until
 from ensemble.store.saved import SavedReplica
 
+_CACHED_ROWS = 4096
 _BODY = ("cytoplasm", "nucleus")
 POSITION_COMPARTMENTS = {"cell": COMPARTMENTS, "body": _BODY, "nucleus": ("nucleus",)}
 
@@ -31,6 +32,13 @@ def gradient(samples: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def first_broken_sample(saved: SavedReplica, sample_every: int) -> int | None:
     return -(-min(saved.breaks.values()) // sample_every) if saved.breaks else None
+
+
+def _by_column(blocks: Iterable[NDArray[np.float64]]) -> Iterator[NDArray[np.float64]]:
+    """The same rows in pieces that fit the CPU's cache, each column in one stretch of memory."""
+    for block in blocks:
+        for start in range(0, len(block), _CACHED_ROWS):
+            yield np.asfortranarray(block[start : start + _CACHED_ROWS])
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class ReplicaTracks:
     def __iter__(self) -> Iterator[Track]:
         for (index, saved), size in zip(self.replicas, self.sizes(), strict=True):
             vectors, done = np.empty((2 + self.local_gradient, size, 2)), 0
-            for block in saved.blocks(self.sample_every):
+            for block in _by_column(saved.blocks(self.sample_every)):
                 rows = slice(done, done + len(block))
                 vectors[0, rows] = centre(block, POSITION_COMPARTMENTS[self.position])
                 vectors[1, rows] = polarization(block)
