@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from ensemble.claims.evidence import MEAN, Check, Estimate, Finding, difference
-from ensemble.claims.study import Point, Study
+from ensemble.claims.study import Breaks, Point, Study
 
 FORMAT_VERSION = 1
 
@@ -60,7 +60,7 @@ def verdicts(findings: Sequence[Finding]) -> str:
     return _table(("#", "Claim", "Verdict", "Measure", "Claimed", "Found", "Where"), rows)
 
 
-def conditions(study: Study, tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+def conditions(study: Study, breaks: dict[Point, Breaks]) -> str:
     metrics = {
         "V_d": "drift_speed",
         "P": "P",
@@ -69,20 +69,25 @@ def conditions(study: Study, tears: dict[Point, tuple[int, int, Estimate]]) -> s
         "ε, direct": "efficiency_direct",
     }
     rows = [
-        (point.cell, str(tears[point][1]), *(_show(study.metric(point, name)) for name in metrics.values()))
+        (
+            point.cell,
+            str(breaks[point].replicas),
+            *(_show(study.metric(point, name)) for name in metrics.values()),
+        )
         for point in study.points(gradient=True, mobile=False)
     ]
     return _table(("Cell, with a gradient", "Replicas", *metrics), rows)
 
 
-def tearing(tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+def breaking(breaks: dict[Point, Breaks]) -> str:
     rows = [
-        (point.name, f"{torn} of {count}", _show(share))
-        for point, (torn, count, share) in tears.items()
-        if torn
+        (point.name, str(each.replicas), str(each.torn), _show(each.torn_share), str(each.spanning))
+        for point, each in breaks.items()
+        if each.torn or each.spanning
     ]
-    whole = sum(count for torn, count, _ in tears.values() if not torn)
-    return _table(("Condition", "Torn", "Share"), [*rows, ("all others", f"0 of {whole}", "")])
+    whole = sum(each.replicas for each in breaks.values() if not (each.torn or each.spanning))
+    header = "Condition", "Replicas", "Torn", "Share torn", "Span the box"
+    return _table(header, [*rows, ("all others", str(whole), "0", "", "0")])
 
 
 def gates(study: Study) -> str:
@@ -99,11 +104,11 @@ def gates(study: Study) -> str:
     return _table(("Cell", "Direct ε, `published`", "Direct ε, `paper`", "Difference"), rows)
 
 
-def page(study: Study, findings: Sequence[Finding], tears: dict[Point, tuple[int, int, Estimate]]) -> str:
+def page(study: Study, findings: Sequence[Finding], breaks: dict[Point, Breaks]) -> str:
     sections = {
         "Verdicts": verdicts(findings),
-        "Conditions": conditions(study, tears),
-        "Tears": tearing(tears),
+        "Conditions": conditions(study, breaks),
+        "Breaks": breaking(breaks),
         "The gate": gates(study),
     }
     for finding in findings:

@@ -15,7 +15,7 @@ from ensemble.claims.evidence import Estimate
 from ensemble.config.experiment import physics
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
-from ensemble.store.reader import Run, saved_replicas
+from ensemble.store.reader import Run, recipe, saved_replicas
 
 _VARIED = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu", "sensing.gate")
 
@@ -43,11 +43,24 @@ class Point(NamedTuple):
 IMMOBILE = (0.2, 125.0)
 CORRELATED = Point(0.1, 125.0, gradient=False)
 
+#: A run, and the number of a condition in it.
+Place = tuple[Run, int]
 
-def locate(runs: Sequence[Run]) -> dict[Point, tuple[Run, int]]:
-    """Each condition of the runs that belongs to the study, with its run and its number there."""
+
+def _fuller(point: Point, first: Place, second: Place) -> Place:
+    """Two runs with one seed hold the same replicas of a condition, so the one with more of them serves."""
+    if len({recipe(run, number, 0)[1] for run, number in (first, second)}) > 1:
+        raise InputError(
+            f"{point.name} is in both {first[0].path} and {second[0].path}, with different seeds. "
+            "Leave one out, and raise `replicas` in the other for more cells."
+        )
+    return max(first, second, key=lambda place: sum(saved.step for _, saved in saved_replicas(*place)))
+
+
+def locate(runs: Sequence[Run]) -> dict[Point, Place]:
+    """Where each condition of the runs that belongs to the study is."""
     paper = {key: value for key, value in physics(Model()).items() if not key.startswith("breaks.")}
-    found = {}
+    found: dict[Point, Place] = {}
     for run in runs:
         for number in range(len(run.names)):
             config = run.config(number)
@@ -55,11 +68,8 @@ def locate(runs: Sequence[Run]) -> dict[Point, tuple[Run, int]]:
             fraction, protrusion, mu, gate = (config[key] for key in _VARIED)
             if others_agree and mu in (0, paper["sensing.mu"]) and saved_replicas(run, number):
                 point = Point(fraction, protrusion, mu != 0, gate)
-                if point in found:
-                    raise InputError(
-                        f"{point.name} is in more than one of the runs. Give each condition once."
-                    )
-                found[point] = run, number
+                place = run, number
+                found[point] = _fuller(point, found[point], place) if point in found else place
     if not found:
         raise InputError(
             "No condition here belongs to the paper's study, which varies only φ, λ and μ (0 or 1e6) at "
@@ -68,7 +78,7 @@ def locate(runs: Sequence[Run]) -> dict[Point, tuple[Run, int]]:
     return dict(sorted(found.items()))
 
 
-def conditions_of(places: dict[Point, tuple[Run, int]], position: str = "cell") -> list[Condition]:
+def conditions_of(places: dict[Point, Place], position: str = "cell") -> list[Condition]:
     conditions = []
     for point, (run, number) in places.items():
         (condition,) = (found for found in run.conditions(position) if found.name == run.names[number])
@@ -80,12 +90,23 @@ def conditions_of(places: dict[Point, tuple[Run, int]], position: str = "cell") 
     return conditions
 
 
-def torn_share(run: Run, number: int) -> tuple[int, int, Estimate]:
-    """How many replicas tore, of how many, and that share with Wilson's interval."""
-    replicas = saved_replicas(run, number)
-    torn = sum("torn" in saved.breaks for _, saved in replicas)
-    interval = binomtest(torn, len(replicas)).proportion_ci(method="wilson")
-    return torn, len(replicas), Estimate(torn / len(replicas), interval.low, interval.high)
+class Breaks(NamedTuple):
+    """How many replicas a condition has, how many tore, and how many stretched across the box."""
+
+    replicas: int
+    torn: int
+    spanning: int
+
+    @classmethod
+    def at(cls, place: Place) -> Breaks:
+        breaks = [saved.breaks for _, saved in saved_replicas(*place)]
+        return cls(len(breaks), *(sum(kind in each for each in breaks) for kind in ("torn", "spans_box")))
+
+    @property
+    def torn_share(self) -> Estimate:
+        """With Wilson's interval."""
+        interval = binomtest(self.torn, self.replicas).proportion_ci(method="wilson")
+        return Estimate(self.torn / self.replicas, interval.low, interval.high)
 
 
 def estimate(value: float | None, low: float | None, high: float | None) -> Estimate:

@@ -9,7 +9,7 @@ import analysis
 from analysis.files import write_whole
 from ensemble.claims import pages
 from ensemble.claims.findings import findings
-from ensemble.claims.study import CORRELATED, Point, Study, conditions_of, locate, torn_share
+from ensemble.claims.study import CORRELATED, Breaks, Point, Study, conditions_of, locate
 from ensemble.errors import DONE
 from ensemble.progress import Progress
 from ensemble.store.reader import open_run
@@ -34,8 +34,8 @@ def main(arguments: argparse.Namespace) -> int:
     finally:
         progress.close()
     study = Study(results, by_position)
-    found, tears = findings(study), {point: torn_share(*place) for point, place in places.items()}
-    write_whole(out / "claims.md", pages.page(study, found, tears))
+    found, breaks = findings(study), {point: Breaks.at(place) for point, place in places.items()}
+    write_whole(out / "claims.md", pages.page(study, found, breaks))
     for finding in found:
         print(f"{finding.number:4}{finding.verdict:15}{finding.statement}")
     for run in runs:

@@ -4,7 +4,8 @@ import pytest
 
 from ensemble.claims.evidence import FAILS, HOLDS, OPEN, Check, Estimate, Finding, difference, on_average
 from ensemble.claims.findings import findings
-from ensemble.claims.study import Point, Study
+from ensemble.claims.pages import breaking
+from ensemble.claims.study import Breaks, Point, Study
 
 
 def around(value, arm):
@@ -54,6 +55,15 @@ def test_a_planted_trend_in_efficiency(slope, verdict):
     assert set(verdicts.values()) == {OPEN}
 
 
+def test_the_table_of_breaks_lists_both_kinds():
+    counts = {125: Breaks(20, 0, 0), 150: Breaks(20, 0, 3), 175: Breaks(20, 5, 0)}
+    assert breaking({Point(0.1, key, True): each for key, each in counts.items()}).splitlines()[2:] == [
+        "| φ 0.1, λ 150 | 20 | 0 | 0.00 (0.00 to 0.161) | 3 |",
+        "| φ 0.1, λ 175 | 20 | 5 | 0.250 (0.112 to 0.469) | 0 |",
+        "| all others | 20 | 0 |  | 0 |",
+    ]
+
+
 def test_the_command_takes_a_study_in_pieces(cli):
     study = [
         "run",
@@ -64,10 +74,15 @@ def test_the_command_takes_a_study_in_pieces(cli):
     ]
     cli(*study, "replicas=4", "steps=5000", "out=main")
     cli(*study, "replicas=2", "steps=3000", "sensing.gate=paper", "sensing.mu=1e6", "out=gate")
-    output = cli("claims", "main", "gate")
+    cli(*study, "replicas=5", "steps=5000", "sensing.mu=1e6", "out=more")
+    output = cli("claims", "main", "more", "gate")
     assert "2b  holds" in output
     assert "5a  not resolved" in output
-    assert "| φ 0.1, λ 125 |" in Path("main/claims/claims.md").read_text().partition("## The gate")[2]
-    assert "more than one" in cli("claims", "main", "main", code=2)
+    page = Path("main/claims/claims.md").read_text()
+    assert "| φ 0.1, λ 125 | 5 |" in page
+    assert "| all others | 11 | 0 |" in page
+    assert "| φ 0.1, λ 125 |" in page.partition("## The gate")[2]
+    cli(*study, "replicas=1", "steps=5", "seed=7", "out=reseeded")
+    assert "different seeds" in cli("claims", "main", "reseeded", code=2)
     cli("run", "cell.radius=4", "steps=5", "analyze=false", "out=other")
     assert "experiment=paper" in cli("claims", "other", code=2)
