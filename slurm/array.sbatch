@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # A job array that needs no MPI: each task simulates its share of the replicas of every condition.
 #
-#   sbatch --array=0-9 slurm/array.sbatch experiment=paper replicas=100 out=runs/paper
+#   sbatch --array=0-9 slurm/array.sbatch experiment=paper out=runs/paper
 #
 # The array must count from 0. To repeat single tasks, say how many parts the run has:
 #
-#   PARTS=10 sbatch --array=3,7 slurm/array.sbatch experiment=paper replicas=100 out=runs/paper
+#   PARTS=10 sbatch --array=3,7 slurm/array.sbatch experiment=paper out=runs/paper
 #
 #SBATCH --job-name=cpm-ensemble
 #SBATCH --array=0-9

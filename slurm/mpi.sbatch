@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # One MPI job that continues itself after its time limit. Activate the environment, then:
 #
-#   sbatch --ntasks=180 slurm/mpi.sbatch experiment=paper out=runs/paper
+#   sbatch --ntasks=60 slurm/mpi.sbatch experiment=paper out=runs/paper
 #
 # The arguments are those of `ensemble run`. Options given to sbatch override the lines below.
 # With Open MPI, export SLURM_MPI_TYPE=pmix first.
