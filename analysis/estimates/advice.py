@@ -81,7 +81,8 @@ def _sampling(sheet: Sheet) -> list[str]:
     if taxis is not None and taxis > model["longest_lag"]:
         advice.append(
             f"The fitted lags, up to {longest}, miss the final ballistic regime, so the taxis time is "
-            f"extrapolated. Follow the cells for {sheet.time(4 * taxis)} to see it."
+            "extrapolated, and the direct V_T and ε are safer than the fitted ones. "
+            f"Follow the cells for {sheet.time(4 * taxis)} to see it."
         )
     return advice
 

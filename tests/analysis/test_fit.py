@@ -147,3 +147,18 @@ def test_the_advised_number_of_tracks_brings_efficiency_to_the_goal():
     efficiency = analyze(walk.condition(advised, 1000, seed=9))[0]["efficiency"]
     assert advised > 150
     assert (efficiency.high - efficiency.low) / 2 == pytest.approx(0.02, rel=0.35)
+
+
+@pytest.mark.parametrize(("drift", "warned"), [(0.3, True), (1.0, False)])
+def test_a_taxis_time_beyond_the_lags_points_to_the_direct_estimate(drift, warned):
+    result = analyze(KnownWalk(drift=drift).condition(600, 500, seed=3))[0]
+    assert any("direct V_T and ε are safer" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize(("slow_turners", "warned"), [(100, True), (0, False)])
+def test_slow_turning_that_passes_for_drift_is_flagged(slow_turners, warned):
+    usual = KnownWalk(drift=0.4).condition(300, 1000, seed=1)
+    slow = KnownWalk(drift=0.4, persistence=2000).condition(slow_turners, 1000, seed=2)
+    result = measure([*usual.tracks, *slow.tracks], direction=0)
+    assert near(result["terminal_speed_direct"], 0.4)
+    assert any("disagree" in warning for warning in result.warnings) == warned
