@@ -15,7 +15,7 @@ from ensemble.errors import DONE, FAILED, InputError
 from ensemble.model.jit import cache_folder
 from ensemble.run.launcher import find_launcher, usable_cores
 from ensemble.run.provenance import package_versions
-from ensemble.run.team import join_team, library_name, load_mpi
+from ensemble.run.team import join_team, library_name, load_mpi, slurm_plugin
 
 _TRIAL = "from ensemble.run.team import join_team; assert join_team().size == 2"
 _TRIAL_SECONDS = 60
@@ -77,8 +77,8 @@ def main(_: argparse.Namespace) -> int:
     )
     problems: list[str] = []
     speaks = _check_mpi(rows, problems)
-    srun = shutil.which("srun")
-    rows["Slurm"] = f"{srun}. Check it with `srun --mpi=pmi2 -n 2 ensemble doctor`." if srun else "not found"
+    srun, check = shutil.which("srun"), f"srun --mpi={slurm_plugin(rows['MPI library'])} -n 2 ensemble doctor"
+    rows["Slurm"] = f"{srun}. Check it with `{check}`." if srun else "not found"
     if speaks:
         for name, value in rows.items():
             print(f"{name + ':':14}{value}")

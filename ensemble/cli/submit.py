@@ -25,7 +25,7 @@ from ensemble.errors import FAILED, STOPPED, InputError, RunError
 from ensemble.model.ranges import unknown_key
 from ensemble.progress import Progress
 from ensemble.run.signals import StopRequest
-from ensemble.run.team import library_name, load_mpi
+from ensemble.run.team import library_name, load_mpi, slurm_plugin
 from ensemble.store.continuity import check_folder, check_size
 
 _PREFIX = "hydra.launcher."
@@ -55,7 +55,7 @@ def _executor(config: dict[str, Any], experiment: Experiment) -> submitit.AutoEx
     folder = config.pop("submitit_folder") or experiment.folder / "submitit"
     config.pop("max_num_timeout")
     if config["nodes"] * config["tasks_per_node"] > 1:
-        plugin = "pmix" if library_name(load_mpi()).startswith("Open MPI") else "pmi2"
+        plugin = slurm_plugin(library_name(load_mpi()))
         config["setup"] = [f'export SLURM_MPI_TYPE="${{SLURM_MPI_TYPE:-{plugin}}}"', *(config["setup"] or [])]
     executor = submitit.AutoExecutor(folder, cluster="slurm")
     general = BaseQueueConf.__dataclass_fields__

@@ -106,6 +106,11 @@ def library_name(mpi: Any) -> str:
     return f"{name} {'.'.join(map(str, version))}"
 
 
+def slurm_plugin(library: str) -> str:
+    """The value of `srun --mpi` that starts this library's ranks."""
+    return "pmix" if library.startswith("Open MPI") else "pmi2"
+
+
 def load_mpi() -> Any:
     """mpi4py's MPI module, not yet initialized."""
     # Open MPI's ranks would otherwise spin while they wait, also when they outnumber the cores.
@@ -124,11 +129,10 @@ def load_mpi() -> Any:
 
 
 def _mismatch(launcher: Launcher, library: str, symptom: str) -> InputError:
-    flag = "pmix" if library.startswith("Open MPI") else "pmi2"
     return InputError(
         f"{launcher.name[0].upper()}{launcher.name[1:]} started {launcher.size} processes, but mpi4py uses "
         f"{library}, {symptom}. Nothing was written. Use that library's own mpiexec, or "
-        f"`srun --mpi={flag}`; `ensemble doctor` shows the set-up."
+        f"`srun --mpi={slurm_plugin(library)}`; `ensemble doctor` shows the set-up."
     )
 
 

@@ -1,6 +1,7 @@
 """A real one-node Slurm, private to the tests and on loopback only."""
 
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -32,6 +33,7 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 ReturnToService=2
+FirstJobId={first_job}
 NodeName={host} NodeAddr=127.0.0.1 CPUs=16 RealMemory=64000
 PartitionName=all Nodes={host} Default=YES State=UP
 """
@@ -69,7 +71,11 @@ def slurm(kernels):
         (home / "key").write_bytes(os.urandom(128))
         (home / "key").chmod(0o600)
         ports, host = (free_port(), free_port()), socket.gethostname().partition(".")[0]
-        (home / "slurm.conf").write_text(CONFIG.format(host=host, ports=ports, home=home))
+        # MPICH names its shared memory after the job, and hangs if an earlier Slurm's job left that name.
+        first_job = 1 + secrets.randbelow(60_000_000)
+        (home / "slurm.conf").write_text(
+            CONFIG.format(host=host, ports=ports, home=home, first_job=first_job)
+        )
         cluster = Slurm(home / "slurm.conf")
 
         def launch(program, *arguments):

@@ -1,6 +1,7 @@
 """The scripts in slurm/, the submitit launcher and dask-jobqueue, on a real Slurm."""
 
 import json
+import re
 
 import pytest
 
@@ -81,3 +82,10 @@ def test_copies_of_rank_0_are_caught_before_anything_is_written(slurm, tmp_path)
     assert output.count("srun --mpi=pmi2") == 1
     assert list(tmp_path.iterdir()) == []
     assert "rank 0 of 1" in slurm("srun", "--mpi=none", "-n2", *command("doctor"), code=1)
+
+
+def test_the_srun_line_that_doctor_gives_works(slurm, mode):
+    doctor = command("doctor", mode=mode)
+    # With Open MPI it also objects to MPICH's mpiexec, which is first on the PATH here.
+    (srun,) = re.findall("`(srun .*) ensemble doctor`", slurm(*doctor, code=int(mode == "mpio")))
+    assert "Ranks:        2" in slurm(*srun.split(), *doctor)
