@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 
 from analysis.tracks import Condition
 from ensemble.claims.evidence import Estimate
-from ensemble.config.experiment import physics
+from ensemble.config.experiment import dynamics
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
 from ensemble.store.reader import Run, recipe, saved_replicas
@@ -59,7 +59,7 @@ def _fuller(point: Point, first: Place, second: Place) -> Place:
 
 def locate(runs: Sequence[Run]) -> dict[Point, Place]:
     """Where each condition of the runs that belongs to the study is."""
-    paper = {key: value for key, value in physics(Model()).items() if not key.startswith("breaks.")}
+    paper = dynamics(Model())
     found: dict[Point, Place] = {}
     for run in runs:
         for number in range(len(run.names)):

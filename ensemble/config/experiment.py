@@ -44,6 +44,11 @@ def physics(model: Model) -> dict[str, Any]:
     return {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
 
 
+def dynamics(model: Model) -> dict[str, Any]:
+    """The keys that decide a trajectory. How breaks are looked for is not among them."""
+    return {key: value for key, value in physics(model).items() if not key.startswith("breaks.")}
+
+
 def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequence:
     """A replica's random stream: a function of the seed, the condition and the index, and nothing else.
 
@@ -51,11 +56,7 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     leaves every stream as it was. How breaks are looked for does not enter.
     """
     defaults = physics(Model(field=type(model.field)())) | {"field.kind": "linear"}  # type: ignore[call-arg]
-    changed = {
-        key: value
-        for key, value in physics(model).items()
-        if value != defaults.get(key) and not key.startswith("breaks.")
-    }
+    changed = {key: value for key, value in dynamics(model).items() if value != defaults.get(key)}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
 
