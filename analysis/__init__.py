@@ -11,22 +11,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from analysis.errors import InputError
+    from analysis.data.errors import InputError
+    from analysis.data.tracks import Condition, Track, TrackList, Units
     from analysis.pipeline import analyze
     from analysis.readers import load_tracks
     from analysis.summary import Summary
-    from analysis.tracks import Condition, Track, TrackList, Units
 
 __all__ = ["Condition", "InputError", "Summary", "Track", "TrackList", "Units", "analyze", "load_tracks"]
 
 # Names are imported on first use, so that a command which needs only `InputError` starts at once.
 _MODULES = {
-    "Condition": "tracks",
-    "InputError": "errors",
+    "Condition": "data.tracks",
+    "InputError": "data.errors",
     "Summary": "summary",
-    "Track": "tracks",
-    "TrackList": "tracks",
-    "Units": "tracks",
+    "Track": "data.tracks",
+    "TrackList": "data.tracks",
+    "Units": "data.tracks",
     "analyze": "pipeline",
     "load_tracks": "readers",
 }

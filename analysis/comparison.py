@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from analysis.catalog import METRICS
+from analysis.data.tracks import Units
 from analysis.estimates.maps import map_columns, mean_displacements
 from analysis.estimates.resampling import independent, to_metric
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats
 from analysis.measurement import Measurement
-from analysis.results import Metric, Scale
-from analysis.tracks import Units
+from analysis.reduce.kernels import Floats
+from analysis.results.catalog import METRICS
+from analysis.results.condition import Metric, Scale
 
 _MICROMETRES = {"nm": 1e-3, "µm": 1, "μm": 1, "um": 1, "micron": 1, "microns": 1, "mm": 1e3}
 _MINUTES = {"ms": 1 / 60_000, "s": 1 / 60, "sec": 1 / 60, "min": 1, "h": 60, "hr": 60, "hour": 60}

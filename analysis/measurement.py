@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from analysis.catalog import EVENT_METRICS, METRICS
+from analysis.data.tracks import Condition
 from analysis.estimates.advice import advise
 from analysis.estimates.drift import Drift, estimate_drift
 from analysis.estimates.efficiency import estimate_efficiency
@@ -19,10 +19,10 @@ from analysis.estimates.mvacf import choose_deltas, estimate_mvacf
 from analysis.estimates.polarization import estimate_polarized_motion, estimate_theta, extrapolate_drift_speed
 from analysis.estimates.regimes import estimate_regimes
 from analysis.estimates.sheet import Sheet
-from analysis.reduction import Chunk, Detail, Reduction, first_pass, second_pass
-from analysis.results import ConditionSummary, DisplacementMap, Metric
-from analysis.samples import Protocol
-from analysis.tracks import Condition
+from analysis.reduce.samples import Protocol
+from analysis.reduce.sums import Chunk, Detail, Reduction, first_pass, second_pass
+from analysis.results.catalog import EVENT_METRICS, METRICS
+from analysis.results.condition import ConditionSummary, DisplacementMap, Metric
 
 #: A task takes whole tracks until it has this many points.
 POINTS_PER_TASK = 200_000

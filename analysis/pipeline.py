@@ -9,13 +9,13 @@ from numbers import Integral
 from threadpoolctl import threadpool_limits
 
 from analysis.comparison import compare, implied_scales
-from analysis.conditions import checked, pooled, require_number, with_burn_in, with_controls
-from analysis.errors import InputError
+from analysis.data.conditions import checked, pooled, require_number, with_burn_in, with_controls
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition
 from analysis.measurement import Measurement, Task
-from analysis.reduction import Reduction
-from analysis.scheduling import Runner, open_scheduler
+from analysis.reduce.scheduling import Runner, open_scheduler
+from analysis.reduce.sums import Reduction
 from analysis.summary import Summary
-from analysis.tracks import Condition
 
 Progress = Callable[[str, int, int], None]
 

@@ -11,10 +11,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from analysis.catalog import METRICS
-from analysis.errors import InputError
-from analysis.files import csv_text, write_whole
-from analysis.results import ConditionSummary, Metric, Scale
+from analysis.data.errors import InputError
+from analysis.results.catalog import METRICS
+from analysis.results.condition import ConditionSummary, Metric, Scale
+from analysis.results.files import csv_text, write_whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ class Summary:
 
     def print_table(self, console: Console | None = None) -> None:
         """Print the main metrics, the reasons for those that are missing, the notes and the warnings."""
-        from analysis.terminal import print_summary
+        from analysis.report.terminal import print_summary
 
         print_summary(self, console)
 

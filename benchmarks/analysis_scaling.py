@@ -25,7 +25,7 @@ import h5py
 import numpy as np
 
 import analysis
-from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Track
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Track
 
 GRID = list(itertools.product((0.05, 0.1, 0.2), (125, 150, 175), (0, 1e6)))
 REPLICAS, SAMPLES = 10, 100_000
@@ -53,7 +53,7 @@ class FileTracks:
 
 
 def write_study(path: Path) -> None:
-    from analysis.synthetic import KnownWalk
+    from analysis.data.synthetic import KnownWalk
 
     generator = np.random.default_rng(0)
     with h5py.File(path, "w") as file:

@@ -4,7 +4,7 @@ import errno
 import traceback
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 
 __all__ = ["BAD_INPUT", "DONE", "FAILED", "STOPPED", "InputError", "RunError", "explain_failure"]
 

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from analysis.estimates.resampling import bounds
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats, Vectors
+from analysis.reduce.kernels import Floats, Vectors
 
 #: The chance that driftless tracks pass the test along the gradient, or in any direction if it is unknown.
 DRIFT_LEVEL = 0.025

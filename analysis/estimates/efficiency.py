@@ -7,7 +7,7 @@ import numpy as np
 from analysis.estimates.drift import Drift
 from analysis.estimates.polarization import NOT_POLARIZED, is_unpolarized
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats
+from analysis.reduce.kernels import Floats
 
 
 def estimate_efficiency(sheet: Sheet, drift: Drift) -> None:

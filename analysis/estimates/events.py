@@ -7,9 +7,9 @@ from scipy.special import betaincinv
 
 from analysis.estimates.resampling import RESAMPLES, TAIL, UNBOUNDED, bounds
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats
-from analysis.reduction import LAGS
-from analysis.results import Metric
+from analysis.reduce.kernels import Floats
+from analysis.reduce.sums import LAGS
+from analysis.results.condition import Metric
 
 _TRIAL_TIMES = 400
 

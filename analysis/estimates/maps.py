@@ -6,8 +6,8 @@ import numpy as np
 
 from analysis.estimates.drift import Drift, vector_mean
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats, Integers
-from analysis.results import DisplacementMap
+from analysis.reduce.kernels import Floats, Integers
+from analysis.results.condition import DisplacementMap
 
 MULTIPLES = (0.01, 0.1, 1, 10)
 

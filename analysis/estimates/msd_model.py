@@ -15,7 +15,7 @@ from typing import NamedTuple
 import lmfit
 import numpy as np
 
-from analysis.kernels import Floats
+from analysis.reduce.kernels import Floats
 
 PERSISTENT, DIFFUSIVE, BALLISTIC = "persistent", "diffusive", "ballistic"
 

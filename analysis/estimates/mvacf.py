@@ -7,7 +7,7 @@ import numpy as np
 from analysis.estimates.drift import Drift
 from analysis.estimates.regimes import LOCAL_GRADIENT, TOO_SHORT
 from analysis.estimates.sheet import Sheet
-from analysis.reduction import mvacf_lags
+from analysis.reduce.sums import mvacf_lags
 
 #: The paper's short δ, in MCS. Measured tracks use one frame.
 SIMULATED_DELTA = 50

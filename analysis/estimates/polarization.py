@@ -6,7 +6,7 @@ import numpy as np
 
 from analysis.estimates.drift import NO_DIRECTION, Drift, vector_mean
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats
+from analysis.reduce.kernels import Floats
 
 NO_POLARIZATION = (
     "the tracks have no polarization: add the columns polarization_x and polarization_y, or "

@@ -23,7 +23,7 @@ from analysis.estimates.msd_model import (
 from analysis.estimates.polarization import NOT_POLARIZED, is_unpolarized, put_exponent
 from analysis.estimates.resampling import bounds
 from analysis.estimates.sheet import Sheet
-from analysis.kernels import Floats
+from analysis.reduce.kernels import Floats
 
 #: The fit reaches this share of a typical track's duration.
 LONGEST_LAG = 0.8

@@ -15,8 +15,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtri
 
-from analysis.kernels import Floats
-from analysis.results import Metric
+from analysis.reduce.kernels import Floats
+from analysis.results.condition import Metric
 
 RESAMPLES = 2000
 TAIL = 0.025

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from analysis.data.tracks import Condition
 from analysis.estimates.resampling import Resampler, bounds, to_metric
-from analysis.kernels import Floats
-from analysis.reduction import LAGS, Sums
-from analysis.results import Curve, Metric
-from analysis.samples import Record
-from analysis.tracks import Condition
+from analysis.reduce.kernels import Floats
+from analysis.reduce.samples import Record
+from analysis.reduce.sums import LAGS, Sums
+from analysis.results.condition import Curve, Metric
 
 
 class Sheet:

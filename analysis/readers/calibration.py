@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.options import Options
 from analysis.readers.units import FRAME, MICROMETRES, PIXEL, SECONDS
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
 from analysis.readers.units import known_unit
 

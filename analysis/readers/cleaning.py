@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import Track
 from analysis.readers.cells import natural_order
 from analysis.readers.lineage import split_tracks
 from analysis.readers.messages import NothingLeftError, counted, listed, quoted
 from analysis.readers.timing import Grid, find_frames, fit_frames
-from analysis.tracks import Track
 
 MAX_FRAME = 10**9
 #: A track may span this many frames, or SPAN_PER_POINT for each of its points if that is more.

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.units import known_unit, unit_name
 

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition
 from analysis.readers.columns import key_of
 from analysis.readers.conditions import about, simulated_condition
 from analysis.readers.options import Options
 from analysis.readers.recording import Recording
 from analysis.readers.table import Table, as_labels
-from analysis.tracks import Condition
 
 _KEYS = {"r": "cell.radius", "f": "cell.lamellipodium_fraction", "lch": "cell.protrusion", "mu": "sensing.mu"}
 _SETTING = re.compile(r"([a-z]+)(-?\d+(?:\.\d*)?(?:e[+-]?\d{1,2})?)")

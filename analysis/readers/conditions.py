@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
 from analysis.readers.calibration import length_scale, time_scale
 from analysis.readers.cells import natural_order, tidy_name
 from analysis.readers.cleaning import build_tracks, clean, count_tracks
@@ -18,7 +19,6 @@ from analysis.readers.messages import NothingLeftError, counted, quoted
 from analysis.readers.options import Options
 from analysis.readers.recording import Recording
 from analysis.readers.table import relabel
-from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
 
 _NO_POINTS = "there are no points in it. Export the tracks again."
 

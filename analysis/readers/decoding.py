@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.messages import NotTracksError
 
 #: How much of a text is looked at to recognise it, in characters.

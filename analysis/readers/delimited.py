@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.cells import MISSING, find_decimal_mark, is_clock, is_date, starts_like_number
 from analysis.readers.columns import split_unit
 from analysis.readers.decoding import Text

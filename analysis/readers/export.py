@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition, Target, TrackList
 from analysis.readers.cells import parse_number, tidy_name
 from analysis.readers.columns import SPELLINGS, find_columns, key_of
 from analysis.readers.conditions import each_condition, simulated_condition
@@ -18,7 +19,6 @@ from analysis.readers.options import Options
 from analysis.readers.plain import read_points
 from analysis.readers.recording import Recording
 from analysis.readers.table import Table
-from analysis.tracks import Condition, Target, TrackList
 
 FORMAT_VERSION = 1
 

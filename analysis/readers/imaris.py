@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
 from analysis.readers.conditions import about
 from analysis.readers.messages import NotTracksError, listed

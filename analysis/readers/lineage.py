@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.messages import counted
 from analysis.readers.table import relabel
 

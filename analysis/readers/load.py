@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition
 from analysis.readers import (
     compucell,
     export,
@@ -31,7 +32,6 @@ from analysis.readers.options import Options, parse_columns
 from analysis.readers.recording import Recording
 from analysis.readers.source import Source, open_source
 from analysis.readers.table import FrameTable, Table
-from analysis.tracks import Condition
 
 _TOOLS = (trackmate, imaris, mtrackj, manual_tracking, trackpy)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xml", ".mdf")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 
 
 class NotTracksError(InputError):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.columns import SPELLINGS, find_columns, key_of
 from analysis.readers.decoding import Text
 from analysis.readers.messages import NotTracksError

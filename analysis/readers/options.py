@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
+from analysis.data.tracks import POSITIONS
 from analysis.readers.columns import ROLES
 from analysis.readers.messages import quoted
 from analysis.readers.units import FRAME, MICROMETRES, PIXEL, SECONDS, unit_name
-from analysis.tracks import POSITIONS
 
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-12, 1e12
 _COLUMNS_EXAMPLE = '--columns "track=ID,t=Time,x=X,y=Y"'

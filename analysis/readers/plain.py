@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.cells import is_clock, tidy_ids
 from analysis.readers.columns import SPELLINGS, Columns, describe, find_columns, require_tracks
 from analysis.readers.options import Options

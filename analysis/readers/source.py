@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.columns import header_score, key_of
 from analysis.readers.decoding import Text, open_text, workbook_kind
 from analysis.readers.delimited import HEADER_LINES, DelimitedTable, find_header

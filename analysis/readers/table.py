@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.cells import find_decimal_mark, parse_number
 from analysis.readers.columns import split_unit
 from analysis.readers.messages import quoted

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 
 #: Two points n frames apart may be off by JITTER + n × CLOCK_DRIFT frames and still count as evenly sampled.
 JITTER = 0.35

@@ -16,7 +16,7 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.cells import parse_number
 from analysis.readers.decoding import Text
 from analysis.readers.lineage import link_rows

@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers.decoding import Text, read_head
 from analysis.readers.messages import NotTracksError, quoted
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from analysis.catalog import printable
-from analysis.kernels import Floats
-from analysis.results import ConditionSummary, Curve
+from analysis.reduce.kernels import Floats
+from analysis.results.catalog import printable
+from analysis.results.condition import ConditionSummary, Curve
 
 #: Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (

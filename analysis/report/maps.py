@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from analysis.catalog import number, printable
 from analysis.report.canvas import LINE, WIDTH, Panel, Plot, wrapped
-from analysis.results import ConditionSummary
+from analysis.results.catalog import number, printable
+from analysis.results.condition import ConditionSummary
 
 _CONDITIONS_PER_FIGURE = 6
 _TILE, _PITCH, _FRAME_GAP, _MARGIN = 1.08, 1.19, 0.3, 0.15

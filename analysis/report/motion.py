@@ -29,7 +29,7 @@ from analysis.report.canvas import (
     logarithmic,
     zero_line,
 )
-from analysis.results import ConditionSummary
+from analysis.results.condition import ConditionSummary
 
 #: Up to this many conditions get a legend entry each in the collapse; more are coloured by kind.
 _NAMED_IN_COLLAPSE = 8

@@ -16,14 +16,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 import matplotlib.style
 
-from analysis.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES, METRICS, number, printable, unit_of
-from analysis.files import csv_text, write_whole
 from analysis.report import dynamics, motion
 from analysis.report.canvas import STYLE, Plot, pair_up
 from analysis.report.maps import displacement_maps
 from analysis.report.sweeps import sweeps
-from analysis.results import ConditionSummary
-from analysis.tables import Footnotes, difference_tables, messages, metric_tables, scale_tables, track_count
+from analysis.report.tables import (
+    Footnotes,
+    difference_tables,
+    messages,
+    metric_tables,
+    scale_tables,
+    track_count,
+)
+from analysis.results.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES, METRICS, number, printable, unit_of
+from analysis.results.condition import ConditionSummary
+from analysis.results.files import csv_text, write_whole
 
 if TYPE_CHECKING:
     from analysis.summary import Summary

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.catalog import EVENT_METRICS, METRICS, printable, unit_of
-from analysis.conditions import is_number
+from analysis.data.conditions import is_number
 from analysis.report.canvas import (
     COLOURS,
     GREY,
@@ -22,8 +21,9 @@ from analysis.report.canvas import (
     label,
     logarithmic,
 )
-from analysis.results import ConditionSummary
-from analysis.tables import by_units
+from analysis.report.tables import by_units
+from analysis.results.catalog import EVENT_METRICS, METRICS, printable, unit_of
+from analysis.results.condition import ConditionSummary
 
 _SHOWN = (
     "efficiency",

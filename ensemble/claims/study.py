@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from scipy.stats import binomtest
 
-from analysis.tracks import Condition
+from analysis.data.tracks import Condition
 from ensemble.claims.evidence import Estimate
 from ensemble.config.experiment import dynamics
 from ensemble.errors import InputError

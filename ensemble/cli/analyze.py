@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import analysis
-from analysis.tracks import Condition
+from analysis.data.tracks import Condition
 from ensemble.errors import DONE
 from ensemble.progress import Progress
 from ensemble.store.reader import Run, run_folders

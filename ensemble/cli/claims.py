@@ -6,7 +6,7 @@ import argparse
 from typing import Any
 
 import analysis
-from analysis.files import write_whole
+from analysis.results.files import write_whole
 from ensemble.claims import pages
 from ensemble.claims.findings import findings
 from ensemble.claims.study import CORRELATED, Breaks, Point, Study, conditions_of, locate

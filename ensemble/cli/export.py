@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from analysis.files import csv_text
-from analysis.tracks import Condition
+from analysis.data.tracks import Condition
+from analysis.results.files import csv_text
 from ensemble.errors import DONE, InputError
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural

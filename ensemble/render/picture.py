@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from PIL import Image
 
-from analysis.catalog import printable
+from analysis.results.catalog import printable
 from ensemble.model.fields import PointSource
 from ensemble.model.lattice import BASE, LABELS, geometry
 from ensemble.model.record import centre

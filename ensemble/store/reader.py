@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Target
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Target
 from ensemble.config.experiment import NamedModel, flat_keys, physics
 from ensemble.errors import InputError
 from ensemble.model.fields import PointSource, Turning

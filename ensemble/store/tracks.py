@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.tracks import Track
+from analysis.data.tracks import Track
 from ensemble.model.lattice import COMPARTMENTS
 from ensemble.model.record import GRADIENT_ANGLE, centre
 from ensemble.store.layout import count_until

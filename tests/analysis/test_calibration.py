@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from analysis import analyze, calibration
+from analysis.data.synthetic import KnownWalk
 from analysis.estimates import resampling
 from analysis.estimates.drift import DRIFT_LEVEL, mean_is_zero
 from analysis.estimates.resampling import Resampler, bounds
-from analysis.synthetic import KnownWalk
 from tests.analysis.builders import mapped, near
 
 

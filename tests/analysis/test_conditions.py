@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from analysis import InputError, Track, Units, analyze, measurement
-from analysis.synthetic import KnownWalk
-from analysis.tracks import LATTICE_UNITS
+from analysis.data.synthetic import KnownWalk
+from analysis.data.tracks import LATTICE_UNITS
 from tests.analysis.builders import condition, diffusing, mapped, near
 
 
@@ -151,7 +151,7 @@ def test_imports_are_lazy_and_a_script_needs_no_main_guard(tmp_path):
     script.write_text(
         "import sys, analysis, analysis.tracks\n"
         "assert not {'numba', 'pandas', 'scipy', 'dask'} & set(sys.modules)\n"
-        "from analysis.synthetic import KnownWalk\n"
+        "from analysis.data.synthetic import KnownWalk\n"
         "print(analysis.analyze(KnownWalk().condition(3, 50, 0))[0].n_points)\n"
         "assert not {'ensemble', 'hydra', 'mpi4py', 'distributed'} & set(sys.modules)\n"
     )

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import Track, analyze
-from analysis.synthetic import KnownWalk
+from analysis.data.synthetic import KnownWalk
 from tests.analysis.builders import diffusing, mapped, measure, pairs, subset, with_gaps
 
 DT = 0.5

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from analysis import Track, analyze
-from analysis.synthetic import KnownWalk
-from analysis.tracks import Target
+from analysis.data.synthetic import KnownWalk
+from analysis.data.tracks import Target
 from tests.analysis.builders import mapped, measure, near
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import least_squares
 
 from analysis import analyze
+from analysis.data.synthetic import KnownWalk
 from analysis.estimates.msd_model import (
     BALLISTIC,
     DIFFUSIVE,
@@ -17,7 +18,6 @@ from analysis.estimates.msd_model import (
     fit_draws,
     furth,
 )
-from analysis.synthetic import KnownWalk
 from tests.analysis.builders import diffusing, mapped, measure, near
 
 ALL_TERMS = (PERSISTENT, DIFFUSIVE, BALLISTIC)

@@ -13,11 +13,11 @@ import pytest
 from rich.console import Console
 
 from analysis import InputError, Track, Units, analyze
-from analysis.catalog import number, written
+from analysis.data.synthetic import KnownWalk
+from analysis.data.tracks import LATTICE_UNITS, Target
 from analysis.report.sweeps import sweeps
-from analysis.results import Metric
-from analysis.synthetic import KnownWalk
-from analysis.tracks import LATTICE_UNITS, Target
+from analysis.results.catalog import number, written
+from analysis.results.condition import Metric
 from tests.analysis.builders import condition, diffusing
 
 SCRIPT = "<script>alert(1)</script> $\\oops{$ [/bold] ../細胞\x1b[2J"

@@ -10,8 +10,9 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from analysis import InputError, analyze, cluster, measurement
-from analysis.synthetic import KnownWalk
+from analysis import InputError, analyze, measurement
+from analysis.data.synthetic import KnownWalk
+from analysis.reduce import cluster
 from tests.analysis.builders import StoredTracks
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}

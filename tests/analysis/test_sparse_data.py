@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from analysis import Track, analyze
-from analysis.catalog import EVENT_METRICS, METRICS
-from analysis.synthetic import KnownWalk
-from analysis.tracks import Target
+from analysis.data.synthetic import KnownWalk
+from analysis.data.tracks import Target
+from analysis.results.catalog import EVENT_METRICS, METRICS
 from tests.analysis.builders import condition, diffusing, mapped, measure, near, subset
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers import load_tracks
 
 #: track, frame, x, y. Track 2 has a gap.

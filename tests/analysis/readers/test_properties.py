@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analysis.errors import InputError
+from analysis.data.errors import InputError
 from analysis.readers import load_tracks
 from tests.analysis.readers.support import PLAIN, content
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Target
 from analysis.readers import load_tracks
-from analysis.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Target
 from tests.analysis.readers.support import content, frames, notes, one, refusal
 
 NAME = "cell.protrusion=150,sensing.mu=1e+06,sensing.gate=paper"

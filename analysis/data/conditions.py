@@ -10,8 +10,8 @@ from numbers import Real
 from statistics import median
 from typing import TypeGuard
 
-from analysis.errors import InputError
-from analysis.tracks import Condition, Track, TrackList, TrackSource
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition, Track, TrackList, TrackSource
 
 #: With no control named, up to this many conditions are compared with the first.
 FEW_CONDITIONS = 6
@@ -105,7 +105,7 @@ def _distinctly_named(conditions: list[Condition]) -> list[Condition]:
     return renamed
 
 
-def pooled(conditions: list[Condition]) -> Condition:
+def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
     """One condition with the tracks of all."""
     first, *others = conditions
     if not others:
@@ -138,7 +138,7 @@ def pooled(conditions: list[Condition]) -> Condition:
     sources = tuple(condition.tracks for condition in conditions)
     return replace(
         first,
-        name="pooled",
+        name=name,
         tracks=_Chain(sources, tuple(len(source.sizes()) for source in sources)),
         parameters=shared,
         burn_in=max(condition.burn_in for condition in conditions),

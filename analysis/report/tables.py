@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from analysis.catalog import METRICS, printable, unit_of, written
-from analysis.results import ConditionSummary, Metric, Scale
-from analysis.tracks import Units
+from analysis.data.tracks import Units
+from analysis.results.catalog import METRICS, printable, unit_of, written
+from analysis.results.condition import ConditionSummary, Metric, Scale
 
 
 class Cell(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import unicodedata
 from typing import NamedTuple
 
-from analysis.results import Metric
-from analysis.tracks import Units
+from analysis.results.condition import Metric
+from analysis.data.tracks import Units
 
 
 class Entry(NamedTuple):

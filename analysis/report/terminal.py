@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from analysis.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES
-from analysis.tables import Footnotes, Table, difference_tables, messages, metric_tables, scale_tables
+from analysis.report.tables import Footnotes, Table, difference_tables, messages, metric_tables, scale_tables
+from analysis.results.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES
 
 if TYPE_CHECKING:
     from analysis.summary import Summary

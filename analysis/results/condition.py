@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.tracks import Units
+from analysis.data.tracks import Units
 
 Curve = dict[str, NDArray[np.floating[Any]]]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.errors import InputError
-from analysis.kernels import Floats, Indices, Integers, Vectors, index_space
-from analysis.tracks import Target, Track
+from analysis.data.errors import InputError
+from analysis.data.tracks import Target, Track
+from analysis.reduce.kernels import Floats, Indices, Integers, Vectors, index_space
 
 #: Squares of squares of a position must stay finite.
 LARGEST_POSITION = 1e30

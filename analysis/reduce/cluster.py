@@ -24,8 +24,8 @@ from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client, Security, Status
 from distributed.comm import CommClosedError
 
-from analysis.errors import InputError
-from analysis.scheduling import Runner
+from analysis.data.errors import InputError
+from analysis.reduce.scheduling import Runner
 
 logger = logging.getLogger(__name__)
 

@@ -27,6 +27,7 @@ class Track:
         gradient: (n, 2) unit vectors up the local gradient, NaN where the field is flat; None if the
             condition's `direction` holds throughout.
         broken_at: The first frame at which a simulated cell was broken, if it ever was.
+        group: What the cell shares with others, such as its dish or its day. Groups are resampled whole.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Track:
     polarization: NDArray[np.float64] | None = None
     gradient: NDArray[np.float64] | None = None
     broken_at: int | None = None
+    group: str | None = None
 
 
 class TrackSource(Protocol):

@@ -24,7 +24,7 @@ def open_scheduler(scheduler: str | None, workers: int | None) -> Iterator[Runne
     release the GIL.
     """
     if scheduler is not None:
-        from analysis.cluster import open_cluster  # `distributed` takes a while to import.
+        from analysis.reduce.cluster import open_cluster  # `distributed` takes a while to import.
 
         with open_cluster(scheduler, workers) as runner:
             yield runner

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis import kernels
-from analysis.kernels import Floats, Integers, Vectors
-from analysis.samples import Protocol, Record, Samples, prepare
-from analysis.tracks import TrackSource
+from analysis.data.tracks import TrackSource
+from analysis.reduce import kernels
+from analysis.reduce.kernels import Floats, Integers, Vectors
+from analysis.reduce.samples import Protocol, Record, Samples, prepare
 
 #: Every lag that is ever measured, in frames: ten to a decade, with 1, 10 and 50 among them.
 LAGS = np.unique(np.round(10 ** (np.arange(181) / 10)).astype(np.int64))

@@ -1,0 +1,1 @@
+"""From tracks to a few sums for each, on Dask."""
