@@ -7,54 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-_RUN_EXAMPLES = """\
-examples:
-  ensemble run experiment=demo
-  ensemble run cell.protrusion=175 replicas=50 out=runs/strong
-  ensemble run -m cell.protrusion=125,150,175 sensing.mu=0,1e6 out=runs/sweep
-  mpiexec -n 8 ensemble run experiment=paper
-  ensemble run experiment=my_study.yaml
-
-groups:
-  experiment  demo, paper, paper_radii, steepness, or the path of a YAML file
-  field       linear, exponential, point_source, turning, reversing, array, custom
-  sensing     paper, saturating, noisy, delayed, none
-
-`ensemble run --cfg job` lists every key with its value. The same command again resumes a run;
-a larger `replicas` or `steps` extends it.
-
-exit codes: 0 done, 2 bad input, 75 stopped early with everything saved, 1 any other failure"""
-
-
-def _run(add: Any) -> None:
-    add("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
-    add("-m", "--multirun", action="store_true", help="sweep the keys that list several values")
-    add("-cd", "--config-dir", type=Path, metavar="DIR", help="your own experiment/, field/ and sensing/")
-    add("-c", "--cfg", choices=["job"], help="print the config and run nothing")
-
-
-def _analyze(add: Any) -> None:
-    add("paths", nargs="+", type=Path, metavar="PATH", help="runs, folders of runs, or track files")
-    add("--out", type=Path, metavar="DIR", help="where to write (default: a run's analysis/, or results/)")
-    add("--dt", type=float, help="time per frame")
-    add("--time-unit", metavar="UNIT", help="such as s or min")
-    add("--pixel-size", type=float, metavar="SIZE", help="length per pixel")
-    add("--length-unit", metavar="UNIT", help="such as um")
-    add("--direction", type=float, metavar="DEGREES", help="of the gradient, from +x toward +y")
-    add("--position", choices=["cell", "body", "nucleus"], default="cell", help="whose centre is the track")
-    add("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")
-    add("--columns", metavar="MAP", help="such as track=ID,t=Time,x=X,y=Y")
-    add("--sheet", help="of a workbook")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--encoding", help="of a text file, such as cp1252")
-    add("--angle-unit", choices=["deg", "rad"], help="of a polarization angle")
-    add("--pool", action="store_true", help="merge everything into one condition")
-    add("--control", metavar="NAME", help="the condition to compare the others with")
-    add("--keep-broken", action="store_true", help="do not cut simulated cells where they break")
-    add("--scheduler", help="a Dask address or scheduler file, or slurm[:key=value,...]")
-    add("--workers", type=int, metavar="N", help="threads or Dask workers (default: every core)")
-    add("--seed", type=int, default=0, help="of the resampling")
-    add("--no-report", action="store_true", help="write the summaries alone")
+from ensemble.cli import analyze_arguments, run_arguments
 
 
 def _status(add: Any) -> None:
@@ -84,8 +37,8 @@ def _claims(add: Any) -> None:
 
 
 _COMMANDS = {
-    "run": ("simulate an ensemble, then analyse it", _run),
-    "analyze": ("measure runs or microscope tracks, and write a report", _analyze),
+    "run": ("simulate an ensemble, then analyse it", run_arguments.define),
+    "analyze": ("measure runs or microscope tracks, and write a report", analyze_arguments.define),
     "status": ("show a run's progress, broken cells and time left", _status),
     "export": ("write a run's samples as CSV", _export),
     "render": ("draw a replica, and make a movie of it", _render),
@@ -113,7 +66,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
             name,
             help=summary,
             description=summary[0].upper() + summary[1:] + ".",
-            epilog=_RUN_EXAMPLES if name == "run" else None,
+            epilog=run_arguments.EXAMPLES if name == "run" else None,
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,  # an abbreviation would stop working when an option is added
         )
