@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from analysis.data.errors import InputError
 
@@ -13,6 +14,15 @@ class NotTracksError(InputError):
 
 class NothingLeftError(InputError):
     """No track of a condition can be used. The file's other conditions still can."""
+
+
+@contextmanager
+def about(subject: str | None) -> Iterator[None]:
+    """Put the file or the condition in front of any error that concerns it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{subject}: {error}" if subject else str(error)) from None
 
 
 def counted(number: int, noun: str) -> str:

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import io
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
+from typing import Any
 
+import numpy as np
+
+from analysis.data.conditions import is_number
 from analysis.data.errors import InputError
 from analysis.data.tracks import POSITIONS
-from analysis.readers.columns import ROLES
 from analysis.readers.messages import quoted
+from analysis.readers.tabular.columns import ROLES
 from analysis.readers.units import FRAME, MICROMETRES, PIXEL, SECONDS, unit_name
+
+#: The values of `group` that name no column.
+BY_FILE, NO_GROUPS = "file", "none"
 
 _SMALLEST_SCALE, _LARGEST_SCALE = 1e-12, 1e12
 _COLUMNS_EXAMPLE = '--columns "track=ID,t=Time,x=X,y=Y"'
@@ -31,17 +36,19 @@ class Options:
     position: str = "cell"
     columns: Mapping[str, str] = field(default_factory=dict)
     name: str | None = None
-    sheet: str | None = None
+    sheets: tuple[str, ...] = ()
     decimal: str | None = None
     encoding: str | None = None
     angle_unit: str | None = None
+    group: str | None = None
+    period: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         _check_scale("--dt", self.dt)
         _check_scale("--pixel-size", self.pixel_size)
-        if self.direction is not None and not _is_finite(self.direction):
+        if self.direction is not None and not is_number(self.direction):
             raise InputError(f"--direction must be a finite angle in degrees, not {self.direction!r}.")
-        for key in ("time_unit", "length_unit", "name", "sheet", "encoding", "angle_unit"):
+        for key in ("time_unit", "length_unit", "name", "group", "encoding", "angle_unit"):
             value = getattr(self, key)
             if value is not None and not (isinstance(value, str) and value.strip()):
                 raise InputError(f"--{key.replace('_', '-')} must be some text, not {value!r}.")
@@ -85,12 +92,31 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     return chosen
 
 
-def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+def parse_sheets(sheet: str | Sequence[str] | None) -> tuple[str, ...]:
+    sheets = () if sheet is None else tuple(sheet) if isinstance(sheet, list | tuple) else (sheet,)
+    if not all(isinstance(name, str) and name.strip() for name in sheets):
+        raise InputError(f"--sheet must be some text, not {sheet!r}.")
+    return tuple(map(str, sheets))
+
+
+def parse_period(period: Any) -> tuple[float, float] | None:
+    """The box's sides along x and y."""
+    if period is None:
+        return None
+    try:
+        sides = np.array(period.split(",") if isinstance(period, str) else period, dtype=float).ravel()
+    except (TypeError, ValueError):
+        sides = np.empty(0)
+    if len(sides) not in (1, 2) or not (sides.min() >= 0 and _SMALLEST_SCALE < sides.max() < _LARGEST_SCALE):
+        raise InputError(
+            f"--period must be the box's side, or its sides along x and y as in 200,100, not {period!r}. "
+            "Write 0 for an axis that does not wrap."
+        )
+    return float(sides[0]), float(sides[-1])
 
 
 def _check_scale(flag: str, value: float | None) -> None:
-    if value is not None and not (_is_finite(value) and _SMALLEST_SCALE <= value <= _LARGEST_SCALE):
+    if value is not None and not (is_number(value) and _SMALLEST_SCALE <= value <= _LARGEST_SCALE):
         raise InputError(
             f"{flag} must be a positive number from {_SMALLEST_SCALE:g} to {_LARGEST_SCALE:g}, not {value!r}."
         )

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import analysis
+from analysis.data.conditions import pooled
 from analysis.data.tracks import Condition
-from ensemble.errors import DONE
+from ensemble.errors import DONE, InputError
 from ensemble.progress import Progress
 from ensemble.store.reader import Run, run_folders
 
-_CALIBRATION = ("dt", "time_unit", "pixel_size", "length_unit", "direction")
-_READING = (*_CALIBRATION, "position", "columns", "sheet", "decimal", "encoding", "angle_unit")
+_NOT_FOR_RUNS = ("dt", "time_unit", "pixel_size", "length_unit", "direction", "period", "group")
+_READING = (*_NOT_FOR_RUNS, "position", "sheet", "decimal", "encoding", "angle_unit")
 _MEASURING = ("burn_in", "pool", "control", "keep_broken", "scheduler", "workers", "seed")
 
 
@@ -35,8 +36,8 @@ def analyze_and_save(
 
 
 def _run_conditions(folder: Path, arguments: argparse.Namespace) -> list[Condition]:
-    given = [f"--{name.replace('_', '-')}" for name in _CALIBRATION if getattr(arguments, name) is not None]
-    note = f"A run knows its own units and gradient, so {', '.join(given)} did not apply to it."
+    given = [f"--{name.replace('_', '-')}" for name in _NOT_FOR_RUNS if getattr(arguments, name) is not None]
+    note = f"A run knows its own units, gradient and replicas, so {', '.join(given)} did not apply to it."
     return [
         dataclasses.replace(condition, notes=condition.notes + (note,) * bool(given))
         for condition in Run(folder).conditions(arguments.position)
@@ -55,16 +56,77 @@ def _told_apart(sources: list[tuple[Path, list[Condition]]]) -> list[Condition]:
     return result
 
 
-def main(arguments: argparse.Namespace) -> int:
+def _load(
+    paths: Path | list[Path], arguments: argparse.Namespace, name: str | None = None
+) -> list[Condition]:
+    options = {key: getattr(arguments, key) for key in _READING}
+    columns = ",".join(arguments.columns) if arguments.columns else None
+    return analysis.load_tracks(paths, name=name, columns=columns, **options)
+
+
+def _named_paths(arguments: argparse.Namespace) -> dict[str, list[Path]]:
+    """The paths of each --condition."""
+    named: dict[str, list[Path]] = {}
+    owners = {path.resolve(): "a PATH of its own" for path in arguments.paths}
+    for name, *texts in arguments.condition or []:
+        if not texts or Path(name).is_file():
+            raise InputError(
+                f"--condition {name} needs a name and then its files, as in --condition control a.csv b.csv."
+            )
+        for path in map(Path, texts):
+            owner = f"part of --condition {name}"
+            if (earlier := owners.setdefault(path.resolve(), owner)) != owner:
+                raise InputError(f"{path} is given as {earlier} and as {owner}. Give it once.")
+            named.setdefault(name, []).append(path)
+    return named
+
+
+def _named_conditions(name: str, paths: list[Path], arguments: argparse.Namespace) -> list[Condition]:
+    runs = [run_folders(path) for path in paths]
+    if not any(runs):
+        return _load(paths, arguments, name)
+    folders = dict.fromkeys(folder.resolve() for found in runs for folder in found)
+    each = [(folder, _run_conditions(folder, arguments)) for folder in folders]
+    if not all(runs) or any(len(conditions) > 1 for _, conditions in each):
+        raise InputError(
+            f"--condition {name} takes either track files, or runs of one condition each. "
+            "Give any other run as a PATH, before --condition."
+        )
+    return [dataclasses.replace(pooled(_told_apart(each), name), name=name, control=None)]
+
+
+def read_conditions(arguments: argparse.Namespace) -> list[Condition]:
+    """The conditions that `paths` and the options of `define_reading` describe."""
+    named = _named_paths(arguments)
+    if not arguments.paths and not named:
+        raise InputError("There is nothing to read. Give a run or a track file, or --condition NAME PATH...")
+    paths = list({path.resolve(): path for path in arguments.paths}.values())
+    # Where files are groups they belong together: those of a folder, or the loose ones, or with --pool all.
+    together = [
+        path
+        for path in paths
+        if arguments.group == "file" and not run_folders(path)
+        if getattr(arguments, "pool", False) or not (path.is_dir() or path.suffix.lower() == ".zip")
+    ]
     sources = []
-    for path in dict.fromkeys(arguments.paths):
+    for path in paths:
         if folders := run_folders(path):
             sources += [(folder, _run_conditions(folder, arguments)) for folder in folders]
-        else:
-            options = {name: getattr(arguments, name) for name in _READING}
-            sources.append((path, analysis.load_tracks(path, **options)))
-    only_run = len(sources) == 1 and run_folders(sources[0][0])
-    out = arguments.out or (sources[0][0] / "analysis" if only_run else Path("results"))
+        elif path not in together[1:]:
+            sources.append((path, _load(together if path in together else path, arguments)))
+    conditions = _told_apart(sources)
+    for name, members in named.items():
+        conditions += _named_conditions(name, members, arguments)
+    return conditions
+
+
+def main(arguments: argparse.Namespace) -> int:
+    conditions = read_conditions(arguments)
+    sources = {source for path in arguments.paths for source in run_folders(path) or [path]}
+    only_run = run_folders(sources.pop()) if len(sources) == 1 and not arguments.condition else []
+    out = arguments.out or (only_run[0] / "analysis" if only_run else Path("results"))
     options = {name: getattr(arguments, name) for name in _MEASURING}
-    analyze_and_save(_told_apart(sources), out, Progress(), not arguments.no_report, **options)
+    if arguments.localization_error is not None:
+        options["localization_error"] = arguments.localization_error
+    analyze_and_save(conditions, out, Progress(), not arguments.no_report, **options)
     return DONE

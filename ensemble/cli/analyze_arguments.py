@@ -2,34 +2,65 @@
 
 from __future__ import annotations
 
+import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 
+class Once(argparse.Action):
+    """Store an option's value, and refuse a second one that would take its place."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: Any = None) -> None:
+        earlier = vars(namespace).setdefault("given", {}).setdefault(self.dest, value)
+        if earlier is not value and earlier != value:
+            parser.error(
+                f"{flag} is given twice, as {earlier} and as {value}. Give it once: it holds for every file."
+            )
+        setattr(namespace, self.dest, value)
+
+
 def define_reading(add: Any) -> None:
-    """The options that say how to read tracks."""
-    add("--dt", type=float, help="time per frame")
-    add("--time-unit", metavar="UNIT", help="such as s or min")
-    add("--pixel-size", type=float, metavar="SIZE", help="length per pixel")
-    add("--length-unit", metavar="UNIT", help="such as um")
-    add("--direction", type=float, metavar="DEGREES", help="of the gradient, from +x toward +y")
-    add("--position", choices=["cell", "body", "nucleus"], default="cell", help="whose centre is the track")
-    add("--columns", metavar="MAP", help="such as track=ID,t=Time,x=X,y=Y")
-    add("--sheet", help="of a workbook")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--encoding", help="of a text file, such as cp1252")
-    add("--angle-unit", choices=["deg", "rad"], help="of a polarization angle")
+    """The options that say how to read tracks. `analyze.read_conditions` applies them to `paths`."""
+    once = partial(add, action=Once)
+    add(
+        "--condition",
+        action="append",
+        nargs="+",
+        metavar=("NAME PATH", "PATH"),
+        help="merge these files into one condition; give it once for each condition",
+    )
+    once("--group", metavar="COLUMN", help="what names a cell's dish or day: a column, 'file' or 'none'")
+    once("--dt", type=float, help="time per frame")
+    once("--time-unit", metavar="UNIT", help="such as s or min")
+    once("--pixel-size", type=float, metavar="SIZE", help="length per pixel")
+    once("--length-unit", metavar="UNIT", help="such as um")
+    once("--direction", type=float, metavar="DEGREES", help="of the gradient, from +x toward +y")
+    once("--position", choices=["cell", "body", "nucleus"], default="cell", help="whose centre is the track")
+    add("--columns", action="append", metavar="MAP", help="such as track=ID,t=Time,x=X,y=Y")
+    add("--sheet", action="append", help="of a workbook; give it once for each sheet")
+    once("--period", metavar="SIDE", help="of a periodic box to unwrap, in the file's unit: SIDE or X,Y")
+    once("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
+    once("--encoding", help="of a text file, such as cp1252")
+    once("--angle-unit", choices=["deg", "rad"], help="of a polarization angle")
 
 
 def define(add: Any) -> None:
-    add("paths", nargs="+", type=Path, metavar="PATH", help="runs, folders of runs, or track files")
-    add("--out", type=Path, metavar="DIR", help="where to write (default: a run's analysis/, or results/)")
+    once = partial(add, action=Once)
+    add("paths", nargs="*", type=Path, metavar="PATH", help="runs, folders of runs, or track files")
+    once("--out", type=Path, metavar="DIR", help="where to write (default: a run's analysis/, or results/)")
     define_reading(add)
-    add("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")
+    once("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")
+    once(
+        "--localization-error",
+        type=float,
+        metavar="SIGMA",
+        help="the known error of one coordinate, in the calibrated unit of length (default: fitted)",
+    )
     add("--pool", action="store_true", help="merge everything into one condition")
-    add("--control", metavar="NAME", help="the condition to compare the others with")
+    once("--control", metavar="NAME", help="the condition to compare the others with")
     add("--keep-broken", action="store_true", help="do not cut simulated cells where they break")
-    add("--scheduler", help="a Dask address or scheduler file, or slurm[:key=value,...]")
-    add("--workers", type=int, metavar="N", help="threads or Dask workers (default: every core)")
-    add("--seed", type=int, default=0, help="of the resampling")
+    once("--scheduler", help="a Dask address or scheduler file, or slurm[:key=value,...]")
+    once("--workers", type=int, metavar="N", help="threads or Dask workers (default: every core)")
+    once("--seed", type=int, default=0, help="of the resampling")
     add("--no-report", action="store_true", help="write the summaries alone")

@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from analysis.readers import workbook
+from analysis.readers.tabular import packing
 from tests.analysis.readers.support import (
     EXPECTED,
     PLAIN,
@@ -212,15 +212,15 @@ def test_binary_xls():
 
 def test_several_sheets_of_tracks_need_a_choice(save):
     path = save(as_xlsx(("Control", PLAIN), ("Drug", PLAIN.replace("\n2,", "\n7,"))), "a.xlsx")
-    assert "'Control', 'Drug'. Choose one with --sheet" in refusal(path)
+    assert "'Control', 'Drug'. Give --sheet for each" in refusal(path)
     assert list(frames(one(path, sheet="drug"))) == ["1", "7"]
     assert "not among the sheets" in refusal(path, sheet="Other")
 
 
 def test_damaged_and_oversized_workbooks(save, monkeypatch):
     book = as_xlsx(("Data", PLAIN))
-    assert "cannot be read as an Excel workbook" in refusal(save(book[:900], "a.xlsx"))
-    monkeypatch.setattr(workbook, "MAX_UNPACKED", 1000)
+    assert "may be damaged" in refusal(save(book[:900], "a.xlsx"))
+    monkeypatch.setattr(packing, "MAX_UNPACKED", 1000)
     assert "unpacks to over" in refusal(save(book, "a.xlsx"))
 
 

@@ -1,13 +1,13 @@
 """Columns, cells, options and folders: what is settled, and what is refused with a remedy."""
 
-import gzip
 import math
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from analysis.readers import delimited, load_tracks
+from analysis.readers import load_tracks
+from analysis.readers.tabular import delimited
 from tests.analysis.readers.support import (
     EXPECTED,
     PLAIN,
@@ -129,7 +129,6 @@ def test_a_missing_position_is_a_gap(save, cell):
         ("track,t,x,y\n", "no rows"),
         ("Dear colleague\n", "no table of tracks"),
         (b"II*\0\x08\0\0\0\xff\xfe" * 9, "binary"),
-        (gzip.compress(b"track", mtime=0), "Unpack"),
         (PLAIN.encode("utf-16")[:-1], "not valid utf-16"),
         (PLAIN + PLAIN, "line 8 repeats the header"),
         (PLAIN.replace(".", ","), "line 2 has more values"),

@@ -5,14 +5,13 @@ from __future__ import annotations
 import pandas as pd
 
 from analysis.data.errors import InputError
-from analysis.readers.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
-from analysis.readers.conditions import about
-from analysis.readers.messages import NotTracksError, listed
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.formats.plain import read_points
+from analysis.readers.messages import NotTracksError, about, listed
 from analysis.readers.options import Options
-from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording
-from analysis.readers.source import Source
-from analysis.readers.table import Table
+from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
+from analysis.readers.tabular.source import Source
+from analysis.readers.tabular.table import Table
 from analysis.readers.units import unit_name
 
 # Older versions call the track its Parent.

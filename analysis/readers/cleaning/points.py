@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Track
-from analysis.readers.cells import natural_order
-from analysis.readers.lineage import split_tracks
+from analysis.readers.cleaning.lineage import split_tracks
+from analysis.readers.cleaning.timing import Grid, find_frames, fit_frames
 from analysis.readers.messages import NothingLeftError, counted, listed, quoted
-from analysis.readers.timing import Grid, find_frames, fit_frames
+from analysis.readers.options import NO_GROUPS, Options
+from analysis.readers.tabular.cells import natural_order
 
 MAX_FRAME = 10**9
 #: A track may span this many frames, or SPAN_PER_POINT for each of its points if that is more.
@@ -66,9 +67,9 @@ def count_tracks(points: pd.DataFrame) -> str:
     return f"{counted(tracks.nunique(), 'track')} with {counted(tracks.count(), 'point')}"
 
 
-def clean(points: pd.DataFrame) -> Cleaned:
+def clean(points: pd.DataFrame, options: Options) -> Cleaned:
     """The result does not depend on the order of the rows."""
-    cleaned = Cleaned(points)
+    cleaned = Cleaned(points.drop(columns="group", errors="ignore") if options.group == NO_GROUPS else points)
     by_frame = "frame" in points and ("t" not in points or bool(points["frame"].notna().any()))
     clock = "frame" if by_frame else "t"
     cleaned.drop(points["track"].isna().to_numpy(), "outside any track")
@@ -86,6 +87,13 @@ def clean(points: pd.DataFrame) -> Cleaned:
     cleaned.stride = int(np.gcd.reduce(np.diff(frames)[cleaned.within]))
     cleaned.points = cleaned.points.assign(frame=frames // cleaned.stride)
     _check_spans(cleaned)
+    for axis, side in zip("xy", options.period or (), strict=False):
+        if side:
+            values = cleaned.points[axis].to_numpy()
+            turns = np.concatenate([[0], np.cumsum(np.rint(np.diff(values) / side) * cleaned.within)])
+            bounds = _bounds(cleaned)
+            turns -= np.repeat(turns[bounds[:-1]], np.diff(bounds))
+            cleaned.points = cleaned.points.assign(**{axis: values - side * turns})
     _note_gaps(cleaned)
     cleaned.notes.append(f"Kept {count_tracks(cleaned.points)}.")
     return cleaned
@@ -98,12 +106,14 @@ def build_tracks(cleaned: Cleaned, scale: float = 1.0) -> tuple[Track, ...]:
     position = np.column_stack([points["x"], points["y"]]) * scale
     polarization, gradient = _vectors(points, "polarization"), _vectors(points, "gradient")
     names, codes = list(points["track"].cat.categories), cleaned.codes
+    groups = points["group"].array if "group" in points else None
     tracks = []
     for start, stop in pairwise(_bounds(cleaned).tolist()):
         rows = slice(start, stop)
         known = None if polarization is None or np.isnan(polarization[rows]).all() else polarization[rows]
         local = None if gradient is None else gradient[rows]
-        tracks.append(Track(names[codes[start]], frames[rows], position[rows], known, local))
+        group = None if groups is None else groups[start]
+        tracks.append(Track(names[codes[start]], frames[rows], position[rows], known, local, group=group))
     return tuple(tracks)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.readers.table import within_limit
+from analysis.readers.tabular.table import within_limit
 
 
 @dataclass

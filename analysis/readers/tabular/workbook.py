@@ -5,20 +5,16 @@ from __future__ import annotations
 import csv
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from analysis.data.errors import InputError
-from analysis.readers.decoding import Text, read_head
 from analysis.readers.messages import NotTracksError, quoted
-
-#: The most that an xlsx file may hold once it is unpacked, in bytes.
-MAX_UNPACKED = 2 << 30
+from analysis.readers.tabular.decoding import Text, read_head
+from analysis.readers.tabular.packing import File
 
 
 @contextmanager
@@ -32,17 +28,17 @@ def _refusing_damage() -> Iterator[None]:
     except Exception as error:  # On a damaged file, both libraries raise whatever they stumble on.
         raise NotTracksError(
             f"the file cannot be read as an Excel workbook ({error}). "
-            "If it is an archive, unpack it; otherwise save it again as xlsx or CSV, with no password."
+            "Save it again as xlsx or CSV, with no password."
         ) from None
 
 
 class Workbook:
     """The sheets of an xlsx or xls file."""
 
-    def __init__(self, path: Path, kind: str) -> None:
+    def __init__(self, file: File, kind: str) -> None:
         self._kind = kind
-        with _refusing_damage():
-            content = path.read_bytes()
+        with _refusing_damage(), file.open() as stream:
+            content = stream.read()
             self._book = _open_xlsx(content) if kind == "xlsx" else _open_xls(content)
             self.sheets: list[str] = (
                 [sheet.title for sheet in self._book.worksheets]
@@ -76,11 +72,6 @@ class Workbook:
 def _open_xlsx(content: bytes) -> Any:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED:
-            raise InputError(
-                f"the workbook unpacks to over {MAX_UNPACKED >> 30} GiB. Save its tracks as CSV."
-            )
     return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
 

@@ -17,12 +17,12 @@ from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
 from analysis.data.errors import InputError
-from analysis.readers.cells import parse_number
-from analysis.readers.decoding import Text
-from analysis.readers.lineage import link_rows
+from analysis.readers.cleaning.lineage import link_rows
+from analysis.readers.cleaning.recording import Recording, as_points
 from analysis.readers.messages import NotTracksError, counted, quoted
-from analysis.readers.recording import Recording, as_points
-from analysis.readers.table import MAX_MAGNITUDE, relabel
+from analysis.readers.tabular.cells import parse_number
+from analysis.readers.tabular.decoding import Text
+from analysis.readers.tabular.table import MAX_MAGNITUDE, relabel
 from analysis.readers.units import unit_name
 
 _SPOT = {"frame": "FRAME", "t": "POSITION_T", "x": "POSITION_X", "y": "POSITION_Y", "z": "POSITION_Z"}

@@ -16,11 +16,12 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
-from analysis.readers.columns import key_of
-from analysis.readers.conditions import about, simulated_condition
+from analysis.readers.cleaning.assembly import simulated_condition
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.messages import about
 from analysis.readers.options import Options
-from analysis.readers.recording import Recording
-from analysis.readers.table import Table, as_labels
+from analysis.readers.tabular.columns import key_of
+from analysis.readers.tabular.table import Table, as_labels
 
 _KEYS = {"r": "cell.radius", "f": "cell.lamellipodium_fraction", "lch": "cell.protrusion", "mu": "sensing.mu"}
 _SETTING = re.compile(r"([a-z]+)(-?\d+(?:\.\d*)?(?:e[+-]?\d{1,2})?)")

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TextIO
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import NotTracksError
+from analysis.readers.tabular.packing import ZIP_MARK, File
 
 #: How much of a text is looked at to recognise it, in characters.
 HEAD_SIZE = 1 << 18
@@ -23,7 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
-_WORKBOOKS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+_WORKBOOKS = {ZIP_MARK: "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
 _AS_LATIN_1 = "cpm-ensemble-latin-1"
 
 
@@ -59,21 +60,19 @@ def read_head(stream: TextIO) -> str:
     return head
 
 
-def workbook_kind(path: Path) -> str | None:
+def workbook_kind(file: File) -> str | None:
     """Either "xlsx" or "xls" for a real workbook, else None."""
-    with path.open("rb") as stream:
-        return _WORKBOOKS.get(stream.read(4))
+    return _WORKBOOKS.get(file.start(4))
 
 
-def open_text(path: Path, encoding: str | None) -> Text:
-    with path.open("rb") as stream:
-        start = stream.read(4096)
-    if start.startswith(b"\x1f\x8b"):
-        raise NotTracksError("the file is compressed. Unpack it first.")
-    codec, description = _find_encoding(path, start, encoding)
+def open_text(file: File, encoding: str | None) -> Text:
+    start = file.start()
+    if start[257:262] == b"ustar" and b"\0" in start:
+        raise NotTracksError("the file is a tar archive. Unpack it first, or pack the tracks as a zip.")
+    codec, description = _find_encoding(file, start, encoding)
 
     def reopen() -> TextIO:
-        return path.open(encoding="utf-8-sig" if codec == "utf-8" else codec, errors=_AS_LATIN_1)
+        return io.TextIOWrapper(file.open(), "utf-8-sig" if codec == "utf-8" else codec, errors=_AS_LATIN_1)
 
     with reopen() as text:
         head = read_head(text)
@@ -82,18 +81,18 @@ def open_text(path: Path, encoding: str | None) -> Text:
     return Text(reopen, head, description)
 
 
-def _find_encoding(path: Path, start: bytes, chosen: str | None) -> tuple[str, str]:
+def _find_encoding(file: File, start: bytes, chosen: str | None) -> tuple[str, str]:
     marked = next((codec for mark, codec in _MARKS if start.startswith(mark)), None) or _bare_utf16(start)
     certain = marked or ("utf-8" if start.startswith(codecs.BOM_UTF8) else chosen)
     if certain:
-        if not _decodes(path, certain):
+        if not _decodes(file, certain):
             raise InputError(f"the file is not valid {certain}. Save it again as UTF-8, or check --encoding.")
         return certain, certain.upper()
     declared = _DECLARED.match(start)
     for codec in ("utf-8", *([declared[1].decode()] if declared else [])):
-        if _decodes(path, codec):
+        if _decodes(file, codec):
             return codec, codec.upper()
-    _decodes(path, "latin-1")  # Any bytes are Latin-1, so this only refuses binary data.
+    _decodes(file, "latin-1")  # Any bytes are Latin-1, so this only refuses binary data.
     mixed = not start.decode("utf-8", "ignore").isascii()
     return "utf-8" if mixed else "cp1252", f"{'UTF-8 and ' * mixed}Latin-1 unless --encoding says otherwise"
 
@@ -106,10 +105,10 @@ def _bare_utf16(start: bytes) -> str | None:
     return None
 
 
-def _decodes(path: Path, codec: str) -> bool:
+def _decodes(file: File, codec: str) -> bool:
     """Whether the whole file is text in this encoding. One late "µ" can decide it."""
     try:
-        with path.open(encoding=codec, newline="") as stream:
+        with file.open() as raw, io.TextIOWrapper(raw, codec, newline="") as stream:
             while block := stream.read(1 << 20):
                 if "\0" in block:
                     raise NotTracksError(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,25 +10,16 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
-from analysis.readers.calibration import length_scale, time_scale
-from analysis.readers.cells import natural_order, tidy_name
-from analysis.readers.cleaning import build_tracks, clean, count_tracks
-from analysis.readers.lineage import cut_at_branches
-from analysis.readers.messages import NothingLeftError, counted, quoted
+from analysis.readers.cleaning.lineage import cut_at_branches
+from analysis.readers.cleaning.points import build_tracks, clean, count_tracks
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.cleaning.scales import length_scale, time_scale
+from analysis.readers.messages import NothingLeftError, about, counted, quoted
 from analysis.readers.options import Options
-from analysis.readers.recording import Recording
-from analysis.readers.table import relabel
+from analysis.readers.tabular.cells import natural_order, tidy_name
+from analysis.readers.tabular.table import relabel
 
 _NO_POINTS = "there are no points in it. Export the tracks again."
-
-
-@contextmanager
-def about(subject: str) -> Iterator[None]:
-    """Put the file or the condition in front of any error that concerns it."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{subject}: {error}") from None
 
 
 def measured_conditions(recording: Recording, name: str, options: Options) -> list[Condition]:
@@ -84,7 +74,7 @@ def with_warnings(conditions: list[Condition], warnings: list[str]) -> list[Cond
 def _measured(
     recording: Recording, points: pd.DataFrame, name: str, options: Options, found: str | None
 ) -> Condition:
-    cleaned = clean(points)
+    cleaned = clean(points, options)
     length = length_scale(recording.length_unit, options)
     time = time_scale(cleaned.step or recording.frame_interval, recording.time_unit, options)
     dt = time.factor * cleaned.stride
@@ -113,7 +103,7 @@ def _measured(
 
 def simulated_condition(recording: Recording, name: str, options: Options) -> Condition:
     """A condition in voxels and MCS. The options that calibrate a microscope do not apply to it."""
-    cleaned = clean(recording.points)
+    cleaned = clean(recording.points, options)
     dt = (cleaned.step or 1.0) * cleaned.stride
     notes = [
         f"Format: {recording.format}.",

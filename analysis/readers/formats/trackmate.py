@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from analysis.readers.cells import tidy_ids
-from analysis.readers.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
-from analysis.readers.conditions import about
-from analysis.readers.lineage import link_rows
-from analysis.readers.messages import NotTracksError
+from analysis.readers.cleaning.lineage import link_rows
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.formats.plain import read_points
+from analysis.readers.messages import NotTracksError, about
 from analysis.readers.options import Options
-from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording
-from analysis.readers.source import Source
-from analysis.readers.table import Table, relabel
+from analysis.readers.tabular.cells import tidy_ids
+from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
+from analysis.readers.tabular.source import Source
+from analysis.readers.tabular.table import Table, relabel
 
 # Analysis scripts add centroids that are not the tracked ones.
 _SPELLINGS = {

@@ -11,16 +11,27 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
-from analysis.readers.cells import is_clock, tidy_ids
-from analysis.readers.columns import SPELLINGS, Columns, describe, find_columns, require_tracks
-from analysis.readers.options import Options
-from analysis.readers.recording import Recording
-from analysis.readers.table import Table, is_blank, relabel
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.messages import NotTracksError, quoted
+from analysis.readers.options import BY_FILE, NO_GROUPS, Options
+from analysis.readers.tabular.cells import is_clock, tidy_ids
+from analysis.readers.tabular.columns import (
+    SPELLINGS,
+    Columns,
+    all_names,
+    column_called,
+    describe,
+    find_columns,
+    require_tracks,
+)
+from analysis.readers.tabular.table import Table, is_blank, relabel
 from analysis.readers.units import FRAME, MICROMETRES, PIXEL, SECONDS
 
 _NUCLEUS = ("nucleus_x", "nucleus_y")
 _BODY = (*_NUCLEUS, "nucleus_volume", "cytoplasm_x", "cytoplasm_y", "cytoplasm_volume")
 _VECTOR = ("polarization_x", "polarization_y")
+_LABELS = ("condition", "group")
+_NO_GROUP = "(no group)"
 _HOUR = 3600.0
 
 
@@ -34,16 +45,18 @@ def read_points(
     """Read the columns that are needed. `labels` are further columns of text that the caller wants."""
     require_tracks(table.names, columns)
     warnings: list[str] = []
-    columns = _needed(columns, options, warnings)
-    labels = {**(labels or {}), **({"condition": columns["condition"][0]} if "condition" in columns else {})}
-    numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", "condition")}
+    columns = _with_group(_needed(columns, options, warnings), table, options)
+    labels = {**(labels or {}), **{role: columns[role][0] for role in _LABELS if role in columns}}
+    numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", *_LABELS)}
     labels = {role: index for role, index in labels.items() if index not in numbers.values()}
     cells = table.read(set(numbers.values()), {*columns["track"], *labels.values()})
-    for index in columns["track"]:
+    for index in {*columns["track"], *columns.get("group", ())}:
         cells[index] = relabel(cells[index], tidy_ids(list(cells[index].categories)))
     blank = is_blank({index: cells[index] for index in (*columns["track"], *numbers.values())})
     values = {role: cells[index] for role, index in (numbers | labels).items()}
     values["track"] = _joined([cells[index] for index in columns["track"]])
+    if "group" in values:
+        _part_by_group(values, warnings)
 
     notes = [f"Columns: {describe(table.names, columns)}."]
     angle_unit = table.units[numbers["polarization_angle"]] if "polarization_angle" in numbers else None
@@ -76,6 +89,35 @@ def _needed(columns: Columns, options: Options, warnings: list[str]) -> Columns:
     wanted = {*(sources[0] if sources else ()), *(position if has(*position) else ())}
     optional = {*_VECTOR, "polarization_angle", *_BODY}
     return {role: indices for role, indices in columns.items() if role in wanted or role not in optional}
+
+
+def _with_group(columns: Columns, table: Table, options: Options) -> Columns:
+    if options.group in (None, NO_GROUPS):
+        return columns
+    index = column_called(table.names, options.group)
+    if index is None and options.group != BY_FILE:
+        raise NotTracksError(
+            f"--group asks for {quoted(options.group)}, but the columns are {all_names(table.names)}. "
+            "If each file is a group, give --group file."
+        )
+    if any((index,) == columns[role] for role in columns if role not in ("track", *_LABELS)):
+        raise InputError(f"--group {quoted(options.group)} is a time or a position. Name a dish or a day.")
+    return columns if index is None else {**columns, "group": (index,)}
+
+
+def _part_by_group(values: dict[str, Any], warnings: list[str]) -> None:
+    """Tracks with one id in different groups are different tracks."""
+    tracks, groups = values["track"], values["group"]
+    if groups.isna().all():
+        del values["group"]
+        return
+    if (unlabelled := groups.isna() & ~tracks.isna()).any():
+        warnings.append(f"{unlabelled.sum()} points name no group, so they make one, {_NO_GROUP}.")
+        groups = groups.set_categories(list(dict.fromkeys([*groups.categories, _NO_GROUP])))
+        groups = values["group"] = groups.fillna(_NO_GROUP)
+    both = _joined([groups, tracks])
+    if len(both.categories) > len(tracks.categories):
+        values["track"] = both
 
 
 def _joined(parts: list[pd.Categorical]) -> pd.Categorical:

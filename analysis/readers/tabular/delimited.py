@@ -14,11 +14,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
-from analysis.readers.cells import MISSING, find_decimal_mark, is_clock, is_date, starts_like_number
-from analysis.readers.columns import split_unit
-from analysis.readers.decoding import Text
 from analysis.readers.messages import NotTracksError, quoted
-from analysis.readers.table import HeaderScore, as_numbers
+from analysis.readers.tabular.cells import MISSING, find_decimal_mark, is_clock, is_date, starts_like_number
+from analysis.readers.tabular.columns import split_unit
+from analysis.readers.tabular.decoding import Text
+from analysis.readers.tabular.table import HeaderScore, as_numbers
 from analysis.readers.units import known_unit
 
 #: The header must be among this many first lines.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import counted
-from analysis.readers.table import relabel
+from analysis.readers.tabular.table import relabel
 
 
 def link_rows(spots: ArrayLike, sources: ArrayLike, targets: ArrayLike) -> NDArray[np.intp]:

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
-from analysis.readers.cells import find_decimal_mark, parse_number
-from analysis.readers.columns import split_unit
 from analysis.readers.messages import quoted
+from analysis.readers.tabular.cells import find_decimal_mark, parse_number
+from analysis.readers.tabular.columns import split_unit
 
 MAX_MAGNITUDE = 1e15
 

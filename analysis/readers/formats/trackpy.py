@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from analysis.readers.columns import SPELLINGS, find_columns
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.formats.plain import read_points
 from analysis.readers.options import Options
-from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording
-from analysis.readers.source import Source
-from analysis.readers.table import Table
+from analysis.readers.tabular.columns import SPELLINGS, find_columns
+from analysis.readers.tabular.source import Source
+from analysis.readers.tabular.table import Table
 from analysis.readers.units import PIXEL
 
 

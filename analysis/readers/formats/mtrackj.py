@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from analysis.data.errors import InputError
-from analysis.readers.columns import SPELLINGS, find_columns, key_of
-from analysis.readers.decoding import Text
+from analysis.readers.cleaning.recording import Recording, as_points
+from analysis.readers.formats.plain import read_points
 from analysis.readers.messages import NotTracksError
 from analysis.readers.options import Options
-from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording, as_points
-from analysis.readers.source import Source
-from analysis.readers.table import Table, as_labels
+from analysis.readers.tabular.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.tabular.decoding import Text
+from analysis.readers.tabular.source import Source
+from analysis.readers.tabular.table import Table, as_labels
 from analysis.readers.units import PIXEL
 
 

@@ -42,6 +42,7 @@ SPELLINGS: Spellings = {
     "frame": _FRAME.split(),
     **{axis: [axis, *keys] for axis, keys in _axes("", _POSITION_STEMS, "xyz").items()},
     "condition": ["condition"],
+    "group": ["group"],
     **_axes("polarization_", _POLARIZATION_STEMS),
     "polarization_angle": [stem + end for stem in _POLARIZATION_STEMS.split() for end in ("angle", "theta")],
     **_axes("nucleus_", "nucleus nuc nuclear nucleuscentroid nucleuscenter nucleuscentre nucleusposition"),
@@ -97,6 +98,12 @@ def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str
     return columns
 
 
+def column_called(names: Sequence[str], wanted: str) -> int | None:
+    """The column of this name or of this number from 1, if there is one."""
+    number = int(wanted) if re.fullmatch(r"[0-9]{1,6}", wanted.strip()) else 0
+    return next(iter(_named(names, wanted)), number - 1 if 1 <= number <= len(names) else None)
+
+
 def require_tracks(names: Sequence[str], columns: Columns) -> None:
     present = {*columns, *(["t"] if "frame" in columns else [])}
     missing = [role for role in ("track", "t", "x", "y") if role not in present]
@@ -104,7 +111,7 @@ def require_tracks(names: Sequence[str], columns: Columns) -> None:
         words = " or ".join("time" if role == "t" else role for role in missing)
         example = ",".join(f"{role}=NAME" for role in missing)
         raise NotTracksError(
-            f"no {words} column was recognised among {_all(names)}. "
+            f"no {words} column was recognised among {all_names(names)}. "
             f'If the table has one, say which with --columns "{example}", by name or by number from 1.'
         )
 
@@ -117,7 +124,7 @@ def describe(names: Sequence[str], columns: Columns) -> str:
     return ", ".join(f"{role} = {' + '.join(map(label, columns[role]))}" for role in roles)
 
 
-def _all(names: Sequence[str]) -> str:
+def all_names(names: Sequence[str]) -> str:
     return listed([quoted(name.strip()) for name in names if name.strip()]) or "its unnamed columns"
 
 
@@ -141,7 +148,9 @@ def _resolve(names: Sequence[str], role: str, wanted: str) -> tuple[int, ...]:
         return tuple(index for part in wanted.split("+") for index in _resolve(names, role, part))
     if re.fullmatch(r"[0-9]{1,6}", wanted.strip()) and 1 <= int(wanted) <= len(names):
         return (int(wanted) - 1,)
-    raise NotTracksError(f"--columns asks for {role} in {quoted(wanted)}, but the columns are {_all(names)}.")
+    raise NotTracksError(
+        f"--columns asks for {role} in {quoted(wanted)}, but the columns are {all_names(names)}."
+    )
 
 
 def _only(names: Sequence[str], role: str, found: Sequence[int]) -> int:

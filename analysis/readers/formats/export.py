@@ -11,14 +11,14 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition, Target, TrackList
-from analysis.readers.cells import parse_number, tidy_name
-from analysis.readers.columns import SPELLINGS, find_columns, key_of
-from analysis.readers.conditions import each_condition, simulated_condition
+from analysis.readers.cleaning.assembly import each_condition, simulated_condition
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.formats.plain import read_points
 from analysis.readers.messages import quoted
 from analysis.readers.options import Options
-from analysis.readers.plain import read_points
-from analysis.readers.recording import Recording
-from analysis.readers.table import Table
+from analysis.readers.tabular.cells import parse_number, tidy_name
+from analysis.readers.tabular.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.tabular.table import Table
 
 FORMAT_VERSION = 1
 

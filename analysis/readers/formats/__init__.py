@@ -1,0 +1,1 @@
+"""From what each tool writes to a recording of points."""

@@ -1,0 +1,137 @@
+"""Go through folders, archives and sheets, and hand each table or document to the reader of its format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import pandas as pd
+
+from analysis.data.errors import InputError
+from analysis.data.tracks import Condition
+from analysis.readers.cleaning.assembly import measured_conditions, with_warnings
+from analysis.readers.formats import compucell, export, recognition
+from analysis.readers.merging import Part
+from analysis.readers.messages import NotTracksError, about, listed
+from analysis.readers.options import Options
+from analysis.readers.tabular.cells import natural_order
+from analysis.readers.tabular.columns import key_of
+from analysis.readers.tabular.packing import PACKED_SUFFIXES, File, in_folder, members, on_disk, unpacked
+from analysis.readers.tabular.source import Source, open_sources
+from analysis.readers.tabular.table import FrameTable, Table
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xml", ".mdf", ".json")
+
+
+@dataclass
+class _Harvest:
+    """What has been read so far. CompuCell3D's replicas become conditions only once all are known."""
+
+    options: Options
+    parts: list[Part] = field(default_factory=list)
+    replicas: list[compucell.Replica] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    seen: set[Path] = field(default_factory=set)
+    #: The files that were read along with a table of tracks, such as Imaris's times.
+    companions: set[Path] = field(default_factory=set)
+
+
+def read_frame(frame: pd.DataFrame, options: Options) -> list[Condition]:
+    with about("DataFrame"):
+        found = _read_table(FrameTable(frame, options.decimal), None, "tracks", options)
+    return found if isinstance(found, list) else compucell.group([found], options, alone=True)
+
+
+def read_paths(paths: Sequence[Path], options: Options) -> list[Part]:
+    harvest = _Harvest(options)
+    for path in paths:
+        with _about_file(str(path)):
+            if path.is_dir():
+                _read_folder(in_folder(path), harvest)
+            elif path.is_file():
+                _read_file(on_disk(path), harvest)
+            elif path.exists():
+                raise InputError("it is not a regular file. Save it to one first.")
+            else:
+                raise InputError("there is no such file or folder. Check the path.")
+    if harvest.replicas:
+        alone = len(paths) == 1 == len(harvest.replicas) and paths[0].is_file()
+        conditions = compucell.group(harvest.replicas, options, alone=alone)
+        harvest.parts.append(Part(Path("CompuCell3D"), "CompuCell3D", conditions))
+    first, *rest = harvest.parts
+    return [replace(first, conditions=with_warnings(first.conditions, harvest.warnings)), *rest]
+
+
+@contextmanager
+def _about_file(subject: str) -> Iterator[None]:
+    with about(subject):
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"it cannot be read ({error}). Check the path and its permissions.") from None
+
+
+def _read_folder(files: list[File], harvest: _Harvest) -> None:
+    wanted = [
+        file
+        for file in sorted(files, key=lambda file: natural_order(str(file.path)))
+        if file.path.suffix.lower() in (*_SUFFIXES, *PACKED_SUFFIXES)
+        and not file.path.name.startswith((".", "~$"))
+    ]
+    passed_over: dict[Path, str] = {}
+    for file in wanted:
+        try:
+            with _about_file(file.path.name):
+                _read_file(file, harvest)
+        except NotTracksError as error:
+            passed_over[file.path] = str(error)
+    if len(passed_over) == len(wanted):
+        looked = (
+            f"no file in this folder holds tracks (looked for {', '.join(_SUFFIXES)}; not in subfolders)."
+        )
+        raise NotTracksError(" ".join([looked, *list(passed_over.values())[:3]]))
+    if unused := [path.name for path in passed_over if path not in harvest.companions]:
+        harvest.warnings.append(
+            f"Passed over, as no tracks were found in them: {listed(unused)}. Give one alone to see why."
+        )
+
+
+def _read_file(file: File, harvest: _Harvest) -> None:
+    if file.path.resolve() in harvest.seen:  # It was given twice, and its tracks must not count twice.
+        return
+    file = unpacked(file)
+    if (inside := members(file)) is not None:
+        if any(parent.suffix.lower() == ".zip" and parent.is_file() for parent in file.path.parents):
+            raise NotTracksError("it is an archive within an archive. Unpack the outer one first.")
+        _read_folder(inside, harvest)
+        return
+    sources = open_sources(file, harvest.options)
+    for source in sources:
+        name = f"{file.stem}: {source.sheet}" if sources[1:] else file.stem
+        with about(source.label if sources[1:] else None):
+            found = _read_source(source, name, harvest.options)
+        if isinstance(found, list):
+            harvest.parts.append(Part(file.path, name, found))
+        else:
+            harvest.replicas.append(found)
+        harvest.companions.update(source.consulted)
+    harvest.seen.add(file.path.resolve())
+
+
+def _read_source(source: Source, name: str, options: Options) -> list[Condition] | compucell.Replica:
+    if (recording := recognition.read_document(source.text, options)) is not None:
+        return measured_conditions(recording, name, options)
+    return _read_table(source.table(options), source, name, options)
+
+
+def _read_table(
+    table: Table, source: Source | None, name: str, options: Options
+) -> list[Condition] | compucell.Replica:
+    keys = {key_of(name) for name in table.names}
+    if export.recognises(keys):
+        return export.read(table, name, options)
+    if compucell.recognises(keys) and "x" not in options.columns:
+        return compucell.read_replica(table, Path(source.file.plain_name) if source else None, options)
+    return measured_conditions(recognition.read_table(table, source, options), name, options)
