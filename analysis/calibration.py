@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from analysis.data.synthetic import KnownWalk
+from analysis.estimates.quantities import Metric
 from analysis.pipeline import analyze
-from analysis.results.condition import Metric
 
 #: The paper's cells in miniature: S = 0.024, ε = 0.55, and a taxis time of 6.4 P in tracks of 50 P.
 WALK = KnownWalk(spread=1.0, persistence=20.0, noise=1.0, drift=0.8)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from analysis.comparison import compare, implied_scales
 from analysis.data.conditions import checked, pooled, require_number, with_burn_in, with_controls
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
-from analysis.measurement import Measurement, Task
-from analysis.reduce.scheduling import Runner, open_scheduler
-from analysis.reduce.sums import Reduction
+from analysis.estimates.motion import Measurement, complete, measure
+from analysis.reduce.passes import Reduced, Stage, reduce_details, reduce_tracks
+from analysis.reduce.scheduling import open_scheduler
+from analysis.report.remarks import remarks_on
+from analysis.results.tabulation import implied_scales, tabulate
 from analysis.summary import Summary
 
 Progress = Callable[[str, int, int], None]
@@ -50,38 +53,58 @@ def analyze(
     Raises:
         InputError: An option or a track is not valid, or the scheduler cannot be reached.
     """
-    if burn_in is not None:
-        require_number("The burn-in", burn_in, ", 0 or more", 0)
-    _require_whole("seed", seed, 0)
     if workers is not None:
         _require_whole("workers", workers, 1)
     given = checked(conditions)
     given = with_controls([pooled(given)] if pool else given, control)
-    measurements = [Measurement(with_burn_in(each, burn_in), keep_broken, seed) for each in given]
-    report = progress or (lambda stage, done, total: None)
+    with open_stages(scheduler, workers, progress) as stage:
+        given, reduced = read(given, burn_in, keep_broken, seed, stage)
+        measurements = stage("Fitting", [partial(measure, each, seed) for each in reduced])
+        measurements = completed(given, measurements, stage)
+        named = {each.reduced.condition.name: each for each in measurements}
+        controls = {condition.control for condition in given}
+        summaries = []
+        for condition, measurement in zip(given, measurements, strict=True):
+            its_control = None if condition.control is None else named[condition.control]
+            remarks = remarks_on(measurement, its_control, condition.name in controls)
+            summaries.append(tabulate(measurement, its_control, remarks))
+    return Summary(tuple(summaries), implied_scales(measurements), int(seed))
 
+
+@contextmanager
+def open_stages(scheduler: str | None, workers: int | None, progress: Progress | None) -> Iterator[Stage]:
+    """What runs the tasks of each stage on the scheduler, and tells how far they are."""
+    report = progress or (lambda stage, done, total: None)
     # The resampling's matrices are small: BLAS threads gain nothing on them, and spin on the other cores.
     with open_scheduler(scheduler, workers) as run, threadpool_limits(1, "blas"):
-        reduce = partial(_reduce, run, report)
-        firsts = reduce("Reading tracks", [each.first_tasks() for each in measurements])
-        _require_data(firsts, burn_in)
-        for done, (measurement, first) in enumerate(zip(measurements, firsts, strict=True)):
-            if measurement.adopt_stride(first):
-                (first,) = reduce("Reading tracks", [measurement.first_tasks()])
-            report("Fitting", done, len(measurements))
-            measurement.estimate(first, any(each.control == measurement.condition.name for each in given))
-        report("Fitting", len(measurements), len(measurements))
-        seconds = reduce("Correlations and maps", [each.second_tasks() for each in measurements])
-        for measurement, second in zip(measurements, seconds, strict=True):
-            measurement.complete(second)
-        controls = {each.condition.name: each for each in measurements}
-        summaries = [
-            each.summary(
-                {} if each.condition.control is None else compare(each, controls[each.condition.control])
-            )
-            for each in measurements
-        ]
-    return Summary(tuple(summaries), tuple(implied_scales([each.sheet for each in measurements])), int(seed))
+
+        def stage(name: str, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+            report(name, 0, len(tasks))
+            return run(tasks, lambda done: report(name, done, len(tasks)))
+
+        yield stage
+
+
+def read(
+    conditions: list[Condition], burn_in: float | None, keep_broken: bool, seed: int, stage: Stage
+) -> tuple[list[Condition], list[Reduced]]:
+    """The conditions with their burn-in, and their first pass."""
+    if burn_in is not None:
+        require_number("The burn-in", burn_in, ", 0 or more", 0)
+    _require_whole("seed", seed, 0)
+    conditions = [with_burn_in(each, burn_in) for each in conditions]
+    reduced = reduce_tracks(conditions, keep_broken, stage)
+    _require_data(reduced, burn_in)
+    return conditions, reduced
+
+
+def completed(
+    conditions: list[Condition], measurements: list[Measurement], stage: Stage
+) -> list[Measurement]:
+    """The measurements with all that needs the second pass."""
+    details = [each.motion.detail if each.motion else None for each in measurements]
+    seconds = reduce_details(conditions, [each.reduced for each in measurements], details, stage)
+    return stage("Intervals", [partial(complete, *pair) for pair in zip(measurements, seconds, strict=True)])
 
 
 def _require_whole(name: str, value: object, minimum: int) -> None:
@@ -89,19 +112,7 @@ def _require_whole(name: str, value: object, minimum: int) -> None:
         raise InputError(f"{name} is {value!r}. It must be a whole number, {minimum} or more.")
 
 
-def _reduce(run: Runner, report: Progress, stage: str, tasks: list[list[Task]]) -> list[Reduction]:
-    """Run the tasks of all conditions together, and merge each condition's results in the tracks' order."""
-    flat = [task for own in tasks for task in own]
-    report(stage, 0, len(flat))
-    results = iter(run(flat, lambda done: report(stage, done, len(flat))))
-    merged = [Reduction() for _ in tasks]
-    for reduction, own in zip(merged, tasks, strict=True):
-        for _ in own:
-            reduction.absorb(next(results))
-    return merged
-
-
-def _require_data(firsts: list[Reduction], burn_in: float | None) -> None:
+def _require_data(firsts: list[Reduced], burn_in: float | None) -> None:
     """Refuse input that leaves nothing at all. Cells that broke early are an outcome, and are reported."""
     records = [record for first in firsts for record in first.records]
     if not records:

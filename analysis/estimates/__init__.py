@@ -1,1 +1,5 @@
-"""From the sums of each track to metrics with intervals."""
+"""From sums to numbers with intervals.
+
+Each estimator is a function of `Observations`, and of other estimators' results, that returns a frozen
+result. A field of a result that bears a metric's name is that metric. `motion` calls them all.
+"""

@@ -16,13 +16,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from analysis.reduce.kernels import Floats
-from analysis.results.condition import Metric
 
 RESAMPLES = 2000
 TAIL = 0.025
-
-ONE_TRACK = "no interval: that needs at least two tracks"
-UNBOUNDED = "the data do not bound it on both sides: more or longer tracks would"
 
 #: With two or three tracks the stretch can be huge; a positive mean moves by at most e to this power.
 _LARGEST_LOG_STRETCH = 12.0
@@ -78,18 +74,6 @@ def bounds(draws: Floats) -> tuple[Floats, Floats]:
     skipped = np.floor(TAIL * last).astype(int)
     low, high = (np.take_along_axis(ordered, np.asarray(at)[None], 0)[0] for at in (skipped, last - skipped))
     return np.minimum(low, draws[0]), np.maximum(high, draws[0])
-
-
-def to_metric(draws: Floats) -> Metric:
-    """The estimate and interval of a quantity whose row 0 is finite."""
-    low, high = (float(bound) for bound in bounds(draws))
-    if np.isnan(low):
-        return Metric(float(draws[0]), reason=ONE_TRACK)
-    if np.isfinite(low) and np.isfinite(high):
-        return Metric(float(draws[0]), low, high)
-    return Metric(
-        float(draws[0]), low if np.isfinite(low) else None, high if np.isfinite(high) else None, UNBOUNDED
-    )
 
 
 def independent(first: Floats, second: Floats) -> tuple[Floats, Floats]:

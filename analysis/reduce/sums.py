@@ -41,10 +41,17 @@ class Chunk(NamedTuple):
 
 
 class Detail(NamedTuple):
-    """What the second pass needs from the first: the mVACF's δ by name, and each map's lag and half width."""
+    """What the second pass needs from the first.
+
+    Attributes:
+        deltas: The δ of each mVACF, by name.
+        maps: The lag and the half width of each map.
+        turn: Turns the protocol's `uphill` to the estimated direction of the gradient.
+    """
 
     deltas: dict[str, int]
     maps: list[tuple[int, float]]
+    turn: complex = 1
 
 
 @dataclass
@@ -78,7 +85,7 @@ class Reduction:
 
     def table(self, order: Iterable[int]) -> Sums:
         """Each sum as one array with a row per bundle."""
-        bundles = [self.bundles[index] for index in order]
+        bundles = [self.bundles[index] for index in order] if self.bundles else []
         table: Sums = {}
         for block in bundles[0] if bundles else ():
             rows = max(len(sums[block]) for sums in bundles)

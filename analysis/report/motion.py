@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 
-from analysis.estimates.msd_model import furth
+from analysis.estimates.msd.model import furth
 from analysis.report.canvas import (
     BLACK,
     BLUE,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import unicodedata
 from typing import NamedTuple
 
-from analysis.results.condition import Metric
 from analysis.data.tracks import Units
+from analysis.estimates.quantities import Metric
 
 
 class Entry(NamedTuple):

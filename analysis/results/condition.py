@@ -11,39 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.data.tracks import Units
-
-Curve = dict[str, NDArray[np.floating[Any]]]
-
-
-@dataclass(frozen=True)
-class Metric:
-    """A number with its 95% interval, or the reason why there is none.
-
-    Attributes:
-        low: None, like `high`, where the data set no bound; `reason` then says why.
-        upper_limit: For a metric without a value, what it stays below at 95% confidence, if that is known.
-    """
-
-    value: float | None
-    low: float | None = None
-    high: float | None = None
-    reason: str | None = None
-    upper_limit: float | None = None
-
-    def to_dict(self) -> dict[str, Any]:
-        always = ("value",) if self.value is None else ("value", "low", "high")
-        return {key: item for key, item in asdict(self).items() if key in always or item is not None}
-
-
-@dataclass(frozen=True)
-class DisplacementMap:
-    """The probability of each displacement over `lag`, on a square grid indexed [across, along]."""
-
-    frame: str
-    label: str
-    lag: float
-    half_width: float
-    probability: NDArray[np.float64]
+from analysis.estimates.maps import DisplacementMap
+from analysis.estimates.quantities import Curve, Metric
 
 
 @dataclass(frozen=True)
@@ -131,4 +100,4 @@ def plain(item: Any) -> Any:
         return [plain(value) for value in item]
     if isinstance(item, float):
         return item if math.isfinite(item) else None
-    return item if item is None or isinstance(item, int | str) else str(item)
+    return item if item is None or isinstance(item, int) else str(item)

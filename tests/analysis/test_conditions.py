@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis import InputError, Track, Units, analyze, measurement
+from analysis import InputError, Track, Units, analyze
 from analysis.data.synthetic import KnownWalk
 from analysis.data.tracks import LATTICE_UNITS
+from analysis.reduce import passes
 from tests.analysis.builders import condition, diffusing, mapped, near
 
 
@@ -75,7 +76,7 @@ def test_only_unitless_metrics_are_compared_across_units():
 
 
 def test_pooling_equals_one_condition_of_all_tracks(monkeypatch):
-    monkeypatch.setattr(measurement, "POINTS_PER_TASK", 150)  # Tasks that straddle the parts.
+    monkeypatch.setattr(passes, "POINTS_PER_TASK", 150)  # Tasks that straddle the parts.
     tracks = diffusing(9, 50, seed=5)
     parts = [condition(tracks[:4], "a", warnings=("unset",)), condition(tracks[4:], "b")]
     (pooled,) = analyze(parts, pool=True)
@@ -111,7 +112,7 @@ def test_progress_reaches_the_end_of_every_stage():
     calls = []
     analyze([small("a"), small("b")], progress=lambda *call: calls.append(call))
     last = {stage: (done, total) for stage, done, total in calls}
-    assert list(last.values()) == [(2, 2)] * 3
+    assert list(last.values()) == [(2, 2)] * 4
 
 
 def track(frames, position):
@@ -149,7 +150,7 @@ def test_bad_input_names_its_cause(conditions, options, message):
 def test_imports_are_lazy_and_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
-        "import sys, analysis, analysis.tracks\n"
+        "import sys, analysis, analysis.data.tracks\n"
         "assert not {'numba', 'pandas', 'scipy', 'dask'} & set(sys.modules)\n"
         "from analysis.data.synthetic import KnownWalk\n"
         "print(analysis.analyze(KnownWalk().condition(3, 50, 0))[0].n_points)\n"

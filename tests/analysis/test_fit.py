@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from analysis import analyze
 from analysis.data.synthetic import KnownWalk
-from analysis.estimates.msd_model import (
+from analysis.estimates.msd.model import (
     BALLISTIC,
     DIFFUSIVE,
     PERSISTENT,

@@ -1,0 +1,110 @@
+"""All estimates of one condition: which estimator needs which."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from analysis.estimates.drift import Drift, Indices, estimate_drift, estimate_indices
+from analysis.estimates.efficiency import Efficiency, estimate_efficiency
+from analysis.estimates.events import Arrival, Reorientation, estimate_arrival, estimate_reorientation
+from analysis.estimates.maps import Maps, choose_map_lags, estimate_maps, map_extents
+from analysis.estimates.msd.curve import Msd, estimate_msd
+from analysis.estimates.msd.regimes import MsdFit, fit_msd
+from analysis.estimates.mvacf import Mvacf, choose_deltas, estimate_mvacf
+from analysis.estimates.observations import Observations
+from analysis.estimates.polarization import (
+    PolarizedMotion,
+    estimate_polarized_motion,
+    estimate_theta,
+    is_unpolarized,
+)
+from analysis.estimates.quantities import Curve, Estimate, estimates_in
+from analysis.reduce.passes import Reduced
+from analysis.reduce.sums import Detail
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A condition's results. The last three need the second pass, which `detail` asks for.
+
+    Attributes:
+        map_lags: The index of each map's lag, by its label.
+    """
+
+    drift: Drift
+    indices: Indices
+    msd: Msd
+    fit: MsdFit
+    polarized: PolarizedMotion
+    efficiency: Efficiency
+    reorientation: Reorientation | None
+    map_lags: dict[str, int]
+    detail: Detail
+    mvacf: Mvacf | None = None
+    theta: Curve | None = None
+    maps: Maps | None = None
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        first = self.drift, self.indices, self.msd, self.fit, self.polarized, self.efficiency
+        return estimates_in(*first, self.reorientation, self.mvacf)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A condition's sums and results. It has no `motion` if no track is usable, as when all broke early."""
+
+    reduced: Reduced
+    seed: int
+    motion: Motion | None
+    arrival: Arrival | None
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        return (self.motion.estimates if self.motion else {}) | estimates_in(self.arrival)
+
+    def observations(self) -> Observations:
+        return Observations(self.reduced, self.seed)
+
+
+def measure(reduced: Reduced, seed: int) -> Measurement:
+    """The task that follows the first pass."""
+    motion = estimate_motion(Observations(reduced, seed)) if reduced.n_tracks else None
+    arrives = reduced.condition.target is not None and reduced.records
+    arrival = estimate_arrival(reduced.records, reduced.condition.dt, seed) if arrives else None
+    return Measurement(reduced, seed, motion, arrival)
+
+
+def estimate_motion(data: Observations) -> Motion:
+    """All that the first pass allows."""
+    drift, msd = estimate_drift(data), estimate_msd(data)
+    polarized = estimate_polarized_motion(data, drift)
+    fit = fit_msd(data, msd, drift, is_unpolarized(polarized.speed_along))
+    map_lags = choose_map_lags(data, fit.P)
+    turn = 1 if drift.turn is None else complex(drift.turn[0]).conjugate()
+    return Motion(
+        drift=drift,
+        indices=estimate_indices(data, drift),
+        msd=msd,
+        fit=fit,
+        polarized=polarized,
+        efficiency=estimate_efficiency(data, polarized.speed_along, drift, fit),
+        reorientation=None if data.condition.switch_time is None else estimate_reorientation(data),
+        map_lags=map_lags,
+        detail=Detail(choose_deltas(data, fit), map_extents(data, map_lags), turn),
+    )
+
+
+def complete(measurement: Measurement, reduced: Reduced) -> Measurement:
+    """The task that follows the second pass."""
+    motion = measurement.motion
+    if motion is None or reduced.maps is None:
+        return measurement
+    data = Observations(reduced, measurement.seed)
+    motion = replace(
+        motion,
+        mvacf=estimate_mvacf(data, motion.drift, motion.fit, motion.detail.deltas),
+        theta=estimate_theta(data),
+        maps=estimate_maps(data, motion.drift, motion.map_lags, reduced.maps),
+    )
+    return replace(measurement, motion=motion)

@@ -1,0 +1,1 @@
+"""The mean squared displacement: its curve, its equation, and what their fit says."""

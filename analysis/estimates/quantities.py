@@ -1,0 +1,154 @@
+"""A number with its interval, or the reason why there is none; and curves of such numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from analysis.estimates.resampling import bounds
+from analysis.reduce.kernels import Floats
+
+#: Columns of equal length, NaN where there is no value.
+Curve = dict[str, Floats]
+
+
+class Reason(StrEnum):
+    """Why a value or a bound is missing. Code tells reasons apart by their members, never by their words."""
+
+    NO_TRACKS = "no track has two points to analyse"
+    NO_DATA = "the tracks hold no data for it"
+    ONE_TRACK = "no interval: that needs at least two tracks"
+    UNBOUNDED = "the data do not bound it on both sides: more or longer tracks would"
+    STILL = "the cells do not move"
+    NO_STEPS = "no track has two consecutive frames"
+    NO_PAIRS = "the gaps leave no pairs of samples at a usable lag"
+    NO_SHORT_LAGS = "it needs motion at two short lags"
+
+    DRIFT_UNTESTED = (
+        "drift cannot be tested: that needs two tracks along a known direction, or three without one"
+    )
+    NO_DRIFT = "no drift detected"
+    NO_LABORATORY_DRIFT = "no drift detected in the laboratory frame"
+    NO_DIRECTION = (
+        "the gradient's direction is unknown, and there is no drift to estimate it from: give --direction"
+    )
+    FLAT_FIELD = "the field is flat wherever the cells were, or they started at the source"
+    NO_CLIMB = "no track moves in a gradient"
+    ZERO_BY_CONSTRUCTION = "it is 0 by construction when the direction is estimated"
+    LOCAL_GRADIENT = "the gradient's direction changes, so motion in the laboratory frame does not give it"
+
+    NO_POLARIZATION = (
+        "the tracks have no polarization: add the columns polarization_x and polarization_y, or "
+        "polarization_angle, or nucleus_x and nucleus_y beside the cell's centroid"
+    )
+    NOT_POLARIZED = "the cells do not polarize: their speed along Π is not detectably above 0"
+    NO_POLARIZED_STEPS = "it needs three consecutive frames with a polarization"
+    NO_ANGLES = "no sample has both Π and a gradient"
+
+    FEW_LAGS = "too few lags to resolve a persistent regime"
+    TOO_SHORT = (
+        "the tracks are too short: the MSD is still in its persistent regime at the longest fitted lag"
+    )
+    NO_PERSISTENCE = "no persistent regime is resolved: the MSD is consistent with diffusion"
+    NO_SHORT_DIFFUSION = "no short-time diffusion is resolved, so S is taken as 0"
+    STEEPEST_AT_START = "without short-time diffusion the MSD is steepest at the shortest lag"
+    NO_PEAK = "the MSD's slope has no peak: the drift takes over before persistence ends"
+    NO_BALLISTIC_REGIME = "the drift is too weak for the MSD to reach its final ballistic regime"
+    NO_PLATEAU = "the tracks are too short to reach the mVACF's plateau"
+    PLATEAU_NOT_POSITIVE = "the mVACF's plateau is not above 0"
+
+    ENDS_BEFORE_SWITCH = "the tracks end before the switch, or too soon after it"
+    TURN_UNTESTED = "turning cannot be told from chance in a single track"
+    NO_TURN = "the cells do not detectably turn toward the new gradient"
+    STILL_TURNING = "the cells are still turning when the tracks end: follow them for longer"
+    FEW_ARRIVE = "fewer than half of the cells arrive while they are followed"
+
+    OTHER_UNITS = "the two conditions have different units"
+    MEDIANS = "medians are not subtracted: compare the arrival curves"
+    CONTROL_LACKS_IT = "the control has no value"
+    CONDITION_LACKS_IT = "this condition has no value"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A number with its 95% interval, or the reason why there is none.
+
+    Attributes:
+        low: None, like `high`, where the data set no bound; `reason` then says why.
+        upper_limit: For a metric without a value, what it stays below at 95% confidence, if that is known.
+    """
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    reason: str | None = None
+    upper_limit: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        always = ("value",) if self.value is None else ("value", "low", "high")
+        items = {each.name: getattr(self, each.name) for each in fields(Metric)}
+        return {key: item for key, item in items.items() if key in always or item is not None}
+
+
+@dataclass(frozen=True)
+class Estimate(Metric):
+    """A metric with the draws behind it: its value, and then its value in each resample.
+
+    Draws of one condition are joint, so arithmetic on them carries the errors along. Without a value there
+    is one draw, NaN.
+    """
+
+    draws: Floats = field(default_factory=lambda: np.full(1, np.nan), repr=False, compare=False)
+
+    @classmethod
+    def of(cls, draws: Floats, otherwise: str | None = Reason.NO_DATA) -> Estimate:
+        """The estimate from some draws, or the reason `otherwise` if the first is not a finite number."""
+        if not np.isfinite(draws[0]):
+            return cls.missing(otherwise)
+        low, high = (float(bound) for bound in bounds(draws))
+        reason = Reason.ONE_TRACK if np.isnan(low) else None if np.isfinite(high - low) else Reason.UNBOUNDED
+        return cls(float(draws[0]), _finite(low), _finite(high), reason, draws=draws.copy())
+
+    @classmethod
+    def missing(cls, reason: str | None, upper_limit: float | None = None) -> Estimate:
+        return cls(None, reason=reason, upper_limit=_finite(upper_limit))
+
+    @property
+    def known(self) -> bool:
+        return self.value is not None
+
+    def without_draws(self) -> Metric:
+        return Metric(self.value, self.low, self.high, self.reason, self.upper_limit)
+
+
+def _finite(number: float | None) -> float | None:
+    return float(number) if number is not None and np.isfinite(number) else None
+
+
+def curve(given: Curve, **series: Floats) -> Curve:
+    """Columns that are `given`, and draws with their intervals, where any series has a value.
+
+    The bounds of the series `value` are `low` and `high`, and those of any other `x` are `x_low` and
+    `x_high`. Without any value the curve is empty.
+    """
+    kept = np.any([np.isfinite(draws[0]) for draws in series.values()], axis=0)
+    if not kept.any():
+        return {}
+    columns: Curve = {name: np.asarray(values, float)[kept] for name, values in given.items()}
+    for name, draws in series.items():
+        prefix = "" if name == "value" else f"{name}_"
+        columns[name] = draws[0, kept]
+        columns[f"{prefix}low"], columns[f"{prefix}high"] = bounds(draws[:, kept])
+    return columns
+
+
+def estimates_in(*results: Any) -> dict[str, Estimate]:
+    """The estimates among the fields of some results, by name. A result may be None."""
+    found = ((name, item) for result in results if result for name, item in vars(result).items())
+    return {name: item for name, item in found if isinstance(item, Estimate)}

@@ -1,0 +1,123 @@
+"""Cutting conditions into tasks, and gathering what the tasks return."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analysis.data.tracks import Condition, TrackList
+from analysis.reduce.kernels import Integers, Vectors
+from analysis.reduce.samples import Protocol, Record
+from analysis.reduce.sums import Chunk, Detail, Reduction, Sums, first_pass, second_pass
+
+#: A task takes whole tracks until it has this many points.
+POINTS_PER_TASK = 200_000
+
+#: Runs the tasks of a named stage, and returns their results in order.
+Stage = Callable[[str, Sequence[Callable[[], Any]]], list[Any]]
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """What is left of a condition. It is small, so a task can be handed it.
+
+    Attributes:
+        condition: The condition without its tracks.
+        sums: By name, arrays with a row for each of `bundles`.
+        records: One for each track, used or not.
+        paths: The names and thinned paths of a few tracks.
+        maps: The second pass's counts of displacements.
+    """
+
+    condition: Condition
+    protocol: Protocol
+    bundles: list[int]
+    sums: Sums
+    records: list[Record]
+    paths: list[tuple[str, Vectors]]
+    maps: Integers | None = None
+
+    @property
+    def dt(self) -> float:
+        """The time of a lag of 1."""
+        return self.condition.dt * self.protocol.stride
+
+    @property
+    def n_tracks(self) -> int:
+        """How many tracks have two usable points."""
+        return sum(record.points > 0 for record in self.records)
+
+
+def reduce_tracks(conditions: Sequence[Condition], keep_broken: bool, stage: Stage) -> list[Reduced]:
+    """The first pass."""
+
+    def read(jobs: list[tuple[Condition, Protocol]]) -> list[Reduction]:
+        tasks = [[partial(first_pass, chunk) for chunk in _chunks(*job)] for job in jobs]
+        return _gather(stage, "Reading tracks", tasks)
+
+    jobs = [(condition, _protocol(condition, keep_broken)) for condition in conditions]
+    reduced = []
+    for (condition, protocol), first in zip(jobs, read(jobs), strict=True):
+        if (stride := math.gcd(*(record.stride for record in first.records))) > 1:
+            # Only every so many frames exist, so the lags must be counted in those.
+            protocol = replace(protocol, stride=stride)
+            (first,) = read([(condition, protocol)])
+        order, bare = first.canonical_order(), replace(condition, tracks=TrackList(()))
+        reduced.append(Reduced(bare, protocol, order, first.table(order), first.records, first.paths))
+    return reduced
+
+
+def reduce_details(
+    conditions: Sequence[Condition], firsts: Sequence[Reduced], details: Sequence[Detail | None], stage: Stage
+) -> list[Reduced]:
+    """The second pass, of each condition that has a `Detail`."""
+    tasks = [
+        [
+            partial(second_pass, chunk, detail)
+            for chunk in _chunks(
+                condition, replace(first.protocol, uphill=first.protocol.uphill * detail.turn)
+            )
+        ]
+        if detail
+        else []
+        for condition, first, detail in zip(conditions, firsts, details, strict=True)
+    ]
+    return [
+        replace(first, sums=first.sums | second.table(first.bundles), maps=second.maps)
+        for first, second in zip(firsts, _gather(stage, "Correlations and maps", tasks), strict=True)
+    ]
+
+
+def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
+    return Protocol(
+        burn_in=math.ceil(min(condition.burn_in / condition.dt * (1 - 1e-12), 2**62)),
+        keep_broken=keep_broken,
+        uphill=complex(np.exp(1j * np.radians(condition.direction or 0))),
+        switch=None if condition.switch_time is None else condition.switch_time / condition.dt,
+        target=condition.target,
+    )
+
+
+def _chunks(condition: Condition, protocol: Protocol) -> Iterator[Chunk]:
+    sizes = condition.tracks.sizes()
+    start = points = 0
+    for stop, size in enumerate(sizes, 1):
+        points += size
+        if points >= POINTS_PER_TASK or stop == len(sizes):
+            yield Chunk(condition.tracks.part(start, stop), start, len(sizes), protocol)
+            start, points = stop, 0
+
+
+def _gather(stage: Stage, name: str, tasks: Sequence[Sequence[Callable[[], Reduction]]]) -> list[Reduction]:
+    """Run the tasks of all conditions together, and merge each condition's results in the tracks' order."""
+    results = iter(stage(name, [task for own in tasks for task in own]))
+    merged = [Reduction() for _ in tasks]
+    for reduction, own in zip(merged, tasks, strict=True):
+        for _ in own:
+            reduction.absorb(next(results))
+    return merged

@@ -1,0 +1,96 @@
+"""A condition's notes, which say what was understood, and its warnings, which say what to check."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.estimates.drift import Bearing
+from analysis.estimates.motion import Measurement, Motion
+from analysis.reduce.passes import Reduced
+from analysis.report.advice import advise, advise_precision
+from analysis.results.tabulation import Remarks
+
+
+def remarks_on(measurement: Measurement, control: Measurement | None, is_control: bool) -> Remarks:
+    reduced, motion, arrival = measurement.reduced, measurement.motion, measurement.arrival
+    notes = [*reduced.condition.notes, *_track_notes(reduced)]
+    warnings = [*reduced.condition.warnings, *_track_warnings(reduced)]
+    advised = None
+    if arrival:
+        notes.append(
+            f"{arrival.arrived} of {len(reduced.records)} cells arrived at the source. Arrival is timed from "
+            "each track's first frame. Once a cell has arrived, its direction no longer counts."
+        )
+    if motion:
+        data = measurement.observations()
+        notes += _motion_notes(motion)
+        warnings += advise(data, motion)
+        # No drift is what a control is expected to show.
+        if (motion.drift.detected or not is_control) and (
+            advice := advise_precision(data, motion.efficiency)
+        ):
+            warnings.append(advice[0])
+            advised = advice[1]
+    if control:
+        warnings += _control_warnings(reduced, control.reduced)
+    return Remarks(tuple(notes), tuple(warnings), advised)
+
+
+def _track_notes(reduced: Reduced) -> Iterator[str]:
+    condition, total = reduced.condition, len(reduced.records)
+    if condition.burn_in:
+        yield f"The first {condition.burn_in:g} {condition.units.time} of each track are discarded."
+    if reduced.protocol.stride > 1:
+        yield f"Samples are {reduced.protocol.stride} frames apart, so that is the shortest lag."
+    if 0 < reduced.n_tracks < total:
+        yield f"{total - reduced.n_tracks} of {total} tracks are left out: they have under two usable points."
+
+
+def _track_warnings(reduced: Reduced) -> Iterator[str]:
+    if broken := sum(record.broken for record in reduced.records):
+        fate = (
+            "They are kept whole, so the averages include broken cells."
+            if reduced.protocol.keep_broken
+            else "Each is analysed up to its break; a lower protrusion strength makes breaks rarer."
+        )
+        yield f"{broken} of {len(reduced.records)} cells broke. {fate}"
+    if not reduced.n_tracks:
+        yield "No track has two points to analyse. Record longer, or lower --burn-in."
+
+
+def _motion_notes(motion: Motion) -> Iterator[str]:
+    if motion.drift.bearing is Bearing.LOCAL:
+        yield (
+            "Directions are measured from the local gradient, which changes with place or time. "
+            "The MSD is still that of the laboratory frame, so D and P include the guided motion."
+        )
+    elif motion.drift.bearing is Bearing.ESTIMATED:
+        yield (
+            "The gradient's direction was not given. It is taken as that of the drift, "
+            f"{motion.drift.gradient_degrees:.1f}° from +x toward +y; the drift test allows for that choice. "
+            "Give --direction if you know it."
+        )
+    elif motion.drift.bearing is Bearing.UNKNOWN:
+        yield (
+            "The gradient's direction was not given, and there is no drift to estimate it from. "
+            "Angles and maps are drawn from +x."
+        )
+    if motion.efficiency.extrapolated:
+        yield "The time step is not short against P, so V_d is extrapolated to δ = 0 from 1 and 2 frames."
+    if motion.efficiency.route == "mean_displacement":
+        yield (
+            "ε uses the mean displacement along the gradient for V_T, not the MSD fit, because "
+            f"{motion.fit.terminal_speed.reason}."
+        )
+
+
+def _control_warnings(reduced: Reduced, control: Reduced) -> Iterator[str]:
+    if reduced.condition.units == control.condition.units and not np.isclose(
+        reduced.dt, control.dt, rtol=1e-3
+    ):
+        yield (
+            "The control has another time step. Speeds over one frame, the indices and C_rr depend on it, "
+            "so do not read their differences."
+        )
