@@ -10,6 +10,7 @@ out: null             # the run's folder; null is runs/<experiment>
 replicas: 10          # per condition
 steps: 100000         # Monte Carlo steps per replica
 sample_every: 1
+record: full          # or lean: bursts of samples, in under a tenth of the bytes
 seed: 0
 workers: null         # threads per process; null is every core, or each rank's share
 analyze: true
@@ -18,6 +19,14 @@ sampler: interface    # or reference: the same process, a hundred times slower
 
 sweep: {}             # key: [values]; every combination is a condition
 
+precision:            # add replicas until ε's 95% interval has this half-width
+  efficiency: null
+  max_replicas: 1000
+units:                # for the analysis; null is voxels and steps
+  voxel_size: null    # in `length`
+  step_duration: null # in `time`
+  length: null
+  time: null
 checkpoint:
   every_seconds: 30
 storage:

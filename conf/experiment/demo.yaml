@@ -2,6 +2,7 @@
 # The paper's most efficient cell, with a gradient and without.
 replicas: 24
 steps: 100000
+record: lean
 cell:
   lamellipodium_fraction: 0.05
   protrusion: 125

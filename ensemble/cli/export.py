@@ -15,9 +15,9 @@ from ensemble.errors import DONE, InputError
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural
 from ensemble.store.layout import replacing
-from ensemble.store.reader import open_run, saved_replicas
+from ensemble.store.reader import lattice_conditions, open_run, saved_replicas
 from ensemble.store.saved import SavedReplica
-from ensemble.store.tracks import first_broken_sample, gradient, polarization
+from ensemble.store.tracks import first_broken_frame, gradient, polarization
 
 EXPORT_VERSION = 1
 HEADER = (
@@ -39,10 +39,10 @@ def _lines(condition: Condition, index: int, saved: SavedReplica) -> Iterator[li
     before = _cells(condition.name, index)
     after = _cells(condition.control, condition.switch_time, *place, EXPORT_VERSION)
     numbers = ",".join(["%d", *["%r"] * 4, *["%r,%r,%r,%d"] * 3, "%d", "%r", "%r"])
-    broken_at, done = first_broken_sample(saved, every), 0
-    for block in saved.blocks(every):
-        for rows in np.split(block, range(_ROWS_AT_ONCE, len(block), _ROWS_AT_ONCE)):
-            frames = np.arange(done, done := done + len(rows))
+    broken_at = first_broken_frame(saved)
+    for block_frames, block in saved.blocks():
+        cuts = range(_ROWS_AT_ONCE, len(block), _ROWS_AT_ONCE)
+        for frames, rows in zip(np.split(block_frames, cuts), np.split(block, cuts), strict=True):
             broken = frames >= (np.inf if broken_at is None else broken_at)
             parts = frames * every, centre(rows), polarization(rows), rows[:, :GRADIENT_ANGLE], broken
             table = np.column_stack([*parts, gradient(rows)]).tolist()
@@ -60,7 +60,7 @@ def _check_target(out: Path) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     run, out, progress = open_run(arguments.run), arguments.out, Progress()
-    conditions = run.conditions()
+    conditions = lattice_conditions(run)
     total = sum(sum(condition.tracks.sizes()) for condition in conditions)
 
     def write(file: TextIO) -> None:

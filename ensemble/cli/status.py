@@ -6,9 +6,10 @@ import argparse
 from collections import Counter
 
 from ensemble.errors import DONE
-from ensemble.progress import duration, plural
+from ensemble.progress import duration
 from ensemble.store.lock import is_running, read_holder
-from ensemble.store.reader import Run, open_run, saved_replicas
+from ensemble.store.quota import describe_size
+from ensemble.store.reader import Run, open_run, precision_outcome, saved_replicas
 
 
 def _outlook(run: Run) -> str:
@@ -26,17 +27,19 @@ def _outlook(run: Run) -> str:
 
 def main(arguments: argparse.Namespace) -> int:
     run = open_run(arguments.run)
-    counts = map(plural, (len(run.names), run.replicas, run.steps), ("condition", "replica", "step"))
-    print(f"{run.path}: {' × '.join(counts)}, {_outlook(run)}.\n")
+    print(f"{run.path}: {describe_size(run.replica_counts, run.steps)}, {_outlook(run)}.\n")
     rows = [("#", "condition", "saved", "finished", "broken")]
-    for number, name in enumerate(run.names):
+    for number, (name, asked) in enumerate(zip(run.names, run.replica_counts, strict=True)):
         replicas = [saved for _, saved in saved_replicas(run, number)]
         kinds = Counter(min(saved.breaks, key=saved.breaks.__getitem__) for saved in replicas if saved.breaks)
         detail = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in kinds.items())
-        share = sum(saved.step for saved in replicas) / (run.replicas * run.steps)
+        share = sum(saved.step for saved in replicas) / (asked * run.steps)
         finished = sum(saved.step == run.steps for saved in replicas)
-        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{run.replicas}", detail or "0"))
+        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{asked}", detail or "0"))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+    outcomes = [(name, precision_outcome(run, number)) for number, name in enumerate(run.names)]
+    if lines := [f"{name} {outcome}." for name, outcome in outcomes if outcome]:
+        print("", *lines, sep="\n")
     return DONE

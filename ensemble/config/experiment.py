@@ -95,14 +95,16 @@ class Experiment:
         out, array = Path(str(self.settings.out)).expanduser(), self.settings.array
         return out if array.count == 1 else out / f"part-{array.index:04d}"
 
-    @property
-    def replicas(self) -> range:
-        """The indices that this job simulates, in each condition."""
-        return range(self.settings.array.index, self.settings.replicas, self.settings.array.count)
+    def indices(self, replicas: int) -> range:
+        """The replicas that this job simulates, of a condition that has so many."""
+        return range(self.settings.array.index, replicas, self.settings.array.count)
 
     def check(self) -> None:
         settings = self.settings
         walltime_seconds(settings.walltime)
+        settings.units.check()
+        if settings.precision.efficiency is not None:
+            self._check_precision()
         for key, value, most, what in (
             ("sample_every", settings.sample_every, settings.steps, "steps"),
             ("array.index", settings.array.index, settings.array.count - 1, "array.count − 1"),
@@ -119,3 +121,17 @@ class Experiment:
                     "List each value once; for more cells, raise replicas."
                 )
             seen[identity] = condition.name
+
+    def _check_precision(self) -> None:
+        settings, most = self.settings, MAX_REPLICAS // len(self.conditions)
+        if settings.array.count > 1:
+            raise InputError(
+                "precision.efficiency does not work in a job array: each decision needs all of a condition's "
+                "replicas, and an array's jobs never meet. Run one job, on as many MPI ranks as you like, "
+                "or set precision.efficiency=null and choose replicas."
+            )
+        if not settings.replicas <= settings.precision.max_replicas <= most:
+            raise InputError(
+                f"precision.max_replicas={settings.precision.max_replicas} is not allowed: it must be from "
+                f"{settings.replicas:,} (replicas, the least number) to {most:,} (a million in all)."
+            )

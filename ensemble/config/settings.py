@@ -36,15 +36,44 @@ class JobArray:
 
 
 @dataclass(frozen=True)
+class Precision:
+    """Each condition gets replicas until ε's 95% interval has the half-width `efficiency`."""
+
+    efficiency: float | None = real(None, 0, 100, above=True)
+    max_replicas: int = whole(1000, 1, MAX_REPLICAS)
+
+
+@dataclass(frozen=True)
+class ReportUnits:
+    """The size of a voxel in `length` and of a step in `time`, for the analysis alone."""
+
+    voxel_size: float | None = real(None, 1e-15, 1e15)
+    step_duration: float | None = real(None, 1e-15, 1e15)
+    length: str | None = text(None)
+    time: str | None = text(None)
+
+    def check(self) -> None:
+        for size, name, example in (("voxel_size", "length", "um"), ("step_duration", "time", "s")):
+            if (getattr(self, size) is None) != (not getattr(self, name)):
+                raise InputError(
+                    f"units.{size} and units.{name} go together: give both, as in units.{size}=0.5 "
+                    f"units.{name}={example}, or neither."
+                )
+
+
+@dataclass(frozen=True)
 class Settings:
     out: str | None = text(None)
     replicas: int = whole(10, 1, MAX_REPLICAS)
     steps: int = whole(100_000, 1, MAX_STEPS)
     sample_every: int = whole(1, 1, MAX_STEPS)
+    record: str = choice("full", "lean")
     seed: int = whole(0, 0, 2**63 - 1)
     workers: int | None = whole(None, 1, 1024)
     analyze: bool = switch(True)
     walltime: str | None = text(None)
+    precision: Precision = field(default_factory=Precision)
+    units: ReportUnits = field(default_factory=ReportUnits)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     storage: Storage = field(default_factory=Storage)
     snapshots: Snapshots = field(default_factory=Snapshots)

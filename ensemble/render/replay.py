@@ -17,6 +17,7 @@ from ensemble.progress import Progress, plural
 from ensemble.render.frame import Array, Frame, unwrap
 from ensemble.render.request import Subject, Timeline, show_progress
 from ensemble.render.stored import StoredSamples
+from ensemble.store.layout import BEFORE_START
 
 
 def _without_replay(timeline: Timeline) -> str:
@@ -49,10 +50,10 @@ def model_to_replay(subject: Subject, timeline: Timeline, function: str | None) 
     return dataclasses.replace(model, field=given)
 
 
-def _first_difference(replayed: Array, stored: Array) -> int | None:
+def _first_difference(replayed: Array, stored: Array, rounding: float) -> int | None:
     """Centres and volumes are exact on any CPU. The gradient's angle is not, so it is left out."""
     ours, theirs = replayed[:, :GRADIENT_ANGLE], stored[:, :GRADIENT_ANGLE]
-    differs = ((ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))).any(axis=1)
+    differs = ~np.isclose(ours, theirs, rtol=0, atol=rounding, equal_nan=True).all(axis=1)
     return int(differs.argmax()) if differs.any() else None
 
 
@@ -60,22 +61,25 @@ def replayed_frames(
     subject: Subject, model: Model, steps: Sequence[int], progress: Progress
 ) -> Iterator[Frame]:
     """The frames of any saved steps. Every sample on the way must equal the stored one."""
-    every, stored = subject.run.sample_every, StoredSamples(subject)
+    layout, stored = subject.saved.rows, StoredSamples(subject)
+    schedule = layout.schedule
 
-    def check(rows: Array, first: int) -> None:
-        if (row := _first_difference(rows, stored.rows(first, len(rows)))) is not None:
+    def check(samples: Array, after: int, step: int) -> None:
+        rows, first = schedule.thin(samples, after, step), schedule.count(after)
+        if (row := _first_difference(rows, stored.rows(first, len(rows)), layout.rounding)) is not None:
+            differing = schedule.frames(first, first + len(rows))[row] * schedule.every
             raise RunError(
-                f"The replay differs from the stored samples at step {(first + row) * every}, so it would "
+                f"The replay differs from the stored samples at step {differing}, so it would "
                 "show another cell. Render with the release of cpm-ensemble (and the custom field, if any) "
                 "that made the run, or simulate again with snapshots.every=N."
             )
 
     load_kernels([model.sampler], progress.say)
     replica = Replica(model, replica_seed(subject.seed, model, subject.index))
-    check(replica.sample(), 0)
+    check(replica.sample(), BEFORE_START, 0)
     for step in steps:
         while replica.step < step:
-            first = replica.step // every + 1
-            check(replica.advance(min(step, replica.step + replica.sampler.epoch), every), first)
+            after, until = replica.step, min(step, replica.step + replica.sampler.epoch)
+            check(replica.advance(until, schedule.every), after, until)
             show_progress(progress, replica.step, steps)
         yield unwrap(step, replica.lattice(), replica.sample())

@@ -57,6 +57,8 @@ def show_progress(progress: Progress, step: int, steps: Sequence[int]) -> None:
 
 def choose_subject(run: Run, condition: int | str, replica: int) -> Subject:
     named, seed, saved = recipe(run, condition, replica)
+    if replica >= (count := run.replica_counts[run.names.index(named.name)]):
+        raise InputError(f"{named.name} has no replica {replica}: it must be from 0 to {count - 1}.")
     if saved.step < 0:
         raise InputError(
             f"Nothing is saved yet of replica {replica} of {named.name}. Choose another --replica or "
@@ -69,7 +71,8 @@ def _snapshot_period(subject: Subject) -> int | None:
     """The steps between those snapshots that have a sample, which alone says where the cell is."""
     snapshots = subject.run.snapshots(subject.condition.name, subject.index)
     steps = [step for step, _ in itertools.islice(snapshots, 2)]
-    return math.lcm(steps[1], subject.run.sample_every) if len(steps) == 2 else None
+    schedule = subject.saved.rows.schedule
+    return math.lcm(steps[1], schedule.every * schedule.regular) if len(steps) == 2 else None
 
 
 def _spread(start: int, stop: int, frames: int, period: int) -> tuple[int, ...]:

@@ -22,7 +22,7 @@ class StoredSamples:
     """Reads a replica's samples forward, holding one block at a time."""
 
     def __init__(self, subject: Subject) -> None:
-        self._blocks = subject.saved.blocks(subject.run.sample_every)
+        self._blocks = (samples for _, samples in subject.saved.blocks())
         self._block, self._first = np.empty((0, len(COLUMNS))), 0
 
     def rows(self, first: int, count: int = 1) -> Array:
@@ -50,14 +50,16 @@ class Trail(NamedTuple):
 
 def read_trail(subject: Subject, start: int, stop: int) -> Trail:
     """The path between two steps, thinned to what a picture can show."""
-    every = subject.run.sample_every
-    first, last = -(-start // every), stop // every
+    schedule = subject.saved.rows.schedule
+    first, last = schedule.count(start - 1), schedule.count(stop) - 1
     numbers = np.unique(np.linspace(first, last, _TRAIL_POINTS * (first <= last)).round().astype(np.int64))
-    points, done = [], 0
-    for block in subject.saved.blocks(every):  # to the end, where the checksum is tested
-        points.append(centre(block[numbers[(numbers >= done) & (numbers < done + len(block))] - done]))
+    shown, points, done = [], [], 0
+    for frames, block in subject.saved.blocks():  # to the end, where the checksum is tested
+        rows = numbers[(numbers >= done) & (numbers < done + len(block))] - done
+        shown.append(frames[rows])
+        points.append(centre(block[rows]))
         done += len(block)
-    steps, path = numbers * every, np.concatenate(points)
+    steps, path = np.concatenate(shown) * schedule.every, np.concatenate(points)
     present = np.isfinite(path[:, 0])
     return Trail(steps[present], path[present])
 
@@ -69,7 +71,7 @@ def stored_frames(subject: Subject, steps: Sequence[int], progress: Progress) ->
         while (snapshot := next(snapshots))[0] < step:
             show_progress(progress, snapshot[0], steps)
         lattice = snapshot[1]
-        sample = samples.rows(step // subject.run.sample_every)
+        sample = samples.rows(subject.saved.rows.schedule.count(step) - 1)
         volumes = np.bincount(lattice.ravel(), minlength=NUCLEUS + 1)[CYTOPLASM : NUCLEUS + 1]
         if (volumes != sample[0, VOLUME::PER_COMPARTMENT]).any():
             raise InputError(

@@ -1,9 +1,14 @@
-"""One job on a run: take the folder, plan what is left, simulate it and publish the index."""
+"""One job on a run: take the folder, plan what is left, simulate it and publish the index.
+
+A run to a precision takes several rounds of planning and simulating. Any other takes one.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
+import itertools
 import shutil
 import time
 from collections.abc import Callable
@@ -12,7 +17,7 @@ from typing import NamedTuple
 import h5py
 
 from ensemble.config.experiment import Experiment
-from ensemble.config.settings import walltime_seconds
+from ensemble.config.settings import Settings, walltime_seconds
 from ensemble.errors import InputError
 from ensemble.model.replica import load_kernels
 from ensemble.progress import Progress, duration, plural, size
@@ -21,11 +26,14 @@ from ensemble.run.loop import Loop, Tally
 from ensemble.run.plan import Task, pending_tasks, share_out
 from ensemble.run.provenance import describe_job
 from ensemble.run.signals import StopRequest
+from ensemble.run.survey import Survey
 from ensemble.run.team import Team, join_team
 from ensemble.run.worker import Workers
-from ensemble.store.continuity import check_folder, check_size
+from ensemble.store.continuity import check_folder, check_size, replica_bytes
+from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
-from ensemble.store.manifest import Manifest
+from ensemble.store.layout import DATA, data_file_name
+from ensemble.store.quota import Outcome, describe_size
 from ensemble.store.writer import Writer
 
 
@@ -54,11 +62,11 @@ def storage_mode(experiment: Experiment, team: Team) -> tuple[str, str]:
 
 
 class Plan(NamedTuple):
-    """What the leader tells the other ranks. Each has its own models, which may hold a user's function."""
+    """What the leader tells the other ranks about a round."""
 
     run_id: str
     job: int
-    order: list[int]  # the experiment's conditions, in the order in which the run numbers them
+    number: int
     shares: list[list[Task]]
 
 
@@ -70,56 +78,128 @@ class Job:
         self._folder = RunFolder(experiment.folder)
         self._threads = experiment.settings.workers or usable_cores()
 
-    def run(self, started: float) -> bool:
-        """`started` is the time.monotonic() from which the walltime counts."""
+    def run(self, started: float, begun: Callable[[Experiment], None] | None = None) -> bool:
+        """`started` is the time.monotonic() from which the walltime counts.
+
+        The leader calls `begun` with the run's whole experiment, once it holds the folder.
+        """
         team = self._team
-        mode, reason = storage_mode(self._experiment, team)
-        threads = team.gather(self._threads)
+        self._deadline = started + walltime_seconds(self._experiment.settings.walltime)
+        storage = storage_mode(self._experiment, team)
         with contextlib.ExitStack() as stack:
-            plan = team.by_leader(lambda: self._plan(stack, threads, mode))
+            settings, order = team.by_leader(lambda: self._begin(stack))
+            if begun:
+                team.by_leader(lambda: begun(self._folder.manifest.swept))
+            # Each rank keeps its own models, which may hold a user's function.
+            conditions = tuple(self._experiment.conditions[number] for number in order)
+            self._experiment = Experiment(settings, conditions)
+            complete = self._run_rounds(storage)
+            team.by_leader(self._folder.publish)
+            if complete and team.leads:
+                self._say_outcomes()
+            return complete
+
+    def _begin(self, stack: contextlib.ExitStack) -> tuple[Settings, list[int]]:
+        """Take the folder. Returns the run's settings, and its order of the experiment's conditions."""
+        asked, folder = self._experiment, self._folder
+        check_size(asked)
+        check_folder(asked)
+        stack.callback(folder.take().release)
+        self._progress.log = folder.log
+        folder.begin(asked)
+        run = folder.manifest.experiment
+        if run.settings.record != asked.settings.record:
+            self._progress.say(f"{folder.path} was begun in format 1, so it keeps its full record.")
+        numbers = {condition.identity: number for number, condition in enumerate(asked.conditions)}
+        return run.settings, [numbers[condition.identity] for condition in run.conditions]
+
+    def _run_rounds(self, storage: tuple[str, str]) -> bool:
+        team, threads = self._team, self._team.gather(self._threads)
+        survey = Survey(self._experiment, team, self._folder, self._threads)
+        for number in itertools.count(1):
+            survey.update_quotas()
+            plan = team.by_leader(functools.partial(self._plan, number, threads, storage))
             if not any(plan.shares):
-                self._progress.say(f"{self._folder.path} is complete: nothing is left to simulate.")
-                team.by_leader(self._folder.publish)
-                return True
-            self._announce(plan, threads, f"{mode} ({reason})")
-            conditions = tuple(self._experiment.conditions[number] for number in plan.order)
-            self._experiment = dataclasses.replace(self._experiment, conditions=conditions)
-            team.by_leader(self._load_kernels)
-            team.together(self._load_kernels)
-            return self._simulate(plan, self._open_writer(plan, mode), started)
+                break
+            if number == 1:
+                team.by_leader(self._load_kernels)
+                team.together(self._load_kernels)
+            elif self._agree_to_stop():
+                return False
+            if not self._simulate(plan, self._open_writer(plan, storage[0])):
+                self._agree_to_stop()
+                return False
+        if number == 1:
+            self._progress.say(f"{self._folder.path} is complete: nothing is left to simulate.")
+        else:
+            self._share_stop_request()
+        return True
 
-    def _plan(self, stack: contextlib.ExitStack, threads: list[int], mode: str) -> Plan:
-        check_size(self._experiment)
-        check_folder(self._experiment)
-        stack.callback(self._folder.take().release)
-        self._progress.log = self._folder.log
-        order, saved = self._folder.begin(self._experiment)
-        manifest = self._folder.manifest
-        shares = share_out(pending_tasks(manifest.experiment, saved), threads)
-        if any(shares):
-            self._folder.add_job(describe_job(self._team, threads, mode))
-        return Plan(manifest.run_id, len(self._folder.manifest.jobs), order, shares)
+    def _should_stop(self) -> bool:
+        if time.monotonic() >= self._deadline:
+            self._stop.ask("walltime")
+        return self._stop.reason is not None
 
-    def _announce(self, plan: Plan, threads: list[int], storage: str) -> None:
-        if not self._team.leads:
-            return
-        experiment, tasks = self._experiment, [task for share in plan.shares for task in share]
-        counts = len(experiment.conditions), len(experiment.replicas), experiment.settings.steps
-        self._progress.say(
-            " × ".join(map(plural, counts, ("condition", "replica", "step"))) + f" into {self._folder.path}"
-        )
-        if (left := sum(task.steps for task in tasks) / (counts[0] * counts[1] * counts[2])) < 1:
+    def _share_stop_request(self) -> None:
+        for reason in filter(None, self._team.gather(self._stop.reason)):
+            self._stop.ask(reason)
+
+    def _agree_to_stop(self) -> bool:
+        """Whether any rank should stop. All get the same answer, whenever a signal arrives."""
+        stopping = any(self._team.gather(self._should_stop()))
+        self._share_stop_request()
+        return stopping
+
+    def _plan(self, number: int, threads: list[int], storage: tuple[str, str]) -> Plan:
+        folder = self._folder
+        tasks = pending_tasks(folder.manifest, folder.saved)
+        if tasks and number == 1:
+            folder.add_job(describe_job(self._team, threads, storage[0]))
+            self._announce(tasks, threads, "{} ({})".format(*storage))
+        elif tasks:
+            conditions = plural(len({task.segment.condition for task in tasks}), "condition")
+            self._progress.say(
+                f"Round {number}: {plural(len(tasks), 'more replica')} for {conditions}, "
+                f"about {size(self._bytes_for(tasks))}."
+            )
+        if tasks:
+            self._check_room(tasks)
+        return Plan(folder.manifest.run_id, len(folder.manifest.jobs), number, share_out(tasks, threads))
+
+    def _bytes_for(self, tasks: list[Task]) -> float:
+        settings = self._experiment.settings
+        sizes = [replica_bytes(settings, condition.model) for condition in self._experiment.conditions]
+        return sum(sizes[task.segment.condition] * task.steps / settings.steps for task in tasks)
+
+    def _announce(self, tasks: list[Task], threads: list[int], storage: str) -> None:
+        experiment, settings = self._experiment, self._experiment.settings
+        counts = [len(experiment.indices(quota.replicas)) for quota in self._folder.manifest.quotas]
+        self._progress.say(f"{describe_size(counts, settings.steps)} into {self._folder.path}")
+        if (left := sum(task.steps for task in tasks) / (sum(counts) * settings.steps)) < 1:
             self._progress.say(f"Resuming: {1 - left:.0%} is already saved.")
-        needed, free = check_size(experiment) * left, shutil.disk_usage(self._folder.path).free
         self._progress.say(
             f"{plural(self._team.size, 'rank')}, {plural(sum(threads), 'worker')}; "
-            f"storage is {storage}, about {size(needed)}."
+            f"storage is {storage}, about {size(self._bytes_for(tasks))}."
         )
-        if needed > free:
+        if settings.precision.efficiency is not None:
+            self._progress.say(
+                f"Further rounds then add replicas until ε is known to ±{settings.precision.efficiency:g}, "
+                f"up to {settings.precision.max_replicas:,} in a condition."
+            )
+
+    def _check_room(self, tasks: list[Task]) -> None:
+        if self._bytes_for(tasks) > (free := shutil.disk_usage(self._folder.path).free):
             self._progress.say(
                 f"Warning: only {size(free)} of disk is free. The job will stop when that is used up, "
-                "and keep what it has saved. A larger sample_every takes less."
+                "and keep what it has saved. A run with record=lean or a larger sample_every takes less."
             )
+
+    def _say_outcomes(self) -> None:
+        manifest = self._folder.manifest
+        for number in manifest.sweep_order:
+            if (quota := manifest.quotas[number]).outcome is not Outcome.NOT_ASKED:
+                name = manifest.experiment.conditions[number].name
+                self._progress.say(f"{name} {quota.explain(self._experiment.settings.precision)}.")
 
     def _load_kernels(self) -> None:
         load_kernels(
@@ -128,29 +208,29 @@ class Job:
 
     def _open_writer(self, plan: Plan, mode: str) -> Writer | None:
         """Create the data files, list them in the index, and only then open them."""
-        team, folder, manifest = self._team, self._folder, Manifest(plan.run_id, self._experiment, (), ())
-        segments = [[task.segment for task in share] for share in plan.shares]
+        team, folder = self._team, self._folder
+
+        def create(rank: int | None, tasks: list[Task]) -> str:
+            name, segments = data_file_name(plan.job, plan.number, rank), [task.segment for task in tasks]
+            create_data_file(folder.path / DATA / name, plan.run_id, self._experiment, segments)
+            return name
+
         if mode == "mpio":
-            everyone = [segment for share in segments for segment in share]
-            name = team.by_leader(lambda: folder.create(manifest, plan.job, None, everyone))
+            name = team.by_leader(lambda: create(None, [task for share in plan.shares for task in share]))
             team.by_leader(lambda: folder.add_files([name]))
             return team.together(lambda: folder.writer(name, team.communicator))
-        mine = segments[team.rank]
-        own = team.together(lambda: folder.create(manifest, plan.job, team.rank, mine) if mine else None)
+        mine = plan.shares[team.rank]
+        own = team.together(lambda: create(team.rank, mine) if mine else None)
         names = list(filter(None, team.gather(own)))
         team.by_leader(lambda: folder.add_files(names))
         return team.together(lambda: folder.writer(own) if own else None)
 
-    def _simulate(self, plan: Plan, writer: Writer | None, started: float) -> bool:
+    def _simulate(self, plan: Plan, writer: Writer | None) -> bool:
+        """Whether the round was simulated to its end."""
         team, settings, tasks = self._team, self._experiment.settings, plan.shares[self._team.rank]
         steps = sum(task.steps for share in plan.shares for task in share)
         cost = sum(task.steps * task.cost for share in plan.shares for task in share)
-        deadline, began = started + walltime_seconds(settings.walltime), time.monotonic()
-
-        def should_stop() -> bool:
-            if time.monotonic() >= deadline:
-                self._stop.ask("walltime")
-            return self._stop.reason is not None
+        began = time.monotonic()
 
         def show(total: Tally) -> None:
             if team.leads and total.cost:
@@ -159,19 +239,17 @@ class Job:
                 self._progress.show("Simulating", total.cost, cost, f"{duration(left)} left")
 
         loop = Loop(team, Workers(self._experiment, tasks, self._threads), tasks, writer)
-        total = loop.run(settings.checkpoint.every_seconds, should_stop, show)
+        total = loop.run(settings.checkpoint.every_seconds, self._should_stop, show)
         elapsed = time.monotonic() - began
         self._progress.close()
         self._finish(writer, loop.failure)
         self._progress.say(
             f"Simulated {total.steps:,.0f} steps in {elapsed:.1f} s ({total.steps / elapsed:,.0f} steps/s)."
         )
-        for reason in filter(None, team.gather(self._stop.reason)):
-            self._stop.ask(reason)
         return total.steps == steps
 
     def _finish(self, writer: Writer | None, failure: Exception | None) -> None:
-        """Close the files and publish what is saved, even after a failure, which is then raised."""
+        """Close the files. After a failure, publish what is saved, and then raise it."""
 
         def close() -> None:
             try:
@@ -187,4 +265,4 @@ class Job:
             with contextlib.suppress(Exception):
                 self._team.by_leader(self._folder.publish)
             raise
-        self._team.by_leader(self._folder.publish)
+        self._team.by_leader(self._folder.refresh)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import heapq
 from typing import NamedTuple
 
-from ensemble.config.experiment import Experiment
 from ensemble.model.lattice import cell_volume, geometry
 from ensemble.model.parameters import Model
 from ensemble.store.layout import Segment
+from ensemble.store.manifest import Manifest
 from ensemble.store.saved import SavedCheckpoint, SavedReplica
 
 
@@ -29,16 +29,16 @@ def step_cost(model: Model) -> float:
     return 20 * model.cell.radius**2 + 2 * model.cell.lamellipodium_fraction * cell_volume(model)
 
 
-def pending_tasks(experiment: Experiment, saved: dict[tuple[int, int], SavedReplica]) -> list[Task]:
-    costs = [step_cost(condition.model) for condition in experiment.conditions]
-    tasks = []
-    for replica in experiment.replicas:
-        for condition, cost in enumerate(costs):
-            done = saved.get((condition, replica), SavedReplica())
+def pending_tasks(manifest: Manifest, saved: dict[tuple[int, int], SavedReplica]) -> list[Task]:
+    experiment, tasks = manifest.experiment, []
+    for number, (condition, quota) in enumerate(zip(experiment.conditions, manifest.quotas, strict=True)):
+        cost = step_cost(condition.model)
+        for replica in experiment.indices(quota.replicas):
+            done = saved.get((number, replica), SavedReplica())
             if done.step < experiment.settings.steps:
-                segment = Segment(condition, replica, done.step, experiment.settings.steps)
+                segment = Segment(number, replica, done.step, experiment.settings.steps)
                 tasks.append(Task(segment, done.checkpoint, cost))
-    return tasks
+    return sorted(tasks, key=lambda task: task.segment.replica)
 
 
 def share_out(tasks: list[Task], workers: list[int]) -> list[list[Task]]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ensemble.config.experiment import Experiment, replica_seed
 from ensemble.model.replica import Replica
 from ensemble.run.plan import Task
+from ensemble.store.rows import rows_of
 from ensemble.store.writer import Block
 
 # A block ends after so long or so many bytes. Each costs a checkpoint, of about a millisecond.
@@ -28,6 +29,7 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
     seed = replica_seed(settings.seed, model, segment.replica)
     replica = Replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
     replica.skip_to(segment.after)
+    rows, written = rows_of(settings, model), segment.after
 
     samples: list[NDArray[np.float64]] = [replica.sample()] if segment.after < 0 else []
     snapshots = [replica.lattice()] if segment.after < 0 and every else []
@@ -38,7 +40,7 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
         if every and replica.step % every == 0:
             snapshots.append(replica.lattice())
         full = (
-            sum(rows.nbytes for rows in samples) + sum(lattice.nbytes for lattice in snapshots)
+            sum(part.nbytes for part in samples) + sum(lattice.nbytes for lattice in snapshots)
             >= _BLOCK_BYTES
         )
         at_epoch, stopping = replica.step % epoch == 0, stop.is_set()
@@ -47,8 +49,8 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
         if at_epoch and (due or replica.step + epoch > segment.last):
             checkpoint = replica.step, replica.checkpoint()
         if full or (due and at_epoch) or replica.step == segment.last:
-            breaks = replica.cell.breaks.copy()
-            yield Block(segment, replica.step, np.concatenate(samples), snapshots, breaks, checkpoint)
+            stored = rows.pack(rows.schedule.thin(np.concatenate(samples), written, written := replica.step))
+            yield Block(segment, replica.step, stored, snapshots, replica.cell.breaks.copy(), checkpoint)
             samples, snapshots, began, checkpoint = [], [], time.monotonic(), None
             if stopping:
                 return

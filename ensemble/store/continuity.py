@@ -1,24 +1,30 @@
-"""Whether an experiment may be written into a folder: it must never overwrite another run."""
+"""Whether an experiment may be written into a folder, and what the run there then becomes.
+
+It must never overwrite another run. It may add steps, replicas and conditions.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import json
+import uuid
 from pathlib import Path
 
-from ensemble.config.experiment import Experiment, physics
+from ensemble.config.experiment import Experiment, NamedModel, physics
+from ensemble.config.settings import Settings
 from ensemble.errors import InputError
 from ensemble.model.lattice import checkpoint_room, geometry
+from ensemble.model.parameters import Model
 from ensemble.model.ranges import flatten
-from ensemble.model.record import COLUMNS
 from ensemble.progress import size
-from ensemble.store.layout import INDEX, count_until
-from ensemble.store.manifest import read_manifest
+from ensemble.store.layout import FORMAT_VERSION, INDEX, count_until
+from ensemble.store.manifest import Manifest, read_manifest
+from ensemble.store.quota import Outcome, Quota
+from ensemble.store.rows import rows_of
 
 MAX_BYTES = 10**13
 
-_FIXED = ("seed", "sample_every", "snapshots.every", "array.count")
-_GROWING = ("replicas", "steps")
+_FIXED = ("seed", "sample_every", "record", "snapshots.every", "array.count")
 
 
 def parts_of(folder: Path) -> list[Path]:
@@ -37,50 +43,106 @@ def _values_by_key(experiment: Experiment) -> dict[str, list[str]]:
 
 
 def differences(stored: Experiment, asked: Experiment) -> list[str]:
-    """Why two experiments cannot be one run, key by key."""
+    """Why the second experiment is neither the first, nor the first with more conditions, key by key."""
     old, new = _values_by_key(stored), _values_by_key(asked)
+    keeps_all = _identities(stored) <= _identities(asked)
     found = []
-    for key in old | new:
+    for key in _FIXED if keeps_all else old | new:
         there, here = old.get(key, ["not set"]), new.get(key, ["not set"])
-        if set(there) != set(here):
+        if not set(there) <= set(here):
             found.append(f"{key} is {', '.join(there)} there, and {', '.join(here)} here")
-    grids = [{c.identity for c in e.conditions} for e in (stored, asked)]
-    return found or ["the conditions combine their values differently"] * (grids[0] != grids[1])
+    return found if found or keeps_all else ["the conditions combine their values differently"]
 
 
-def _check_continues(folder: Path, stored: Experiment, asked: Experiment) -> None:
-    if found := differences(stored, asked):
-        raise InputError(f"{folder} holds a different run: {'; '.join(found)}. Choose another out.")
+def _identities(experiment: Experiment) -> set[str]:
+    return {condition.identity for condition in experiment.conditions}
 
 
-def check_folder(experiment: Experiment) -> None:
-    """Refuse a folder that holds anything but this run, or a shorter one. Nothing is written."""
-    folder = experiment.folder
+def _with_record(experiment: Experiment, first_version: int) -> Experiment:
+    """A run from before the lean record goes on in full, although its experiment may now say lean."""
+    if first_version > 1:
+        return experiment
+    return dataclasses.replace(experiment, settings=dataclasses.replace(experiment.settings, record="full"))
+
+
+def _check_continues(folder: Path, stored: Manifest, asked: Experiment) -> None:
+    if found := differences(stored.experiment, _with_record(asked, stored.first_version)):
+        drops = not _identities(stored.experiment) <= _identities(asked)
+        remedy = ", or list the old values with the new ones to grow its sweep" if drops else ""
+        raise InputError(f"{folder} holds a different run: {'; '.join(found)}. Choose another out{remedy}.")
+
+
+def _check_grows(folder: Path, stored: Experiment, asked: Experiment) -> None:
+    """New conditions may have fewer replicas than the old ones, which keep theirs."""
+    for key in ("steps",) if len(asked.conditions) > len(stored.conditions) else ("replicas", "steps"):
+        if getattr(asked.settings, key) < (least := getattr(stored.settings, key)):
+            raise InputError(
+                f"{folder} holds a run with {key}={least}, and a run can only grow: "
+                f"{key} must be at least that. For a smaller run, choose another out."
+            )
+
+
+def check_folder(experiment: Experiment) -> Manifest:
+    """The run that this experiment makes of what its folder holds. Nothing is written.
+
+    A folder that holds anything but this run, or a smaller one, is refused.
+    """
+    folder, first_version = experiment.folder, FORMAT_VERSION
     out = folder if experiment.settings.array.count == 1 else folder.parent
-    for other in [out] * (out / INDEX).exists() + parts_of(out)[:1] + [folder] * (folder / INDEX).exists():
-        _check_continues(other, read_manifest(other).experiment, experiment)
-    if (folder / INDEX).exists():
-        stored = read_manifest(folder).experiment.settings
-        for key in _GROWING:
-            if getattr(experiment.settings, key) < getattr(stored, key):
-                raise InputError(
-                    f"{folder} holds a run with {key}={getattr(stored, key)}, and a run can only grow: "
-                    f"{key} must be at least that. For a smaller run, choose another out."
-                )
+    own = None
+    for other in dict.fromkeys([out, *parts_of(out)[:1], folder]):
+        if (other / INDEX).exists():
+            stored = read_manifest(other)
+            _check_continues(other, stored, experiment)
+            first_version = stored.first_version
+            if other == folder:
+                _check_grows(folder, stored.experiment, experiment)
+                own = stored
+    nothing = Manifest(uuid.uuid4().hex, Experiment(experiment.settings, ()), first_version=first_version)
+    return _continued(own or nothing, _with_record(experiment, first_version))
 
 
-def check_size(experiment: Experiment) -> int:
-    """The most disk that the run will take, in bytes. It is refused if that is past the limit."""
+def _continued(stored: Manifest, asked: Experiment) -> Manifest:
+    """A sweep that grows is named and ordered as a fresh run of it would be."""
+    conditions, places = stored.experiment.conditions, stored.places
+    if len(asked.conditions) > len(conditions):
+        place_of = {condition.identity: place for place, condition in enumerate(asked.conditions)}
+        old = [place_of.pop(condition.identity) for condition in conditions]
+        places = (*old, *place_of.values())
+        conditions = tuple(asked.conditions[place] for place in places)
+    before, now = stored.experiment.settings, asked.settings
+    settled = all(getattr(before, key) == getattr(now, key) for key in ("replicas", "steps", "precision"))
+    quotas = list(stored.quotas) if settled else []
+    for number in range(len(quotas), len(conditions)):
+        replicas = stored.quotas[number].replicas if number < len(stored.quotas) else 0
+        quotas.append(Quota(max(replicas, now.replicas), _outlook(conditions[number], asked)))
+    return dataclasses.replace(
+        stored, experiment=Experiment(now, conditions), quotas=tuple(quotas), places=places
+    )
+
+
+def _outlook(condition: NamedModel, experiment: Experiment) -> Outcome:
+    if experiment.settings.precision.efficiency is None:
+        return Outcome.NOT_ASKED
+    sensing = condition.model.sensing
+    return Outcome.OPEN if sensing.enabled and sensing.mu else Outcome.NO_GRADIENT
+
+
+def replica_bytes(settings: Settings, model: Model) -> int:
+    """The most disk that one replica takes."""
+    rows, lattices = rows_of(settings, model), count_until(settings.steps, settings.snapshots.every)
+    samples = rows.schedule.count(settings.steps) * rows.size
+    return samples + lattices * geometry(model).voxels + checkpoint_room(model)
+
+
+def check_size(experiment: Experiment) -> None:
+    """Refuse a run whose `replicas` would take more disk than the limit."""
     settings = experiment.settings
-    samples = count_until(settings.steps, settings.sample_every) * len(COLUMNS) * 8
-    lattices = count_until(settings.steps, settings.snapshots.every)
-    total = len(experiment.replicas) * sum(
-        samples + lattices * geometry(condition.model).voxels + checkpoint_room(condition.model)
-        for condition in experiment.conditions
+    total = len(experiment.indices(settings.replicas)) * sum(
+        replica_bytes(settings, condition.model) for condition in experiment.conditions
     )
     if total > MAX_BYTES:
         raise InputError(
             f"This run would take {size(total)}, past the limit of {size(MAX_BYTES)}. Lower replicas or "
             "steps, or raise sample_every or snapshots.every."
         )
-    return total

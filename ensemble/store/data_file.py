@@ -12,31 +12,27 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.config.experiment import Experiment
 from ensemble.model.lattice import checkpoint_room, geometry
 from ensemble.model.record import COLUMNS
 from ensemble.store.layout import PROGRESS, SEGMENT, Segment, count_until, reading, replacing, stamp
-from ensemble.store.manifest import Manifest
+from ensemble.store.rows import rows_of
 
 _WRITTEN = ("samples", "snapshots", "checkpoints", "progress")
 
 
-def lay_out(manifest: Manifest, segments: Sequence[Segment]) -> tuple[NDArray[Any], dict[str, int]]:
+def lay_out(experiment: Experiment, segments: Sequence[Segment]) -> tuple[NDArray[Any], dict[str, int]]:
     """The table of segments, and the length of each dataset."""
-    settings = manifest.experiment.settings
-    sizes = [(geometry(c.model).voxels, checkpoint_room(c.model)) for c in manifest.experiment.conditions]
+    settings, every = experiment.settings, experiment.settings.snapshots.every
+    models = [condition.model for condition in experiment.conditions]
+    sizes = [(rows_of(settings, model), geometry(model).voxels, checkpoint_room(model)) for model in models]
     table, samples, snapshots, checkpoints = np.zeros(len(segments), SEGMENT), 0, 0, 0
     for index, segment in enumerate(segments):
-        voxels, room = sizes[segment.condition]
+        rows, voxels, room = sizes[segment.condition]
         table[index] = (*segment, samples, snapshots, checkpoints, room)
-        rows, lattices = (
-            count_until(segment.last, every) - count_until(segment.after, every)
-            for every in (settings.sample_every, settings.snapshots.every)
-        )
-        samples, snapshots, checkpoints = (
-            samples + rows,
-            snapshots + lattices * voxels,
-            checkpoints + 2 * room,
-        )
+        samples += (rows.schedule.count(segment.last) - rows.schedule.count(segment.after)) * rows.length
+        snapshots += (count_until(segment.last, every) - count_until(segment.after, every)) * voxels
+        checkpoints += 2 * room
     return table, {"samples": samples, "snapshots": snapshots, "checkpoints": checkpoints}
 
 
@@ -69,17 +65,20 @@ class _Shield(io.FileIO):
         return self._quietly(super().truncate, size)
 
 
-def create_data_file(path: Path, manifest: Manifest, segments: Sequence[Segment]) -> None:
-    table, lengths = lay_out(manifest, segments)
+def create_data_file(path: Path, run_id: str, experiment: Experiment, segments: Sequence[Segment]) -> None:
+    table, lengths = lay_out(experiment, segments)
     with replacing(path) as temporary, _Shield(temporary, "w+") as raw:
         with h5py.File(raw, "w") as file:
-            stamp(file, manifest.run_id)
+            stamp(file, run_id)
             file["segments"] = table
             file["progress"] = np.zeros((len(segments), 2), PROGRESS)
             _reserve(file, "checkpoints", (lengths["checkpoints"],), "u1")
             _reserve(file, "snapshots", (lengths["snapshots"],), "u1")
-            _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
-            file["samples"].attrs["columns"] = COLUMNS
+            if experiment.settings.record == "lean":
+                _reserve(file, "samples", (lengths["samples"],), "u1")
+            else:
+                _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
+                file["samples"].attrs["columns"] = COLUMNS
         if raw.failure:
             raise raw.failure
 

@@ -7,7 +7,6 @@ index, and only then written to. The index is always replaced in one move.
 from __future__ import annotations
 
 import dataclasses
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,17 +14,18 @@ from typing import Any
 from ensemble.config.experiment import Experiment
 from ensemble.errors import InputError
 from ensemble.store.continuity import check_folder
-from ensemble.store.data_file import OwnFile, SharedFile, create_data_file
+from ensemble.store.data_file import OwnFile, SharedFile
 from ensemble.store.index import write_index
-from ensemble.store.layout import DATA, DATA_FILE, INDEX, Segment, data_file_name
+from ensemble.store.layout import DATA, DATA_FILE, INDEX
 from ensemble.store.lock import RunLock
-from ensemble.store.manifest import Manifest, read_manifest
+from ensemble.store.manifest import Manifest
+from ensemble.store.quota import Quota
 from ensemble.store.saved import SavedReplica, pieces_in, read_saved
 from ensemble.store.writer import Writer
 
 
 class RunFolder:
-    """Any rank may `create` a file and get its `writer`. The rest is for the one that holds the lock."""
+    """Any rank may get a file's `writer`. The rest is for the one that holds the lock."""
 
     lock: RunLock
     manifest: Manifest
@@ -33,7 +33,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.log = path / "run.log"
-        self._saved: dict[tuple[int, int], SavedReplica] = {}
+        self.saved: dict[tuple[int, int], SavedReplica] = {}
 
     def take(self) -> RunLock:
         try:
@@ -46,19 +46,21 @@ class RunFolder:
             ) from error
         return self.lock
 
-    def begin(self, experiment: Experiment) -> tuple[list[int], dict[tuple[int, int], SavedReplica]]:
-        """Start or continue the run. Returns its order of the experiment's conditions, and what is saved."""
-        check_folder(experiment)
-        if (self.path / INDEX).exists():
-            stored = read_manifest(self.path)
-        else:
-            stored = Manifest(uuid.uuid4().hex, experiment, (), ())
-        asked = {condition.identity: number for number, condition in enumerate(experiment.conditions)}
-        conditions = stored.experiment.conditions
-        self.manifest = dataclasses.replace(stored, experiment=Experiment(experiment.settings, conditions))
-        self._saved = read_saved(self.path, self.manifest)
+    def begin(self, experiment: Experiment) -> None:
+        """Start or continue the run."""
+        self.manifest = check_folder(experiment)
+        self.refresh()
         self._remove_leftovers()
-        return [asked[condition.identity] for condition in conditions], self._saved
+
+    def refresh(self) -> None:
+        """Look at what the data files hold now."""
+        self.saved = read_saved(self.path, self.manifest)
+
+    def set_quota(self, number: int, quota: Quota) -> None:
+        quotas = self.manifest.quotas
+        self.manifest = dataclasses.replace(
+            self.manifest, quotas=(*quotas[:number], quota, *quotas[number + 1 :])
+        )
 
     def _remove_leftovers(self) -> None:
         """A job that was killed while starting leaves files that are not listed, and hold nothing."""
@@ -76,17 +78,11 @@ class RunFolder:
     def add_job(self, job: dict[str, Any]) -> None:
         self.manifest = dataclasses.replace(self.manifest, jobs=(*self.manifest.jobs, job))
         if not (self.path / INDEX).exists():
-            write_index(self.path, self.manifest, self._saved)
-
-    def create(self, manifest: Manifest, job: int, rank: int | None, segments: Sequence[Segment]) -> str:
-        """Make the data file of one rank, or of all if `rank` is None. Returns its name."""
-        name = data_file_name(job, rank)
-        create_data_file(self.path / DATA / name, manifest, segments)
-        return name
+            write_index(self.path, self.manifest, self.saved)
 
     def add_files(self, names: Sequence[str]) -> None:
         self.manifest = dataclasses.replace(self.manifest, files=(*self.manifest.files, *names))
-        write_index(self.path, self.manifest, self._saved)
+        write_index(self.path, self.manifest, self.saved)
 
     def writer(self, name: str, communicator: Any = None) -> Writer:
         """Open a data file: for this process alone, or together with the communicator's other ranks."""
@@ -95,4 +91,5 @@ class RunFolder:
 
     def publish(self) -> None:
         """Bring the index up to date with the data files."""
-        write_index(self.path, self.manifest, read_saved(self.path, self.manifest))
+        self.refresh()
+        write_index(self.path, self.manifest, self.saved)

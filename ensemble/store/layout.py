@@ -22,11 +22,11 @@ from ensemble.errors import InputError
 from ensemble.model.record import BREAKS
 
 FORMAT = "cpm-ensemble"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 INDEX = "run.h5"
 DATA = "data"
-DATA_FILE = re.compile(r"job-(\d+)(-rank-\d+)?\.h5")
+DATA_FILE = re.compile(r"job-(\d+)(-round-\d+)?(-rank-\d+)?\.h5")
 
 #: The `after` of a segment that begins with the starting state, which is step 0.
 BEFORE_START = -1
@@ -70,8 +70,9 @@ def count_until(step: int, every: int | None) -> int:
     return step // every + 1 if every else 0
 
 
-def data_file_name(job: int, rank: int | None) -> str:
-    return f"job-{job:04d}.h5" if rank is None else f"job-{job:04d}-rank-{rank:04d}.h5"
+def data_file_name(job: int, round_number: int, rank: int | None) -> str:
+    later = f"-round-{round_number:02d}" if round_number > 1 else ""
+    return f"job-{job:04d}{later}.h5" if rank is None else f"job-{job:04d}{later}-rank-{rank:04d}.h5"
 
 
 def stamp(file: h5py.File, run_id: str) -> None:

@@ -16,22 +16,46 @@ from ensemble.model.lattice import LABELS
 from ensemble.model.ranges import build
 from ensemble.model.record import BREAKS, COLUMNS
 from ensemble.model.user_fields import Tabulated
-from ensemble.store.layout import INDEX, reading, stamp
+from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp
+from ensemble.store.quota import Outcome, Quota
 
 
 @dataclass(frozen=True)
 class Manifest:
+    """The conditions are in the order in which they joined the run. The data files know them by it.
+
+    Attributes:
+        quotas: One for each condition.
+        places: Each condition's place in the sweep, which is its number to a user.
+        first_version: The format in which the run was begun.
+    """
+
     run_id: str
     experiment: Experiment
-    files: tuple[str, ...]
-    jobs: tuple[dict[str, Any], ...]
+    quotas: tuple[Quota, ...] = ()
+    places: tuple[int, ...] = ()
+    files: tuple[str, ...] = ()
+    jobs: tuple[dict[str, Any], ...] = ()
+    first_version: int = FORMAT_VERSION
+
+    @property
+    def sweep_order(self) -> list[int]:
+        return sorted(range(len(self.places)), key=self.places.__getitem__)
+
+    @property
+    def swept(self) -> Experiment:
+        """The experiment, with its conditions in the order of the sweep."""
+        conditions = tuple(self.experiment.conditions[number] for number in self.sweep_order)
+        return Experiment(self.experiment.settings, conditions)
 
 
 def write_manifest(file: h5py.File, manifest: Manifest) -> None:
     settings = manifest.experiment.settings
     stamp(file, manifest.run_id)
     file.attrs.update(
+        first_version=manifest.first_version,
         seed=settings.seed,
+        record=settings.record,
         sample_every=settings.sample_every,
         length_unit="voxel",
         time_unit="MCS",
@@ -43,27 +67,41 @@ def write_manifest(file: h5py.File, manifest: Manifest) -> None:
     file["jobs"] = json.dumps(manifest.jobs)
     file["files"] = json.dumps(manifest.files)
     for number, condition in enumerate(manifest.experiment.conditions):
-        group, field = file.create_group(f"conditions/{number}"), condition.model.field
-        group.attrs.update(name=condition.name, swept=json.dumps(condition.swept))
+        group, field = file.create_group(f"conditions/{manifest.places[number]}"), condition.model.field
+        group.attrs.update(name=condition.name, swept=json.dumps(condition.swept), joined=number)
+        group.attrs["quota"] = json.dumps(manifest.quotas[number]._asdict())
         group["config"] = json.dumps(dataclasses.asdict(condition.model))
         if isinstance(field, Tabulated) and f"fields/{field.checksum}" not in file:
             file[f"fields/{field.checksum}"] = field.values
+
+
+def _read_quota(group: h5py.Group, settings: Settings) -> Quota:
+    if "quota" not in group.attrs:  # format 1
+        return Quota(settings.replicas)
+    quota = json.loads(group.attrs["quota"])
+    return Quota(quota["replicas"], Outcome(quota["outcome"]), quota["half_width"])
 
 
 def read_manifest(folder: Path) -> Manifest:
     remedy = "Restore it from a copy, or choose another folder."
     with reading(folder / INDEX, remedy) as file:
         tables = {checksum: values[()] for checksum, values in file.get("fields", {}).items()}
-        conditions = []
-        for number in range(len(file["conditions"])):
-            group = file[f"conditions/{number}"]
+        settings = build(Settings, json.loads(file["settings"][()]))
+        groups = [file[f"conditions/{place}"] for place in range(len(file["conditions"]))]
+        places = sorted(range(len(groups)), key=lambda place: groups[place].attrs.get("joined", place))
+        conditions, quotas = [], []
+        for group in (groups[place] for place in places):
+            quotas.append(_read_quota(group, settings))
             model = model_from(json.loads(group["config"][()]))
             if isinstance(model.field, Tabulated):
                 model = dataclasses.replace(model, field=model.field.loaded(tables[model.field.checksum]))
             conditions.append(NamedModel(group.attrs["name"], model, json.loads(group.attrs["swept"])))
         return Manifest(
             run_id=file.attrs["run_id"],
-            experiment=Experiment(build(Settings, json.loads(file["settings"][()])), tuple(conditions)),
+            experiment=Experiment(settings, tuple(conditions)),
+            quotas=tuple(quotas),
+            places=tuple(places),
             files=tuple(json.loads(file["files"][()])),
             jobs=tuple(json.loads(file["jobs"][()])),
+            first_version=int(file.attrs.get("first_version", 1)),
         )

@@ -16,6 +16,7 @@ from ensemble.errors import InputError
 from ensemble.model.record import BREAKS
 from ensemble.store.layout import BEFORE_START, DATA, count_until, reading, record_crc
 from ensemble.store.manifest import Manifest
+from ensemble.store.rows import FullRows, Rows, rows_of
 
 _REMEDY = "Restore it from a copy of the run, or simulate again into a new folder."
 _BLOCK = 1 << 17
@@ -48,7 +49,10 @@ class Piece(NamedTuple):
     breaks: tuple[int, ...]
     checkpoint: SavedCheckpoint | None
 
-    def entries(self, every: int | None) -> int:
+    def samples(self, rows: Rows) -> int:
+        return rows.schedule.count(self.step) - rows.schedule.count(self.after)
+
+    def snapshots(self, every: int) -> int:
         return count_until(self.step, every) - count_until(self.after, every)
 
 
@@ -57,6 +61,7 @@ class SavedReplica:
     """The pieces of one replica, in order and without a gap."""
 
     pieces: tuple[Piece, ...] = ()
+    rows: Rows = FullRows()  # noqa: RUF009 (it is frozen)
 
     @property
     def step(self) -> int:
@@ -72,22 +77,31 @@ class SavedReplica:
     def checkpoint(self) -> SavedCheckpoint | None:
         return next((piece.checkpoint for piece in reversed(self.pieces) if piece.checkpoint), None)
 
-    def blocks(self, sample_every: int) -> Iterator[NDArray[np.float64]]:
-        """The samples, a few megabytes at a time, checked against the checksums they were saved with."""
+    def blocks(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
+        """The frames and their samples, a few megabytes at a time. Frame n is step n × `sample_every`."""
+        done = 0
+        for samples in self.rows.unpack(self._stored_blocks()):
+            yield self.rows.schedule.frames(done, done := done + len(samples)), samples
+
+    def _stored_blocks(self) -> Iterator[NDArray[Any]]:
+        """The rows as they are stored, checked against the checksums they were saved with."""
+        length = _BLOCK * self.rows.length
         for piece in self.pieces:
-            crc, stop = 0, piece.sample_row + piece.entries(sample_every)
-            for start in range(piece.sample_row, stop, _BLOCK):
+            crc, stop = 0, piece.sample_row + piece.samples(self.rows) * self.rows.length
+            for start in range(piece.sample_row, stop, length):
                 with reading(piece.path, _REMEDY) as file:
-                    block = file["samples"][start : min(start + _BLOCK, stop)]
+                    block = file["samples"][start : min(start + length, stop)]
                 crc = zlib.crc32(block, crc)
-                if start + _BLOCK >= stop and crc != piece.samples_crc:
+                if start + length >= stop and crc != piece.samples_crc:
                     raise InputError(f"{piece.path} is damaged: its samples fail their checksum. {_REMEDY}")
                 yield block
 
     def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[np.uint8]]:
         size = int(np.prod(shape))
         for piece in self.pieces:
-            for start in range(piece.snapshot_byte, piece.snapshot_byte + size * piece.entries(every), size):
+            for start in range(
+                piece.snapshot_byte, piece.snapshot_byte + size * piece.snapshots(every), size
+            ):
                 with reading(piece.path, _REMEDY) as file:
                     lattice = file["snapshots"][start : start + size]
                 yield lattice.reshape(shape)
@@ -133,10 +147,12 @@ def read_saved(folder: Path, manifest: Manifest) -> dict[tuple[int, int], SavedR
     for name in manifest.files:
         for key, piece in pieces_in(folder.absolute() / DATA / name, manifest.run_id).items():
             chains[key].append(piece)
-    return {key: _join(pieces) for key, pieces in chains.items()}
+    experiment = manifest.experiment
+    rows = [rows_of(experiment.settings, condition.model) for condition in experiment.conditions]
+    return {key: SavedReplica(_join(pieces), rows[key[0]]) for key, pieces in chains.items()}
 
 
-def _join(oldest_first: list[Piece]) -> SavedReplica:
+def _join(oldest_first: list[Piece]) -> tuple[Piece, ...]:
     """Chain a replica's pieces. Each job went on from where the one before had saved."""
     pieces: list[Piece] = []
     for piece in oldest_first:
@@ -146,4 +162,4 @@ def _join(oldest_first: list[Piece]) -> SavedReplica:
         elif piece.after > reached:
             raise InputError(f"{piece.path} continues data that an earlier file has lost. {_REMEDY}")
         # Otherwise a rank that outlived its job has saved the same steps: the chain needs no twin.
-    return SavedReplica(tuple(pieces))
+    return tuple(pieces)

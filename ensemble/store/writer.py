@@ -18,7 +18,7 @@ class Block(NamedTuple):
 
     segment: Segment
     step: int
-    samples: NDArray[np.float64]
+    samples: NDArray[Any]  # as they are stored
     snapshots: list[NDArray[np.uint8]]
     breaks: NDArray[np.int64]
     checkpoint: tuple[int, bytes] | None  # the latest, with its step
@@ -50,9 +50,9 @@ class Writer:
         index = self._index[block.segment.condition, block.segment.replica]
         place = self._file.segments[index]
         state = self._open.setdefault(index, _Open(int(place["sample_row"]), int(place["snapshot_byte"])))
-        samples = np.ascontiguousarray(block.samples, "<f8")
+        samples = block.samples
         if len(samples):
-            self._file.put("samples", (state.sample_row, 0), samples)
+            self._file.put("samples", (state.sample_row, 0)[: samples.ndim], samples)
         for lattice in block.snapshots:
             self._file.put("snapshots", (state.snapshot_byte,), lattice.reshape(-1))
             state.snapshot_byte += lattice.size

@@ -30,7 +30,7 @@ def grown(cli):
 def test_plain_h5py_opens_a_moved_run_and_can_repeat_it(grown):
     run = ensemble.open_run(grown.rename("moved"))
     with h5py.File("moved/run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["length_unit"]) == (1, "voxel")
+        assert (file.attrs["format_version"], file.attrs["length_unit"]) == (2, "voxel")
         assert json.loads(file["jobs"][()])[1]["versions"]["numpy"] == np.__version__
         group = file["conditions/1"]
         assert group["step"][()].tolist() == [2600, 2600]
@@ -186,7 +186,7 @@ def test_a_torn_record_falls_back_on_the_one_before(cli):
 
 def test_a_newer_format_is_refused(cli, grown):
     with h5py.File(grown / "run.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert "Upgrade" in cli("status", "run", code=2)
 
 

@@ -1,0 +1,190 @@
+"""Which samples of a replica are stored, and in what bytes: the full record and the lean one.
+
+All that is computed here from a model is part of the file format. A change needs a new version.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ensemble.config.settings import Settings
+from ensemble.model.fields import NEVER
+from ensemble.model.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
+from ensemble.model.parameters import Model
+from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z
+
+#: A lean record keeps every 25th frame, so that any lag finds pairs with one end in a burst. A burst
+#: begins every 275 frames, which is out of step with the model's own periods of 100 and 1,000 steps.
+_REGULAR, _PERIOD = 25, 275
+
+#: A full frame takes 104 bytes. What is left of the tenth is for checkpoints and the index.
+_LEAN_BYTES_PER_FRAME = 8.4
+
+_WORD = np.dtype("<u8")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Frame n is the state after step n × `every`. It is stored if n is a multiple of `regular`, or
+    among the first `burst` of a `period`."""
+
+    every: int = 1
+    regular: int = 1
+    period: int = 1
+    burst: int = 1
+
+    @functools.cached_property
+    def phases(self) -> NDArray[np.int64]:
+        """The stored frames of the first period."""
+        return np.union1d(np.arange(self.burst), np.arange(0, self.period, self.regular))
+
+    def count(self, step: int) -> int:
+        """The number of rows that are stored up to this step."""
+        periods, phase = divmod(step // self.every + 1, self.period)
+        return periods * len(self.phases) + int(self.phases.searchsorted(phase))
+
+    def frames(self, start: int, stop: int) -> NDArray[np.int64]:
+        """The frames of the rows from `start` to `stop` − 1."""
+        rows = np.arange(start, stop)
+        if self.period == 1:
+            return rows
+        periods, places = np.divmod(rows, len(self.phases))
+        return periods * self.period + self.phases[places]
+
+    def thin(self, samples: NDArray[np.float64], after: int, step: int) -> NDArray[np.float64]:
+        """The stored ones among all the samples after step `after`, up to `step`."""
+        if self.period == 1:
+            return samples
+        return samples[self.frames(self.count(after), self.count(step)) - (after // self.every + 1)]
+
+
+@dataclass(frozen=True)
+class FullRows:
+    """Every sample, as a float64 for each of COLUMNS."""
+
+    schedule: Schedule = Schedule()
+
+    #: The bytes of a row, and how far it reaches along the first axis of a data file's `samples`.
+    size = 8 * len(COLUMNS)
+    length = 1
+
+    #: The most by which a stored centre can differ from the simulated one.
+    rounding = 0.0
+
+    def pack(self, samples: NDArray[np.float64]) -> NDArray[Any]:
+        return np.ascontiguousarray(samples, "<f8")
+
+    def unpack(self, blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.float64]]:
+        return iter(blocks)
+
+
+@dataclass(frozen=True)
+class LeanRows:
+    """Some samples, each as whole numbers that take no more bits than the model calls for.
+
+    A centre is a whole moment over a whole volume. Rounded to a multiple of 2^−f, it therefore gives its
+    moment back, and with it every bit of the float64, as long as the volume is below 2^f. x and y count
+    from a corner, which is stored modulo a power of two that no cell can cross between two rows.
+
+    Attributes:
+        bits: The bits of the corner's x and y, and then of each of COLUMNS, from the row's lowest bit on.
+        fractions: f, for each compartment.
+        angle: The gradient's, where it is constant and takes no bits. Otherwise it is a float32.
+    """
+
+    every: int
+    bits: tuple[int, ...]
+    fractions: tuple[int, ...]
+    angle: float | None
+
+    @property
+    def size(self) -> int:
+        return -(-sum(self.bits) // 8)
+
+    @property
+    def length(self) -> int:
+        return self.size
+
+    @property
+    def rounding(self) -> float:
+        """Reached only by a compartment that has swollen to a volume of 2^f."""
+        return 0.5 ** min(self.fractions)
+
+    @functools.cached_property
+    def schedule(self) -> Schedule:
+        """The longest bursts that rows of this size can afford."""
+        rows = int(_LEAN_BYTES_PER_FRAME * _PERIOD / self.size)
+        longest_first = (Schedule(self.every, _REGULAR, _PERIOD, n) for n in range(rows, _REGULAR, -1))
+        return next(schedule for schedule in longest_first if len(schedule.phases) <= rows)
+
+    def _fields(self, padded: NDArray[np.uint8]) -> Iterator[tuple[NDArray[np.uint64], np.uint64, np.uint64]]:
+        """For each field: a view of the word that holds it in every row, its shift there, and its mask."""
+        first = 0
+        for bits in self.bits:
+            words = padded[:, first // 8 :][:, : _WORD.itemsize].view(_WORD)[:, 0]
+            yield words, np.uint64(first % 8), np.uint64((1 << bits) - 1)
+            first += bits
+
+    def pack(self, samples: NDArray[np.float64]) -> NDArray[Any]:
+        cells = samples[:, :GRADIENT_ANGLE].reshape(-1, len(COMPARTMENTS), PER_COMPARTMENT).copy()
+        corner = np.nan_to_num(np.floor(np.fmin.reduce(cells[:, :, :Z], axis=1)))
+        cells[:, :, :Z] -= corner[:, None]
+        cells[:, :, :VOLUME] *= np.exp2(self.fractions)[:, None]
+        numbers = np.hstack([corner, np.nan_to_num(cells).round().reshape(-1, GRADIENT_ANGLE)])
+        angles = samples[:, GRADIENT_ANGLE].astype("<f4").view("<u4")
+        padded = np.zeros((len(samples), self.size + _WORD.itemsize), np.uint8)
+        for (words, shift, mask), values in zip(self._fields(padded), [*numbers.T, angles], strict=True):
+            words |= (values.astype(np.int64).view(np.uint64) & mask) << shift
+        return padded[:, : self.size].ravel()
+
+    def unpack(self, blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.float64]]:
+        """The samples in a replica's blocks, which must come in order from its start."""
+        corner = np.zeros((2, 1), np.int64)
+        for block in blocks:
+            padded = np.zeros((len(block) // self.size, self.size + _WORD.itemsize), np.uint8)
+            padded[:, : self.size] = block.reshape(-1, self.size)
+            x, y, *fields = (
+                (words >> shift & mask).view(np.int64) for words, shift, mask in self._fields(padded)
+            )
+            corner = np.unwrap(np.hstack([corner[:, -1:], [x, y]]), period=1 << self.bits[0])[:, 1:]
+            columns = np.array(fields, np.float64)
+            cells = columns[:GRADIENT_ANGLE].reshape(len(COMPARTMENTS), PER_COMPARTMENT, -1)
+            for cell, fraction in zip(cells, self.fractions, strict=True):
+                moments = (cell[:VOLUME] * (cell[VOLUME] / 2**fraction)).round()
+                moments[[X, Y]] += corner * cell[VOLUME]
+                with np.errstate(invalid="ignore"):
+                    cell[:VOLUME] = moments / cell[VOLUME]
+            angles = fields[GRADIENT_ANGLE].astype("<u4").view("<f4")
+            columns[GRADIENT_ANGLE] = angles if self.angle is None else self.angle
+            yield columns.T
+
+
+Rows = FullRows | LeanRows
+
+
+def rows_of(settings: Settings, model: Model) -> Rows:
+    """How a run with these settings stores the samples of this model."""
+    if settings.record == "full":
+        return FullRows(Schedule(settings.sample_every))
+    box, stiffness = geometry(model), model.cell.volume_stiffness
+    swelling = 2000 / stiffness if stiffness else math.inf
+    fractions = tuple(
+        int(min(1.1 * max(target, 0) + swelling, box.voxels)).bit_length()
+        for target in target_volumes(model)[CYTOPLASM:]
+    )
+    degrees = model.field.uniform_angle(0) if model.field.next_change(0) >= NEVER else None
+    across, up = (box.side - 1).bit_length(), (box.height - 1).bit_length()
+    bits = [(4 * (box.side + _REGULAR * settings.sample_every)).bit_length()] * 2
+    for fraction in fractions:
+        bits += [across + fraction, across + fraction, up + fraction, box.voxels.bit_length()]
+    bits.append(32 if degrees is None else 0)
+    return LeanRows(
+        settings.sample_every, tuple(bits), fractions, None if degrees is None else math.radians(degrees)
+    )
