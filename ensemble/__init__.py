@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ensemble.api import simulate
+    from ensemble.dataset.reader import Run, open_run
     from ensemble.errors import InputError, RunError
-    from ensemble.store.reader import Run, open_run
 
 __all__ = ["InputError", "Run", "RunError", "open_run", "simulate"]
 
@@ -19,8 +19,8 @@ __all__ = ["InputError", "Run", "RunError", "open_run", "simulate"]
 _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
-    "Run": "store.reader",
-    "open_run": "store.reader",
+    "Run": "dataset.reader",
+    "open_run": "dataset.reader",
     "simulate": "api",
 }
 

@@ -11,13 +11,13 @@ import numpy as np
 
 from analysis.data.tracks import Condition
 from analysis.results.files import csv_text
+from ensemble.dataset.reader import lattice_conditions, open_run, saved_replicas
+from ensemble.dataset.tracks import first_broken_frame, gradient, polarization
 from ensemble.errors import DONE, InputError
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural
 from ensemble.store.layout import replacing
-from ensemble.store.reader import lattice_conditions, open_run, saved_replicas
 from ensemble.store.saved import SavedReplica
-from ensemble.store.tracks import first_broken_frame, gradient, polarization
 
 EXPORT_VERSION = 1
 HEADER = (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 
+from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE, InputError
 from ensemble.model.user_fields import Custom
 from ensemble.progress import Progress, plural, size
@@ -13,7 +14,6 @@ from ensemble.render.picture import break_note
 from ensemble.render.replay import model_to_replay, replayed_frames
 from ensemble.render.request import choose_steps, choose_subject
 from ensemble.render.stored import stored_frames
-from ensemble.store.reader import open_run
 
 
 def main(arguments: argparse.Namespace) -> int:

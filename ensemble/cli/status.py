@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 
+from ensemble.dataset.reader import Run, open_run, precision_outcome, saved_replicas
 from ensemble.errors import DONE
 from ensemble.progress import duration
 from ensemble.store.lock import is_running, read_holder
 from ensemble.store.quota import describe_size
-from ensemble.store.reader import Run, open_run, precision_outcome, saved_replicas
 
 
 def _outlook(run: Run) -> str:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.dataset.tracks import gradient, polarization
 from ensemble.model.lattice import CYTOPLASM, NUCLEUS
 from ensemble.model.record import centre
-from ensemble.store.tracks import gradient, polarization
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.uint8]

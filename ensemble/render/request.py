@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ensemble.config.experiment import NamedModel
+from ensemble.dataset.reader import Run, recipe
 from ensemble.errors import InputError
 from ensemble.progress import Progress
-from ensemble.store.reader import Run, recipe
 from ensemble.store.saved import SavedReplica
 
 MAX_FRAMES = 2000

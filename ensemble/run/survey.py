@@ -8,13 +8,13 @@ import numpy as np
 
 from analysis.data.tracks import SIMULATED_BURN_IN
 from ensemble.config.experiment import Experiment
+from ensemble.dataset.tracks import ReplicaTracks, target_of
 from ensemble.model.parameters import Model
 from ensemble.run.precision import ReplicaSums, decide
 from ensemble.run.team import Team
 from ensemble.store.folder import RunFolder
 from ensemble.store.quota import Outcome
 from ensemble.store.saved import SavedReplica
-from ensemble.store.tracks import ReplicaTracks, target_of
 
 _PIECE = 1 << 17
 
