@@ -1,0 +1,149 @@
+"""From the estimators' typed results to the names under which users find them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analysis.data.tracks import Units
+from analysis.estimates.comparison import natural_scales, subtract, subtract_maps
+from analysis.estimates.drift import Bearing
+from analysis.estimates.motion import Measurement, Motion
+from analysis.estimates.msd.regimes import MsdModel
+from analysis.estimates.quantities import Curve, Estimate, Metric, Reason
+from analysis.results.catalog import EVENT_METRICS, METRICS
+from analysis.results.condition import ConditionSummary, Scale
+
+_FINDINGS = ("msd_model", "regime_order", "drift", "direction", "rayleigh", "efficiency_route")
+_DRIFT_TESTS = {
+    Bearing.GIVEN: "Student's t along the gradient",
+    Bearing.LOCAL: "Student's t up the local gradient, one-sided",
+    Bearing.ESTIMATED: "Hotelling's T² in any direction",
+    Bearing.UNKNOWN: "Hotelling's T² in any direction",
+}
+
+_MICROMETRES = {"nm": 1e-3, "µm": 1, "μm": 1, "um": 1, "micron": 1, "microns": 1, "mm": 1e3}
+_MINUTES = {"ms": 1 / 60_000, "s": 1 / 60, "sec": 1 / 60, "min": 1, "h": 60, "hr": 60, "hour": 60}
+
+
+class Remarks(NamedTuple):
+    """What is said about a condition, and the number of tracks that its warnings advise, if they do."""
+
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    advised_tracks: int | None
+
+
+def tabulate(measurement: Measurement, control: Measurement | None, remarks: Remarks) -> ConditionSummary:
+    reduced, motion, arrival = measurement.reduced, measurement.motion, measurement.arrival
+    condition, estimates = reduced.condition, measurement.estimates
+    findings: dict[str, Any] = dict.fromkeys(_FINDINGS)
+    curves: dict[str, Curve] = {}
+    if motion:
+        findings |= _findings(motion)
+        curves |= _curves(motion)
+    else:
+        unmeasured = [name for name in METRICS if name not in EVENT_METRICS]
+        estimates |= dict.fromkeys(unmeasured, Estimate.missing(Reason.NO_TRACKS))
+    if arrival:
+        curves["arrival"] = arrival.curve
+        findings["arrival"] = {
+            "arrived": arrival.arrived,
+            "never_arrived": arrival.never_arrived,
+            "followed_until": float(arrival.curve["time"][-1]),
+        }
+    if remarks.advised_tracks:
+        findings["tracks_for_efficiency_goal"] = remarks.advised_tracks
+    differences = {}
+    if control:
+        differences = dict.fromkeys(estimates, Estimate.missing(Reason.CONDITION_LACKS_IT))
+        differences |= subtract(measurement, control)
+        del differences["drift_direction"]
+        if condition.units == control.reduced.condition.units:
+            curves["mean_displacement_difference"] = subtract_maps(measurement, control)
+        else:
+            united = [name for name in differences if name in METRICS and METRICS[name].unit]
+            differences |= dict.fromkeys(united, Estimate.missing(Reason.OTHER_UNITS))
+    return ConditionSummary(
+        name=condition.name,
+        parameters=dict(condition.parameters),
+        units=condition.units,
+        simulated=condition.simulated,
+        dt=reduced.dt,
+        burn_in=condition.burn_in,
+        n_tracks=reduced.n_tracks,
+        n_points=sum(record.points for record in reduced.records),
+        n_broken=sum(record.broken for record in reduced.records),
+        n_dropped=len(reduced.records) - reduced.n_tracks,
+        metrics=_metrics(estimates),
+        curves={name: curve for name, curve in curves.items() if curve},
+        findings=findings,
+        notes=remarks.notes,
+        warnings=remarks.warnings,
+        control=condition.control,
+        differences=_metrics(differences),
+        trajectories=[(name, np.stack([path.real, path.imag], axis=1)) for name, path in reduced.paths],
+        maps=motion.maps.histograms if motion and motion.maps else [],
+    )
+
+
+def implied_scales(measurements: Sequence[Measurement]) -> tuple[Scale, ...]:
+    """For each simulated and each measured condition with a P, the ratios of their natural units."""
+    fits = [(each.reduced.condition, each.motion.fit) for each in measurements if each.motion]
+    persistent = [(condition, fit) for condition, fit in fits if fit.P.known]
+    scales = []
+    for measured, its_fit in (pair for pair in persistent if not pair[0].simulated):
+        length, time = measured.units.length, measured.units.time
+        units = Units("µm" if length in _MICROMETRES else length, "min" if time in _MINUTES else time)
+        for simulated, fit in (pair for pair in persistent if pair[0].simulated):
+            voxel, step = natural_scales(its_fit, fit)
+            per_voxel = Estimate.of(voxel * _MICROMETRES.get(length, 1)).without_draws()
+            per_step = Estimate.of(step * _MINUTES.get(time, 1)).without_draws()
+            scales.append(Scale(simulated.name, measured.name, units, per_voxel, per_step))
+    return tuple(scales)
+
+
+def _metrics(estimates: Mapping[str, Estimate]) -> dict[str, Metric]:
+    return {name: estimates[name].without_draws() for name in METRICS if name in estimates}
+
+
+def _curves(motion: Motion) -> dict[str, Curve]:
+    msd = motion.msd
+    return {
+        "msd": msd.curve and msd.curve | {"fit": motion.fit.fitted[np.isfinite(msd.draws[0])]},
+        "msd_natural": motion.fit.natural_curve,
+        "speed": msd.speed_curve,
+        **motion.polarized.curves,
+        **(motion.mvacf.curves if motion.mvacf else {}),
+        "theta": motion.theta or {},
+        "mean_displacement": motion.maps.mean_curve if motion.maps else {},
+        "reorientation": motion.reorientation.curve if motion.reorientation else {},
+    }
+
+
+def _findings(motion: Motion) -> dict[str, Any]:
+    drift, rayleigh, model, order = motion.drift, motion.indices.rayleigh, motion.fit.model, motion.fit.order
+    findings = {
+        "msd_model": model and {"name": _model_name(model), **model._asdict()},
+        "regime_order": {
+            "holds": all(step.ratio > 1 for step in order) if order else None,
+            "steps": [step._asdict() for step in order],
+        },
+        "drift": {"detected": drift.detected, "p_value": drift.p_value, "test": _DRIFT_TESTS[drift.bearing]},
+        "direction": {"source": drift.bearing.value, "degrees": drift.gradient_degrees},
+        "rayleigh": rayleigh._asdict()
+        if rayleigh
+        else {"p_value": None, "reason": "it needs at least two tracks that move"},
+        "efficiency_route": motion.efficiency.route,
+    }
+    if motion.reorientation and motion.reorientation.curve:
+        polarized = motion.reorientation.polarized
+        findings["reorientation_signal"] = "mean cos θ" if polarized else "velocity along the gradient"
+    return findings
+
+
+def _model_name(model: MsdModel) -> str:
+    terms = {"S": model.short_time_diffusion, "B": model.drift}
+    return " + ".join(["Fürth" if model.persistence else "diffusion", *filter(terms.get, terms)])
