@@ -25,8 +25,8 @@ Tasks = Sequence[Callable[[], Any]]
 #: Runs tasks, tells how many are done as they finish, and returns their results in the tasks' order.
 Runner = Callable[[Tasks, Callable[[int], None]], list[Any]]
 
-#: A process takes about a second to start and import, so it must have this much to do.
-SECONDS_PER_PROCESS = 2.5
+#: A process takes one or two seconds to start and import, so it must have this much to do.
+SECONDS_PER_PROCESS = 3
 
 #: An idle process leaves after this long, so that none outlives a parent that was killed.
 _IDLE_SECONDS = 60

@@ -1,1 +1,1 @@
-"""The figures and the page."""
+"""The results in words and pictures: the figures, the page and the terminal."""

@@ -1,217 +1,93 @@
-"""Writing report.html and figures/."""
+"""Writing the report: one page for a few conditions, or an overview with a page for each of many.
+
+The tasks return bytes and only the calling process writes, so a cluster's workers need not see the folder.
+"""
 
 from __future__ import annotations
 
-import base64
-import io
-import json
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from importlib import resources
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import jinja2
-import matplotlib.style
+from analysis.reduce.scheduling import Runner, Tasks, open_scheduler
+from analysis.report import contents
+from analysis.report.figures import ACROSS_CONDITIONS, DRAWERS
+from analysis.report.figures.panels import pair_up
+from analysis.report.pictures import Picture, draw, files_of, keep_only, remove_folder, write_folder
+from analysis.report.shown import Shown, show, with_control
+from analysis.results.collection import Results
+from analysis.results.files import write_whole
 
-from analysis.report import dynamics, motion
-from analysis.report.canvas import STYLE, Plot, pair_up
-from analysis.report.maps import displacement_maps
-from analysis.report.sweeps import sweeps
-from analysis.report.tables import (
-    Footnotes,
-    difference_tables,
-    messages,
-    metric_tables,
-    scale_tables,
-    track_count,
-)
-from analysis.results.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES, METRICS, number, printable, unit_of
-from analysis.results.condition import ConditionSummary
-from analysis.results.files import csv_text, write_whole
+#: More conditions than this would make one page too long to read, and heavier than 10 MB.
+MOST_ON_ONE_PAGE = 20
 
-if TYPE_CHECKING:
-    from analysis.summary import Summary
+#: About how long the figures of a condition with its control take, for choosing the number of processes.
+_SECONDS_PER_PANEL = {"one page": 1.5, "own page": 0.5}
 
-DPI = 150
-_PIXELS_PER_INCH_ON_PAGE = 108
+#: A condition's files take a megabyte or two, so only this many tasks' results are held at a time.
+_TASKS_AT_ONCE = 128
 
-#: Lists the figures of the last report, so that the next one removes its own stale files and no others.
-_MANIFEST = ".written.json"
-_FORMATS = ("png", "pdf", "csv")
-
-_HEADLINE = ("efficiency", "terminal_speed", "drift_speed", "P", "taxis_time")
-_SECTIONS = (
-    (
-        "Three routes to the terminal speed",
-        "They agree when the tracks are long enough. The direct one is the most precise, and needs no model.",
-        (
-            "terminal_speed",
-            "terminal_speed_mvacf",
-            "terminal_speed_direct",
-            "efficiency",
-            "efficiency_direct",
-        ),
-    ),
-    (
-        "The MSD fit",
-        "MSD = 2D (Δt − P (1 − exp(−Δt/P))) + 2DS/(1 − S) Δt + B Δt², with only the supported terms.",
-        ("D", "P", "S", "B", "delta_opt", "optimal_speed"),
-    ),
-    (
-        "Chemotaxis indices",
-        "The indices divide by the path's length, so they depend on the time step.",
-        ("fmi_along", "fmi_across", "directness", "mean_cos_theta", "drift_direction"),
-    ),
-)
+_DETAILS = "conditions"
 
 
-class _Picture(NamedTuple):
-    stem: str
-    title: str
-    caption: str
-    width: int
-    png: str
+def write_report(
+    results: Results,
+    folder: Path,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Path:
+    """Write report.html and figures/, and for a large sweep conditions/."""
+    conditions = show(results)
+    large = len(conditions) > MOST_ON_ONE_PAGE
+    panels = pair_up(conditions)
+    names = ACROSS_CONDITIONS if large else [name for name in DRAWERS if name != "heat_map"]
+    details = {
+        str(number): with_control(panel.members[-1].condition, conditions)
+        for number, panel in enumerate(panels if large else [], 1)
+    }
+    tasks: list[Callable[[], Any]] = [partial(_figures, name, conditions) for name in names]
+    tasks += [partial(_detail, shown) for shown in details.values()]
 
+    seconds = len(panels) * _SECONDS_PER_PANEL["own page" if large else "one page"]
+    with open_scheduler(scheduler, workers, gil_seconds=seconds) as run:
+        drawn = _in_batches(run, tasks, progress or (lambda stage, done, total: None))
+        pictures = [picture for _ in names for picture in next(drawn)]
+        write_folder(folder / "figures", files_of(pictures))
+        for number, files in zip(details, drawn, strict=True):
+            write_folder(folder / _DETAILS / number, files)
 
-def write_report(summary: Summary, folder: Path) -> Path:
-    """Write the page, which holds its own figures, and each figure as PNG, PDF and CSV."""
-    figures = folder / "figures"
-    figures.mkdir(exist_ok=True)
-    with _drawing():
-        pictures = [_save(plot, figures) for plot in _plots(summary)]
-    _remove_stale(figures, [picture.stem for picture in pictures])
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = resources.files("analysis.report").joinpath("report.html.jinja").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(pictures=pictures, **_contents(summary))
-    write_whole(folder / "report.html", page)
+    if large:
+        keep_only(folder / _DETAILS, details)
+        # A control links to the first page that has it, unless it has one of its own.
+        links = {shown[-1].name: number for number, shown in reversed(details.items())}
+        links |= {shown[0].name: number for number, shown in details.items()}
+        links = {name: f"{_DETAILS}/{number}/index.html" for name, number in links.items()}
+        html = contents.overview(results, conditions, pictures, links)
+    else:
+        remove_folder(folder / _DETAILS)
+        html = contents.whole(results, conditions, pictures)
+    write_whole(folder / "report.html", html)
     return folder / "report.html"
 
 
-def _plots(summary: Summary) -> Iterator[Plot]:
-    """One figure at a time, so that only one is in memory."""
-    panels = pair_up(summary.conditions)
-    yield from sweeps(summary.conditions)
-    for draw in (motion.trajectories, dynamics.reorientation, dynamics.arrival, motion.msd):
-        yield from draw(panels)
-    yield from motion.collapse(summary.conditions)
-    for draw in (
-        dynamics.velocity_components,
-        dynamics.theta,
-        dynamics.mvacf,
-        dynamics.crr,
-        displacement_maps,
-    ):
-        yield from draw(panels)
+def _in_batches(run: Runner, tasks: Tasks, progress: Callable[[str, int, int], None]) -> Iterator[Any]:
+    def finished(earlier: int, done: int) -> None:
+        progress("Drawing", earlier + done, len(tasks))
+
+    finished(0, 0)
+    for start in range(0, len(tasks), _TASKS_AT_ONCE):
+        yield from run(tasks[start : start + _TASKS_AT_ONCE], partial(finished, start))
 
 
-@contextmanager
-def _drawing() -> Iterator[None]:
-    """Our style whatever the user's matplotlibrc says, and no chatter from the font machinery."""
-    fonts = logging.getLogger("fontTools")
-    level = fonts.level
-    fonts.setLevel(logging.ERROR)
-    try:
-        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            yield
-    finally:
-        fonts.setLevel(level)
+def _figures(name: str, conditions: Sequence[Shown]) -> list[Picture]:
+    return draw(DRAWERS[name](conditions))
 
 
-def _save(plot: Plot, figures: Path) -> _Picture:
-    width, height = plot.figure.get_size_inches()
-    png, pdf = io.BytesIO(), io.BytesIO()
-    # Browsers and matplotlib both refuse images much taller than 30,000 pixels.
-    plot.figure.savefig(png, format="png", dpi=min(DPI, 30_000 / height))
-    plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    contents = (png.getvalue(), pdf.getvalue(), csv_text(plot.columns, plot.rows).encode(errors="replace"))
-    for extension, content in zip(_FORMATS, contents, strict=True):
-        write_whole(figures / f"{plot.stem}.{extension}", content)
-    encoded = base64.b64encode(png.getvalue()).decode()
-    return _Picture(plot.stem, plot.title, plot.caption, round(width * _PIXELS_PER_INCH_ON_PAGE), encoded)
-
-
-def _remove_stale(figures: Path, stems: list[str]) -> None:
-    with suppress(FileNotFoundError, ValueError, TypeError):
-        stale = set(json.loads((figures / _MANIFEST).read_text())) - set(stems)
-        for path in figures.iterdir():
-            if path.stem in stale and path.suffix[1:] in _FORMATS:
-                path.unlink()
-    write_whole(figures / _MANIFEST, json.dumps(stems))
-
-
-def _contents(summary: Summary) -> dict[str, Any]:
-    def section(title: str, text: str, build: Any, *arguments: Any) -> dict[str, Any]:
-        footnotes = Footnotes()
-        return {
-            "title": title,
-            "text": text,
-            "tables": build(*arguments, footnotes),
-            "reasons": footnotes.reasons,
-        }
-
-    answers = [
-        section("Results", "Each value stands above its 95% interval.", metric_tables, summary, _HEADLINE),
-        section(
-            "Turning and arrival",
-            "The time constant of turning after the switch; the median time and the fraction that arrive.",
-            metric_tables,
-            summary,
-            EVENT_METRICS,
-        ),
-        section(
-            "Differences from the control",
-            "A difference is resolved when its interval leaves out 0. Many comparisons give some by chance.",
-            difference_tables,
-            summary,
-            HEADLINE_DIFFERENCES,
-            5,
-        ),
-        section(
-            "Simulation against experiment",
-            "The size of a voxel and of a step that give both the same natural units, P and √(2DP/(1 − S)).",
-            scale_tables,
-            summary.scales,
-        ),
-    ]
-    return {
-        "answers": answers,
-        "details": [section(title, text, metric_tables, summary, names) for title, text, names in _SECTIONS],
-        "warnings": messages(summary.conditions, "warnings"),
-        "notes": messages(summary.conditions, "notes"),
-        "conditions": [_describe(condition) for condition in summary],
-        "legend": [METRICS[name] for name in _HEADLINE],
-        "seed": summary.seed,
-    }
-
-
-def _describe(condition: ConditionSummary) -> dict[str, Any]:
-    """A condition's findings in words, and every one of its metrics."""
-    findings, time = condition.findings, condition.units.time
-    model, drift, rayleigh = findings["msd_model"], findings["drift"], findings["rayleigh"]
-    order = (findings["regime_order"] or {}).get("holds")
-    footnotes = Footnotes()
-
-    def chance(test: dict[str, Any] | None) -> str:
-        if not test or test["p_value"] is None:
-            return "not tested"
-        return "p < 1e-15" if test["p_value"] < 1e-15 else f"p = {number(test['p_value'], 2)}"
-
-    return {
-        "name": printable(condition.name),
-        "tracks": f"{track_count(condition)}, {condition.n_points:,} points",
-        "model": f"{model['name']}, fitted to {model['longest_lag']:g} {time}" if model else "none",
-        "drift": ("yes, " if drift and drift["detected"] else "") + chance(drift),
-        "rayleigh": chance(rayleigh),
-        "order": {True: "as expected", False: "not as expected", None: "cannot be told"}[order],
-        "parameters": printable(", ".join(f"{key} = {value}" for key, value in condition.parameters.items())),
-        "metrics": [
-            (METRICS[name], unit_of(name, condition.units), footnotes.cell(metric), metric.reason or "")
-            for name, metric in condition.metrics.items()
-        ],
-    }
+def _detail(conditions: Sequence[Shown]) -> dict[str, bytes]:
+    """The files of one condition's page. One SVG takes a third of the time of a PNG and a PDF."""
+    drawers = (drawer for name, drawer in DRAWERS.items() if name not in ACROSS_CONDITIONS)
+    pictures = draw(chain.from_iterable(drawer(conditions) for drawer in drawers), ["svg"])
+    return files_of(pictures) | {"index.html": contents.detail(conditions, pictures).encode(errors="replace")}

@@ -7,29 +7,40 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from analysis.data.tracks import Units
-from analysis.results.catalog import METRICS, printable, unit_of, written
-from analysis.results.condition import ConditionSummary, Metric, Scale
+from analysis.estimates.quantities import Metric
+from analysis.report.shown import Shown, by_units, capitalized, counted, drift_metrics, title
+from analysis.results.catalog import HEADLINE_DIFFERENCES, METRICS, printable, written
+from analysis.results.condition import Scale
+
+EVERY_CONDITION = "Every condition"
+
+
+class Heading(NamedTuple):
+    words: str
+    symbol: str = ""
+    unit: str = ""
 
 
 class Cell(NamedTuple):
-    """A value, its interval, and the number of the footnote that says what is missing."""
+    """A value, its interval, the number of the footnote that says what is missing, and what it sorts by."""
 
     value: str
     interval: str = ""
     footnote: int | None = None
+    rank: float | None = None
 
 
 class Row(NamedTuple):
     name: str
     detail: str
     cells: list[Cell]
+    link: str = ""
 
 
 class Table(NamedTuple):
-    """Rows under headings that are each a symbol and a unit."""
-
-    headings: list[tuple[str, str]]
+    headings: list[Heading]
     rows: list[Row]
+    corner: str = "Condition"
 
 
 @dataclass
@@ -38,93 +49,140 @@ class Footnotes:
 
     reasons: list[str] = field(default_factory=list)
 
-    def cell(self, metric: Metric | None) -> Cell:
-        if metric is None:
-            return Cell("")
+    def cell(self, metric: Metric) -> Cell:
         if metric.reason is None:
-            return Cell(*written(metric))
+            return Cell(*written(metric), rank=metric.value)
         reason = printable(metric.reason)
         if reason not in self.reasons:
             self.reasons.append(reason)
-        return Cell(*written(metric), self.reasons.index(reason) + 1)
+        return Cell(*written(metric), self.reasons.index(reason) + 1, metric.value)
 
 
-def by_units(conditions: Iterable[ConditionSummary]) -> dict[Units, list[ConditionSummary]]:
-    """Conditions can share a column or an axis only if they share their units."""
-    groups: dict[Units, list[ConditionSummary]] = {}
-    for condition in conditions:
-        groups.setdefault(condition.units, []).append(condition)
-    return groups
+def headline_metrics(conditions: Sequence[Shown]) -> list[str]:
+    """The metrics of the first table. Frame-to-frame speed stands in where there is no polarization."""
+    efficiencies = sorted({each.headline for each in conditions})
+    speeds = ["drift_speed", *(["mean_speed"] if "efficiency_from_positions" in efficiencies else [])]
+    return [*efficiencies, "terminal_speed", *speeds, "P", "taxis_time"]
 
 
-def track_count(condition: ConditionSummary) -> str:
-    broken = f", {condition.n_broken} broken" if condition.n_broken else ""
-    return f"{condition.n_tracks:,} track{'s' * (condition.n_tracks != 1)}{broken}"
+def columns(conditions: Sequence[Shown], names: Iterable[str]) -> list[str]:
+    """Those of these metrics for which some condition has a value or a limit."""
+    return [name for name in names if any(_known(each.metrics.get(name)) for each in conditions)]
 
 
-def metric_tables(
-    conditions: Iterable[ConditionSummary], names: Sequence[str], footnotes: Footnotes
-) -> list[Table]:
+def left_out(conditions: Sequence[Shown], names: Sequence[str]) -> list[str]:
+    """Why these metrics have no column: a sentence for each reason."""
+    metrics: dict[str, dict[str, None]] = {}
+    for alike in by_units(conditions):
+        shown = columns(alike, names)
+        for name in (name for name in names if name not in shown):
+            for reason in filter(None, (each.metric(name).reason for each in alike)):
+                metrics.setdefault(printable(reason), {})[title(name)] = None
+    return [f"{capitalized(', '.join(titles))}: {reason}." for reason, titles in metrics.items()]
+
+
+def track_count(condition: Shown) -> str:
+    groups = f" in {counted(len(condition.groups), 'group')}" if condition.groups else ""
+    broken = f", {condition.n_broken:,} broken" if condition.n_broken else ""
+    return counted(condition.n_tracks, "track") + groups + broken
+
+
+def metric_tables(conditions: Sequence[Shown], names: Sequence[str], footnotes: Footnotes) -> list[Table]:
     """A row per condition, in one table per system of units."""
     tables = []
-    for units, group in by_units(each for each in conditions if set(names) & each.metrics.keys()).items():
-        shown = [name for name in names if any(name in each.metrics for each in group)]
-        rows = [
-            Row(
-                printable(each.name),
-                track_count(each),
-                [footnotes.cell(each.metrics.get(name)) for name in shown],
-            )
-            for each in group
-        ]
-        tables.append(Table(_headings(shown, units), rows))
+    for alike in by_units(each for each in conditions if set(names) & each.metrics.keys()):
+        if shown := columns(alike, names):
+            rows = [
+                Row(each.label, track_count(each), [footnotes.cell(each.metric(name)) for name in shown])
+                for each in alike
+            ]
+            tables.append(Table(headings(alike[0], shown), rows))
     return tables
 
 
-def difference_tables(
-    conditions: Iterable[ConditionSummary], names: Sequence[str], most: int, footnotes: Footnotes
-) -> list[Table]:
-    """The differences from the controls, for the first `most` of `names` that have any."""
+def difference_tables(conditions: Sequence[Shown], most: int, footnotes: Footnotes) -> list[Table]:
+    """The differences from the controls, for the first `most` of the main metrics that have any."""
     tables = []
-    for units, group in by_units(each for each in conditions if each.differences).items():
-        shown = [name for name in names if any(each.differences[name].value is not None for each in group)][
-            :most
-        ]
+    for alike in by_units(each for each in conditions if each.differences):
+        involved = {name for each in alike for name in (each.name, each.control)}
+        names = drift_metrics(each for each in conditions if each.name in involved)
+        names += [name for name in HEADLINE_DIFFERENCES if name != "terminal_speed_direct"]
+        shown = [name for name in names if any(_known(each.difference(name)) for each in alike)][:most]
         rows = [
             Row(
-                printable(each.name),
-                f"minus {printable(each.control or '')}",
-                [footnotes.cell(each.differences[name]) for name in shown],
+                each.label,
+                f"minus {each.control_label}",
+                [footnotes.cell(each.difference(it)) for it in shown],
             )
-            for each in group
+            for each in alike
         ]
         if shown:
-            tables.append(Table([(f"Δ {symbol}", unit) for symbol, unit in _headings(shown, units)], rows))
+            tables.append(Table(headings(alike[0], shown), rows, "Difference"))
     return tables
 
 
-def scale_tables(scales: Iterable[Scale], footnotes: Footnotes) -> list[Table]:
+def group_metrics(conditions: Sequence[Shown]) -> list[str]:
+    """The metrics to show for each group."""
+    groups = [group for each in conditions for group in each.groups.values()]
+    names = ["efficiency_direct", "drift_speed", "mean_speed", "fmi_along", "directness"]
+    names = drift_metrics(conditions) + names
+    return [name for name in names if any(_known(group.metrics.get(name)) for group in groups)]
+
+
+def group_tables(conditions: Sequence[Shown], most: int, footnotes: Footnotes) -> list[Table]:
+    """A table per condition, with a row per group and one of all together, for the first `most` metrics."""
+    tables = []
+    for alike in by_units(each for each in conditions if each.groups):
+        names = group_metrics(alike)[:most]
+        for each in alike if names else ():
+            parts = [(printable(name), it.n_tracks, it.metrics) for name, it in each.groups.items()]
+            rows = [
+                Row(
+                    part,
+                    counted(tracks, "track"),
+                    [footnotes.cell(each.converted(name, metrics.get(name, Metric(None)))) for name in names],
+                )
+                for part, tracks, metrics in [*parts, ("all groups", each.n_tracks, each.metrics)]
+            ]
+            tables.append(Table(headings(each, names), rows, f"Groups of {each.label}"))
+    return tables
+
+
+def scale_tables(scales: Iterable[Scale], conditions: Sequence[Shown], footnotes: Footnotes) -> list[Table]:
     """What a voxel and a step stand for."""
+    labels = {each.name: each.label for each in conditions}
     tables: dict[Units, Table] = {}
     for scale in scales:
-        headings = [("one voxel", printable(scale.units.length)), ("one step", printable(scale.units.time))]
+        heads = [
+            Heading("One voxel", unit=printable(scale.units.length)),
+            Heading("One step", unit=printable(scale.units.time)),
+        ]
         cells = [footnotes.cell(scale.length_per_voxel), footnotes.cell(scale.time_per_step)]
-        row = Row(printable(scale.simulated), f"matched to {printable(scale.measured)}", cells)
-        tables.setdefault(scale.units, Table(headings, [])).rows.append(row)
+        row = Row(labels[scale.simulated], f"matched to {labels[scale.measured]}", cells)
+        tables.setdefault(scale.units, Table(heads, [])).rows.append(row)
     return list(tables.values())
 
 
-def messages(conditions: Sequence[ConditionSummary], kind: str) -> dict[str, list[str]]:
+def messages(conditions: Sequence[Shown], kind: str) -> dict[str, list[str]]:
     """The "notes" or the "warnings" under the name of their condition; those that all share come once."""
-    own = {each.name: list(getattr(each, kind)) for each in conditions}
+    own = {each.label: list(getattr(each, kind)) for each in conditions}
     shared = [
-        text for text in own[conditions[0].name] if len(own) > 1 and all(text in it for it in own.values())
+        text for text in own[conditions[0].label] if len(own) > 1 and all(text in it for it in own.values())
     ]
-    groups = {"Every condition": shared}
+    groups = {EVERY_CONDITION: list(shared)}
     for name, texts in own.items():
-        groups.setdefault(printable(name), []).extend([text for text in texts if text not in shared])
+        groups.setdefault(name, []).extend([text for text in texts if text not in shared])
     return {name: [printable(text) for text in texts] for name, texts in groups.items() if texts}
 
 
-def _headings(names: Iterable[str], units: Units) -> list[tuple[str, str]]:
-    return [(METRICS[name].symbol, printable(unit_of(name, units))) for name in names]
+def headings(condition: Shown, names: Iterable[str]) -> list[Heading]:
+    """The metrics in words, with their symbols where these add something."""
+    symbols = {name: METRICS[name].symbol for name in names}
+    return [
+        Heading(capitalized(title(name)), "" if symbol in title(name) else symbol, condition.unit(name))
+        for name, symbol in symbols.items()
+    ]
+
+
+def _known(metric: Metric | None) -> bool:
+    return metric is not None and (metric.value is not None or metric.upper_limit is not None)

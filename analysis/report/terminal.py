@@ -3,25 +3,42 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
 
 from rich.console import Console
 from rich.text import Text
 
-from analysis.report.tables import Footnotes, Table, difference_tables, messages, metric_tables, scale_tables
-from analysis.results.catalog import EVENT_METRICS, HEADLINE_DIFFERENCES
+from analysis.report.answer import Paragraph, about_all, about_each, cautions
+from analysis.report.shown import Shown, counted, show
+from analysis.report.tables import (
+    EVERY_CONDITION,
+    Footnotes,
+    Table,
+    columns,
+    difference_tables,
+    group_tables,
+    headline_metrics,
+    left_out,
+    messages,
+    metric_tables,
+    scale_tables,
+)
+from analysis.results.catalog import EVENT_METRICS, printable
+from analysis.results.collection import Results
 
-if TYPE_CHECKING:
-    from analysis.summary import Summary
+#: A screen has 24 lines. The report's path and the prompt take two, and warnings are left at least six.
+_SCREEN, _ANSWER = 22, 16
 
-#: Three metrics to a table leave room for their intervals and a name in 80 columns.
-_GROUPS = (
-    ("efficiency", "drift_speed", "taxis_time"),
-    ("terminal_speed", "terminal_speed_mvacf", "terminal_speed_direct"),
-    ("D", "P", "S"),
-    ("B", "delta_opt", "fmi_along"),
-    EVENT_METRICS,
+#: Longer lines of prose are hard to read.
+_WIDEST = 110
+
+#: Three metrics to a table leave room for their intervals, and often for a name, in 80 columns.
+_ACROSS = 3
+_FURTHER = (
+    *("terminal_speed_direct", "terminal_speed_mvacf", "fmi_along"),
+    *("D", "S", "B", "delta_opt", "P_fast", "P_slow", "localization_error"),
+    *EVENT_METRICS,
 )
 
 _SPELLED = {
@@ -45,28 +62,86 @@ _SPELLED |= {
     "⟩": ">",
     "°": " deg",
     "─": "-",
+    "…": "...",
 }
 
 
-def print_summary(summary: Summary, console: Console | None = None) -> None:
+def print_answer(results: Results, console: Console | None = None) -> None:
+    """Print one screen: the answer, and as many of the warnings as fit."""
+    console = console or Console()
+    conditions = show(results)
+    for paragraphs in (about_each(conditions), about_all(conditions)):
+        lines = [line for each in [*paragraphs, *cautions(conditions)] for line in _paragraph(console, each)]
+        if len(lines) <= _ANSWER or len(conditions) == 1:
+            break
+    warnings = _warnings(conditions)
+    shown = 0
+    for warning in warnings:
+        item = _wrapped(console, warning, "  - ")
+        if len(lines) + len(item) + (not shown) >= _SCREEN:
+            break
+        lines += [*([] if shown else [_text(console, "Warnings", "bold yellow")]), *item]
+        shown += 1
+    hidden = len(warnings) - shown
+    rest = f" and {counted(hidden, 'more warning' if shown else 'warning')}" if hidden else ""
+    lines.append(
+        _text(console, f"The report and --verbose have the tables{rest}.", "yellow" if hidden else "dim")
+    )
+    _print(console, lines)
+
+
+def print_summary(results: Results, console: Console | None = None) -> None:
     """Print what was understood, then the tables, then what to do next."""
     console = console or Console()
+    conditions = show(results)
     footnotes = Footnotes()
-    tables = [table for names in _GROUPS for table in metric_tables(summary, names, footnotes)]
-    tables += difference_tables(summary, HEADLINE_DIFFERENCES, 3, footnotes)
-    tables += scale_tables(summary.scales, footnotes)
+    names = [*headline_metrics(conditions), *_FURTHER]
+    known = columns(conditions, names)
+    tables = [
+        table
+        for start in range(0, len(known), _ACROSS)
+        for table in metric_tables(conditions, known[start : start + _ACROSS], footnotes)
+    ]
+    tables += group_tables(conditions, _ACROSS, footnotes)
+    tables += difference_tables(conditions, _ACROSS, footnotes)
+    tables += scale_tables(results.scales, conditions, footnotes)
 
-    _print_messages(console, "Notes", messages(summary.conditions, "notes"), "bold")
-    console.print(_text(console, "Results, each above its 95% interval\n", "bold"))
-    for table in tables:
-        for line in _lines(console, table):
-            line.rstrip()
-            console.print(line, soft_wrap=True)
+    lines = _listing(console, "Notes: ", messages(conditions, "notes"), "bold")
+    lines += [_text(console, "Results, each above its 95% interval", "bold"), Text()]
+    lines += [line for table in tables for line in _table(console, table)]
     for number, reason in enumerate(footnotes.reasons, 1):
-        _print_item(console, f"({number}) ", reason)
-    if footnotes.reasons:
-        console.print()
-    _print_messages(console, "Warnings", messages(summary.conditions, "warnings"), "bold yellow")
+        lines += _wrapped(console, reason, f"({number}) ")
+    lines += [Text()] if footnotes.reasons else []
+    lines += _listing(console, "", {"Not measured": left_out(conditions, names)}, "bold")
+    lines += _listing(console, "Warnings: ", messages(conditions, "warnings"), "bold yellow")
+    _print(console, lines)
+
+
+def print_paragraphs(
+    paragraphs: Sequence[Paragraph], warnings: Sequence[str], console: Console | None = None
+) -> None:
+    """Print some paragraphs and all of some warnings, in the manner of the answer."""
+    console = console or Console()
+    lines = [line for each in paragraphs for line in _paragraph(console, each)]
+    _print(
+        console, lines + _listing(console, "", {"Warnings": list(map(printable, warnings))}, "bold yellow")
+    )
+
+
+def _warnings(conditions: Sequence[Shown]) -> list[str]:
+    """Each distinct warning, led by whose it is. Every condition's first comes before any one's second."""
+    owners: dict[str, list[str]] = {}
+    for texts in zip_longest(*(each.warnings for each in conditions)):
+        for condition, text in zip(conditions, texts, strict=True):
+            if text is not None:
+                owners.setdefault(printable(text), []).append(condition.label)
+
+    def lead(labels: list[str]) -> str:
+        if len(labels) == len(conditions):
+            return f"{EVERY_CONDITION}: " if len(labels) > 1 else ""
+        return f"{labels[0]}: " if len(labels) == 1 else f"{len(labels)} conditions: "
+
+    return [lead(labels) + text for text, labels in owners.items()]
 
 
 def _text(console: Console, text: str, style: str = "") -> Text:
@@ -82,23 +157,26 @@ def _text(console: Console, text: str, style: str = "") -> Text:
     return Text("".join(map(encodable, text)), style)
 
 
-def _lines(console: Console, table: Table) -> Iterator[Text]:
+def _table(console: Console, table: Table) -> Iterator[Text]:
     """The table, line by line. A name too long for its column gets a line of its own, and so stays whole."""
-    pairs = [table.headings] + [
+    pairs = [[(words, ", ".join(filter(None, rest))) for words, *rest in table.headings]] + [
         [(cell.value + (f" ({cell.footnote})" if cell.footnote else ""), cell.interval) for cell in row.cells]
         for row in table.rows
     ]
     widths = [
-        max(len(_text(console, text)) for pair in column for text in pair) + 3
+        max(len(_text(console, text)) for pair in column for text in pair) + 2
         for column in zip(*pairs, strict=True)
     ]
-    labels = [("Condition", ""), *((row.name, row.detail) for row in table.rows)]
+    labels = [(table.corner, ""), *((row.name, row.detail) for row in table.rows)]
     lengths = [_text(console, text).cell_len for pair in labels for text in pair]
     room = max((length for length in lengths if length <= console.width - sum(widths)), default=0)
     for place, (label, cells) in enumerate(zip(labels, pairs, strict=True)):
         names = [_text(console, label[0], "bold"), _text(console, label[1], "dim")]
         if max(name.cell_len for name in names) > room:
-            yield Text.assemble(names[0], "  ", names[1])
+            if names[0].cell_len + names[1].cell_len + 2 <= console.width:
+                yield Text.assemble(names[0], "  ", names[1])
+            else:
+                yield from names
             names = [Text(), Text()]
         for level, (line, style) in enumerate(zip(names, ("", "dim"), strict=True)):
             line.align("left", room)
@@ -112,22 +190,34 @@ def _lines(console: Console, table: Table) -> Iterator[Text]:
     yield Text()
 
 
-def _print_messages(console: Console, title: str, groups: dict[str, list[str]], style: str) -> None:
+def _listing(console: Console, title: str, groups: dict[str, list[str]], style: str) -> list[Text]:
+    lines = []
     for name, texts in groups.items():
-        console.print(_text(console, f"{title}: {name}", style), soft_wrap=True)
-        for text in texts:
-            _print_item(console, "  - ", text)
-    if groups:
-        console.print()
+        if texts:
+            lines.append(_text(console, title + name, style))
+            lines += [line for text in texts for line in _wrapped(console, text, "  - ")]
+    return [*lines, Text()] if lines else []
 
 
-def _print_item(console: Console, bullet: str, text: str) -> None:
+def _paragraph(console: Console, paragraph: Paragraph) -> list[Text]:
+    lines = _wrapped(console, " ".join(filter(None, paragraph)), "", "  ")
+    lines[0].stylize("bold", 0, len(_text(console, paragraph.subject)))
+    return lines
+
+
+def _wrapped(console: Console, text: str, bullet: str, indent: str = "") -> list[Text]:
     lines = textwrap.wrap(
         _text(console, text).plain,
-        max(console.width, 20),
+        max(min(console.width, _WIDEST), 20),
         initial_indent=bullet,
-        subsequent_indent=" " * len(bullet),
+        subsequent_indent=indent or " " * len(bullet),
         break_long_words=False,
         break_on_hyphens=False,
     )
-    console.print(Text("\n".join(lines)), soft_wrap=True)
+    return [Text(line) for line in lines]
+
+
+def _print(console: Console, lines: list[Text]) -> None:
+    for line in lines:
+        line.rstrip()
+    console.print(Text("\n").join(lines), soft_wrap=True)

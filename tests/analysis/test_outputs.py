@@ -1,24 +1,22 @@
 """The files, the table and the report."""
 
 import base64
-import csv
-import io
 import json
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import numpy as np
 import pandas as pd
 import pytest
-from rich.console import Console
 
 from analysis import InputError, Track, Units, analyze
 from analysis.data.synthetic import KnownWalk
 from analysis.data.tracks import LATTICE_UNITS, Target
-from analysis.report.sweeps import sweeps
+from analysis.estimates.quantities import Metric
+from analysis.report.figures.sweeps import sweeps
+from analysis.report.shown import show
 from analysis.results.catalog import number, written
-from analysis.results.condition import Metric
 from tests.analysis.builders import condition, diffusing
+from tests.analysis.report.support import Page, printed, read_csv
 
 SCRIPT = "<script>alert(1)</script> $\\oops{$ [/bold] ../細胞\x1b[2J"
 FORMULA = "=1+1"
@@ -45,31 +43,6 @@ def folder(summary, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report") / "new" / "folder"
     assert summary.save(folder) == folder / "report.html"
     return folder
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def read_csv(path):
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def printed(summary, encoding="utf-8"):
-    stream = io.TextIOWrapper(io.BytesIO(), encoding)
-    summary.print_table(Console(file=stream, width=80))
-    stream.seek(0)
-    return stream.read()
 
 
 def test_json_is_strict_and_has_the_promised_shape(summary, folder):
@@ -118,13 +91,14 @@ def test_the_page_is_self_contained_and_has_every_figure(folder):
         assert len(read_csv(figure.with_suffix(".csv"))) > 2
     assert all(it["href"].startswith(("#", "figures/")) for _, it in page.tags if "href" in it)
     order = [tag for tag, _ in page.tags]
-    assert order.index("table") < order.index("figure")
+    assert stems[0] == "trajectories"
+    assert order.index("p") < order.index("figure") < order.index("table")
 
 
 def test_users_text_stays_text_in_the_page_and_the_figures_data(summary, folder):
     page = Page(folder / "report.html")
     assert "script" not in [tag for tag, _ in page.tags]
-    for text in ("<script>alert(1)</script>", "<b>read</b>", "[red]unset", "one voxel"):
+    for text in ("<script>alert(1)</script>", "<b>read</b>", "[red]unset", "One voxel"):
         assert text in page.text
     rows = [row for row in read_csv(folder / "figures" / "msd.csv") if row["condition"] == "'=1+1"]
     drawn = [float(row["y"]) for row in rows if row["series"] == "msd"]
@@ -132,7 +106,7 @@ def test_users_text_stays_text_in_the_page_and_the_figures_data(summary, folder)
 
 
 def test_the_table_fits_80_columns_and_cuts_nothing(summary):
-    text = printed(summary)
+    text = printed(summary.print_table)
     assert max(map(len, text.splitlines())) <= 80
     assert "\x1b" not in text
     for expected in (SCRIPT.replace("\x1b", "\\x1b"), "[red]unset", "<b>read</b>", "no drift detected"):
@@ -153,7 +127,7 @@ def test_the_table_fits_80_columns_and_cuts_nothing(summary):
 
 
 def test_the_table_survives_an_ascii_log(summary):
-    assert "um^2/min" in printed(summary, "ascii")
+    assert "um^2/min" in printed(summary.print_table, "ascii")
 
 
 def test_numbers_keep_their_significant_digits():
@@ -205,8 +179,8 @@ def test_a_sweep_is_drawn_against_its_parameter(values, scale):
     conditions[1::2] = [replace(it, control=it.name[:-1] + "0") for it in conditions[1::2]]
     other_units = condition(diffusing(3, 20, 9), units=Units("px", "frame"))
     summary = analyze([*conditions, other_units])
-    (plot,) = sweeps(summary.conditions)
-    assert {(axes.get_xlabel(), axes.get_xscale()) for axes in plot.figure.axes} == {("field.slope", scale)}
+    (plot,) = sweeps(show(summary))
+    assert {(axes.get_xlabel(), axes.get_xscale()) for axes in plot.figure.axes} == {("field slope", scale)}
     drawn = [(row[2], row[3]) for row in plot.rows if row[1] == "drift_speed"]
     assert drawn == [
         (it.parameters["field.slope"], it["drift_speed"].value) for it in summary.conditions[:-1]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from analysis.report.canvas import (
+from analysis.report.figures.panels import (
     BLACK,
     BLUE,
     GREEN,
@@ -18,7 +18,6 @@ from analysis.report.canvas import (
     Interval,
     Key,
     Member,
-    Panel,
     Plot,
     having,
     label,
@@ -26,12 +25,13 @@ from analysis.report.canvas import (
     member_keys,
     zero_line,
 )
+from analysis.report.shown import Shown
 
 _COMPONENTS = {
-    "parallel": ("⟨V∥⟩", BLACK),
-    "parallel_absolute": ("⟨|V∥|⟩", GREEN),
-    "perpendicular": ("⟨V⊥⟩", PURPLE),
-    "perpendicular_absolute": ("⟨|V⊥|⟩", BLUE),
+    "parallel": ("along, ⟨V∥⟩", BLACK),
+    "parallel_absolute": ("along, unsigned", GREEN),
+    "perpendicular": ("across, ⟨V⊥⟩", PURPLE),
+    "perpendicular_absolute": ("across, unsigned", BLUE),
 }
 _CONTROL_DOTS: dict[str, Any] = {
     "marker": "o",
@@ -41,8 +41,8 @@ _CONTROL_DOTS: dict[str, Any] = {
 }
 
 
-def velocity_components(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "velocity_components")
+def velocity_components(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "velocity_components")
     if not panels:
         return
     keys: list[Key] = [(name, {"color": colour}) for name, colour in _COMPONENTS.values()]
@@ -53,22 +53,24 @@ def velocity_components(panels: Sequence[Panel]) -> Iterator[Plot]:
             curve = condition.curves["velocity_components"]
             for series, (_, colour) in _COMPONENTS.items():
                 style = {"color": colour, **(_CONTROL_DOTS if is_control else {})}
-                canvas.band(axes, condition.name, series, curve["lag"], Interval.of(curve, series), **style)
-        units = condition.units
+                values, scale = Interval.of(curve, series), (condition.pace, 1 / condition.pace)
+                canvas.band(axes, condition.name, series, curve["lag"], values, scale, **style)
+        units = condition.shown_units
         zero_line(axes)
         logarithmic(axes, "x")
-        label(axes, f"δ ({units.time})", f"velocity ({units.length}/{units.time})")
+        label(axes, f"interval δ ({units.time})", f"velocity ({units.length}/{units.time})")
     yield canvas.plot(
         "velocity_components",
         "Velocity along and across the polarization",
-        "Mean velocity over an interval δ, relative to the polarization at its start. ⟨V∥⟩ levels off at the "
-        "drift speed V_d as δ shrinks, and ⟨V⊥⟩ stays at 0. Absolute values that keep rising toward short δ "
-        "mean diffusive jitter, for which there is no instantaneous velocity.",
+        "The mean velocity over an interval δ, along and across the polarization (the way the cell faces) at "
+        "its start. Along it, the velocity levels off at the crawling speed V_d as δ shrinks; across it, it "
+        "stays at 0. Unsigned values that keep rising toward short δ mean jitter, which has no "
+        "instantaneous velocity.",
     )
 
 
-def theta(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "theta")
+def theta(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "theta")
     if not panels:
         return
     canvas = Canvas.for_members(panels, ("no preferred direction", {"color": GREY, "linestyle": "--"}))
@@ -80,7 +82,7 @@ def theta(panels: Sequence[Panel]) -> Iterator[Plot]:
         axes.axhline(1 / 360, color=GREY, linestyle="--", linewidth=0.7)
         axes.set(xlim=(-180, 180), xticks=range(-180, 181, 90), ylim=(0, 1.15 * axes.get_ylim()[1]))
         origin = "+x" if member.condition.findings["direction"]["source"] == "unknown" else "the gradient"
-        label(axes, f"θ from {origin} (degrees)", "probability per degree")
+        label(axes, f"angle θ from {origin} (degrees)", "probability per degree")
     yield canvas.plot(
         "theta",
         "Direction of the polarization",
@@ -89,15 +91,15 @@ def theta(panels: Sequence[Panel]) -> Iterator[Plot]:
     )
 
 
-def mvacf(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "mvacf")
+def mvacf(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "mvacf")
     if not panels:
         return
     dots: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 2.4}
     keys: list[Key] = [
-        ("short δ", {"color": GREY, **dots}),
-        ("δ = δ_opt", {"color": GREY}),
-        ("V_T² from the MSD fit", {"color": GREY, "linestyle": "--"}),
+        ("short interval", {"color": GREY, **dots}),
+        ("optimal interval", {"color": GREY}),
+        ("net drift squared", {"color": GREY, "linestyle": "--"}),
     ]
     canvas = Canvas.for_members(panels, *keys)
     for axes, panel in zip(canvas.axes, panels, strict=True):
@@ -107,31 +109,38 @@ def mvacf(panels: Sequence[Panel]) -> Iterator[Plot]:
                 if curve := condition.curves.get(name):
                     kept = _well_sampled(member, curve["lag"])
                     series, values = f"delta={curve['delta'][0]:g}", Interval.of(curve, kept=kept)
+                    lag, scale = curve["lag"][kept], (condition.pace, condition.pace**-2)
                     canvas.band(
-                        axes, condition.name, series, curve["lag"][kept], values, color=member.colour, **style
+                        axes, condition.name, series, lag, values, scale, color=member.colour, **style
                     )
             if (speed := condition["terminal_speed"].value) is not None:
-                axes.axhline(speed**2, color=member.colour, linestyle="--", linewidth=0.8)
+                axes.axhline(
+                    (speed / condition.pace) ** 2, color=member.colour, linestyle="--", linewidth=0.8
+                )
                 canvas.rows.append((condition.name, "V_T^2", None, speed**2, None, None))
-        units = condition.units
+        units = condition.shown_units
         zero_line(axes)
         logarithmic(axes, "x")
-        label(axes, f"lag Δt ({units.time})", f"mVACF ({units.length}²/{units.time}²)")
+        label(axes, f"time lag ({units.time})", f"correlation ({units.length}²/{units.time}²)")
     yield canvas.plot(
         "mvacf",
-        "Mean-velocity autocorrelation",
-        "The mean product of two velocities, each taken over δ, that start Δt apart. The short δ is 50 MCS "
-        "in a simulation and one frame otherwise. The curve decays over about P: to 0 without drift, and to "
-        "the dashed line V_T² with it.",
+        "How long the velocity is remembered",
+        "The mean-velocity autocorrelation (mVACF): the mean product of two velocities that start a time lag "
+        "apart, each taken over an interval. The short interval is 50 MCS in a simulation and one frame "
+        "otherwise. The curve decays over about the persistence time: to 0 without drift, and to the dashed "
+        "line with it.",
     )
 
 
-def crr(panels: Sequence[Panel]) -> Iterator[Plot]:
-    for name, axis, power in (("crr", "the unit vector of Π", "²"), ("crr_raw", "Π itself", "⁴")):
-        shown = having(panels, name)
+def crr(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    for name, axis, power in (
+        ("crr", "the polarization's direction", "²"),
+        ("crr_raw", "the polarization itself", "⁴"),
+    ):
+        shown = having(conditions, name)
         if not shown:
             return
-        sides = {"parallel": ("along Π", BLACK), "perpendicular": ("across Π", PURPLE)}
+        sides = {"parallel": ("along", BLACK), "perpendicular": ("across", PURPLE)}
         keys: list[Key] = [(text, {"color": colour}) for text, colour in sides.values()]
         keys += member_keys(shown, own={"color": GREY}, control={"color": GREY, **_CONTROL_DOTS})
         canvas = Canvas([panel.title for panel in shown], keys)
@@ -142,17 +151,18 @@ def crr(panels: Sequence[Panel]) -> Iterator[Plot]:
                 for side, (_, colour) in sides.items():
                     style = {"color": colour, **(_CONTROL_DOTS if member.is_control else {})}
                     values = Interval.of(curve, side, kept)
-                    canvas.band(axes, member.condition.name, side, curve["lag"][kept], values, **style)
-            units = member.condition.units
+                    lag, scale = curve["lag"][kept], (member.condition.pace, 1)
+                    canvas.band(axes, member.condition.name, side, lag, values, scale, **style)
+            units = member.condition.shown_units
             zero_line(axes)
             logarithmic(axes, "x")
-            label(axes, f"lag Δt ({units.time})", f"C_rr ({units.length}{power})")
+            label(axes, f"time lag ({units.time})", f"correlation ({units.length}{power})")
         yield canvas.plot(
             name,
             f"Step autocorrelation, on {axis}",
-            f"C_rr, the mean product of two one-frame steps Δt apart, each projected on {axis} or across it. "
-            "A negative value at short lags means that a step tends to be taken back. The positive level "
-            "along Π at long lags is the steady advance at V_d.",
+            f"The mean product C_rr of two one-frame steps a time lag apart, each projected on {axis} or "
+            "across it. A negative value at short lags means that a step tends to be taken back. The "
+            "positive level along the polarization at long lags is the steady crawl.",
         )
 
 
@@ -162,8 +172,8 @@ def _well_sampled(member: Member, lags: np.ndarray) -> np.ndarray:
     return lags <= max(model["longest_lag"] if model else np.inf, lags[0])
 
 
-def reorientation(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "reorientation")
+def reorientation(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "reorientation")
     if not panels:
         return
     canvas = Canvas.for_members(panels, ("reorientation time", {"color": GREY, "linestyle": ":"}))
@@ -172,13 +182,16 @@ def reorientation(panels: Sequence[Panel]) -> Iterator[Plot]:
             condition, curve = member.condition, member.condition.curves["reorientation"]
             kept = curve["time"] > 0
             values = Interval.of(curve, kept=kept)
-            canvas.band(axes, condition.name, "alignment", curve["time"][kept], values, color=member.colour)
+            # Without a polarization, and so without angles, the signal is a velocity.
+            scale = (condition.pace, 1 if "theta" in condition.curves else 1 / condition.pace)
+            time = curve["time"][kept]
+            canvas.band(axes, condition.name, "alignment", time, values, scale, color=member.colour)
             _mark_time(axes, member, "reorientation_time")
         zero_line(axes)
         logarithmic(axes, "x")
         label(
             axes,
-            f"time since the switch ({condition.units.time})",
+            f"time since the switch ({condition.shown_units.time})",
             condition.findings["reorientation_signal"],
         )
     yield canvas.plot(
@@ -189,22 +202,22 @@ def reorientation(panels: Sequence[Panel]) -> Iterator[Plot]:
     )
 
 
-def arrival(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "arrival")
+def arrival(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "arrival")
     if not panels:
         return
     canvas = Canvas.for_members(panels, ("median arrival time", {"color": GREY, "linestyle": ":"}))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             curve = member.condition.curves["arrival"]
-            time = np.append(0, curve["time"])
+            time = np.append(0, curve["time"]) * member.condition.pace
             value, low, high = (np.append(0, column) for column in Interval.of(curve))
             axes.step(time, value, where="post", color=member.colour)
             axes.fill_between(time, low, high, step="post", color=member.colour, alpha=0.16, linewidth=0)
             canvas.record(member.condition.name, "arrived", curve["time"], *Interval.of(curve))
             _mark_time(axes, member, "arrival_time")
         axes.set(ylim=(-0.02, 1.02))
-        label(axes, f"time ({member.condition.units.time})", "fraction arrived")
+        label(axes, f"time ({member.condition.shown_units.time})", "fraction arrived")
     yield canvas.plot(
         "arrival",
         "Arrival at the source",
@@ -214,5 +227,5 @@ def arrival(panels: Sequence[Panel]) -> Iterator[Plot]:
 
 
 def _mark_time(axes: Axes, member: Member, metric: str) -> None:
-    if (time := member.condition[metric].value) is not None:
+    if (time := member.condition.metric(metric).value) is not None:
         axes.axvline(time, color=member.colour, linestyle=":")

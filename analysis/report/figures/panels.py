@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -13,9 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from analysis.estimates.quantities import Curve
 from analysis.reduce.kernels import Floats
+from analysis.report.shown import Shown
 from analysis.results.catalog import printable
-from analysis.results.condition import ConditionSummary, Curve
 
 #: Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
@@ -40,7 +43,8 @@ STYLE: dict[Any, Any] = {
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.2,
     "lines.markersize": 3.2,
-    "legend.frameon": False,
+    "svg.fonttype": "none",  # Text that the browser sets is quicker to write than outlines, and smaller.
+    "svg.hashsalt": "",  # The same figure is then the same file.
 }
 
 WIDTH = 10.0
@@ -52,6 +56,15 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 COLUMNS = ("condition", "series", "x", "y", "low", "high")
 
 Key = tuple[str, dict[str, Any]]
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook displays even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
 
 
 class Plot(NamedTuple):
@@ -68,7 +81,7 @@ class Plot(NamedTuple):
 class Member(NamedTuple):
     """A condition in a panel, which it shares with its control if that is its own."""
 
-    condition: ConditionSummary
+    condition: Shown
     is_control: bool
 
     @property
@@ -81,38 +94,38 @@ class Panel(NamedTuple):
     members: list[Member]
 
 
-def pair_up(conditions: Sequence[ConditionSummary]) -> list[Panel]:
+def pair_up(conditions: Sequence[Shown]) -> list[Panel]:
     """One panel per condition, with its control beside it. A control has no panel of its own."""
     by_name = {condition.name: condition for condition in conditions}
     paired = {
         each.name: by_name[each.control]
         for each in conditions
-        if each.control is not None and by_name[each.control].units == each.units
+        if each.control is not None and by_name[each.control].shown_units == each.shown_units
     }
     controls = {control.name for control in paired.values()}
     panels = []
     for condition in conditions:
         if condition.name in paired:
             members = [Member(paired[condition.name], True), Member(condition, False)]
-            panels.append(Panel(condition.name, members))
+            panels.append(Panel(condition.label, members))
         elif condition.name not in controls:
-            panels.append(Panel(condition.name, [Member(condition, False)]))
+            panels.append(Panel(condition.label, [Member(condition, False)]))
     return panels
 
 
-def having(panels: Iterable[Panel], curve: str) -> list[Panel]:
-    """The panels, cut down to the members that have a curve."""
+def having(conditions: Sequence[Shown], curve: str) -> list[Panel]:
+    """The conditions' panels, cut down to the members that have a curve."""
     kept: dict[str, Panel] = {}
-    for panel in panels:
+    for panel in pair_up(conditions):
         if members := [member for member in panel.members if curve in member.condition.curves]:
             named = members[-1].condition
-            kept[named.name] = Panel(named.name, [*members[:-1], Member(named, False)])
+            kept[named.name] = Panel(named.label, [*members[:-1], Member(named, False)])
     return list(kept.values())
 
 
 def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
     """Legend entries that tell a condition from its control, by colour unless `styles` says otherwise."""
-    controls = {each.condition.name for panel in panels for each in panel.members if each.is_control}
+    controls = {each.condition.label for panel in panels for each in panel.members if each.is_control}
     if not controls:
         return []
     return [
@@ -124,9 +137,14 @@ def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
     ]
 
 
+def distinct(place: int) -> dict[str, Any]:
+    """The colour and the marker of the series in this place."""
+    return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
+
+
 def wrapped(text: str, inches: float, most: int = 4) -> str:
     """Users' text broken into lines that fit, by preference after a comma."""
-    spaced = printable(text).replace(", ", ",").replace(",", ", ")
+    spaced = re.sub(r",(?![ \d])", ", ", printable(text))
     lines = textwrap.wrap(spaced, max(int(inches * _CHARACTERS_PER_INCH), 8), break_on_hyphens=False)
     return "\n".join(lines if len(lines) <= most else [*lines[: most - 2], "…", lines[-1]])
 
@@ -146,13 +164,14 @@ class Canvas:
         titles = [wrapped(title, self.panel_width + 0.45) for title in titles]
         pitch = self.panel_height + _BOTTOM + 0.14 + LINE * max(title.count("\n") + 1 for title in titles)
         labels = [wrapped(label, width - 1.2, 3) for label, _ in keys]
-        longest = max((len(line) for label in labels for line in label.split("\n")), default=1)
-        across = max(int(width / (longest / _CHARACTERS_PER_INCH + 0.6)), 1)
-        lines = max((label.count("\n") + 1 for label in labels), default=0)
-        header = math.ceil(len(keys) / across) * (lines * LINE + 0.035) + 0.12
+        entry = max((len(line) for label in labels for line in label.split("\n")), default=1)
+        entry_width = entry / _CHARACTERS_PER_INCH + 0.6
+        across = max(min(int(width / entry_width), len(keys)), 1)
+        entry_height = max((label.count("\n") + 1 for label in labels), default=0) * LINE + 0.035
+        header = math.ceil(len(keys) / across) * entry_height + 0.12
         height = header + pitch * math.ceil(count / columns)
 
-        self.figure = Figure(figsize=(width, height))
+        self.figure = NotebookFigure(figsize=(width, height))
         self.rows: list[Sequence[object]] = []
         self.axes: list[Axes] = []
         for place, title in enumerate(titles):
@@ -161,9 +180,16 @@ class Canvas:
             axes = self.add_axes(left, bottom, self.panel_width, self.panel_height)
             axes.set_title(title)
             self.axes.append(axes)
-        if keys:
-            handles = [Line2D([], [], **style) for _, style in keys]
-            self.figure.legend(handles, labels, loc="upper center", ncols=across, borderaxespad=0.2)
+        for place, (text, (_, style)) in enumerate(zip(labels, keys, strict=True)):
+            left = (width - across * entry_width) / 2 + place % across * entry_width
+            self._add_key(left, height - 0.05 - (place // across + 0.5) * entry_height, text, style)
+
+    def _add_key(self, left: float, middle: float, text: str, style: dict[str, Any]) -> None:
+        """An entry of the legend. Matplotlib's own measures every text several times over to place it."""
+        width, height = self.figure.get_size_inches()
+        x, y = (left + np.array([0.1, 0.22, 0.34, 0.42])) / width, middle / height
+        self.figure.add_artist(Line2D(x[:3], [y] * 3, markevery=[1], **style))
+        self.figure.text(x[3], y, text, va="center")
 
     @classmethod
     def for_members(cls, panels: Sequence[Panel], *keys: Key, aspect: float = 0.72) -> Canvas:
@@ -187,16 +213,26 @@ class Canvas:
         columns = (np.asarray(column).tolist() for column in (x, *values))
         self.rows += [(condition, series, *point, *missing) for point in zip(*columns, strict=True)]
 
-    def band(self, axes: Axes, condition: str, series: str, x: Floats, y: Interval, **style: Any) -> None:
-        """Draw a curve on its 95% band."""
+    def band(
+        self,
+        axes: Axes,
+        condition: str,
+        series: str,
+        x: Floats,
+        y: Interval,
+        scale: tuple[float, float] = (1, 1),
+        **style: Any,
+    ) -> None:
+        """Draw a curve on its 95% band. `scale` turns x and y into the axes' units, but not in the CSV."""
+        self.record(condition, series, x, *y)
+        x, (value, low, high) = x * scale[0], (column * scale[1] for column in y)
         if len(x) == 1:
             style.setdefault("marker", "o")
-        axes.plot(x, y.value, **style)
+        axes.plot(x, value, **style)
         # A band may be far wider than the curve, and should not set the limits.
         limits = axes.dataLim.frozen()
-        axes.fill_between(x, y.low, y.high, color=style["color"], alpha=0.16, linewidth=0)
+        axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
         axes.dataLim.set(limits)
-        self.record(condition, series, x, *y)
 
     def plot(self, stem: str, title: str, caption: str) -> Plot:
         return Plot(stem, title, caption, self.figure, self.rows)
@@ -210,9 +246,9 @@ class Interval(NamedTuple):
     high: Floats
 
     @classmethod
-    def of(cls, curve: Curve, series: str = "value", kept: Any = slice(None), scale: float = 1) -> Interval:
+    def of(cls, curve: Curve, series: str = "value", kept: Any = slice(None)) -> Interval:
         prefix = "" if series == "value" else f"{series}_"
-        return cls(*(curve[column][kept] * scale for column in (series, f"{prefix}low", f"{prefix}high")))
+        return cls(*(curve[column][kept] for column in (series, f"{prefix}low", f"{prefix}high")))
 
 
 def label(axes: Axes, x: str, y: str) -> None:

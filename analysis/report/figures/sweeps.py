@@ -11,29 +11,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from analysis.data.conditions import is_number
-from analysis.report.canvas import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    Canvas,
-    Key,
-    Plot,
-    label,
-    logarithmic,
-)
-from analysis.report.tables import by_units
-from analysis.results.catalog import EVENT_METRICS, METRICS, printable, unit_of
-from analysis.results.condition import ConditionSummary
+from analysis.estimates.quantities import Metric
+from analysis.report.figures.panels import GREY, Canvas, Key, Plot, distinct, label, logarithmic, wrapped
+from analysis.report.shown import Shown, by_units, capitalized, key_words, title, value_words
+from analysis.results.catalog import EVENT_METRICS, METRICS
 
-_SHOWN = (
-    "efficiency",
-    "efficiency_direct",
-    "drift_speed",
-    "terminal_speed_direct",
-    "P",
-    "taxis_time",
-    *EVENT_METRICS,
-)
+#: More lines than this, or more conditions side by side, cannot be told apart.
+_MOST_SERIES = 20
+
+#: Up to this many conditions are named under their points; more are numbered.
+_NAMED_ON_AXIS = 3
 
 #: Values that span this ratio get a logarithmic axis.
 _DECADES = 50
@@ -44,25 +31,38 @@ _HOW_TO_READ = (
 )
 
 
-def sweeps(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
-    for place, group in enumerate(by_units(conditions).values(), 1):
-        metrics = [name for name in _SHOWN if any(_height(each, name) is not None for each in group)]
+def sweeps(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    for place, group in enumerate(by_units(conditions), 1):
+        metrics = main_metrics(group)
         if len(group) < 2 or not metrics:
             continue
         suffix = f"_{place}" if place > 1 else ""
-        controls, varied = _varied(group)
-        numeric = [key for key in varied if all(is_number(each.parameters.get(key)) for each in group)]
+        controls, keys = varied(group)
+        numeric = [key for key in keys if all(is_number(each.parameters.get(key)) for each in group)]
         for number, key in enumerate(numeric, 1):
             stem = f"sweep{suffix}_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', key)[:60]}"
-            yield _against(key, group, metrics, [other for other in varied if other != key], controls, stem)
-        if not numeric:
+            lines = _lines(key, group, [other for other in keys if other != key])
+            if len(lines) <= _MOST_SERIES:
+                yield _against(key, group, metrics, lines, controls, stem)
+        if not numeric and len(group) <= _MOST_SERIES:
             yield _side_by_side(group, metrics, f"sweep{suffix}_conditions")
 
 
-def _varied(group: Sequence[ConditionSummary]) -> tuple[set[str], list[str]]:
+def main_metrics(group: Sequence[Shown]) -> list[str]:
+    """Those of the main metrics that some condition has."""
+    efficiencies = sorted({each.headline for each in group})
+    speed = "drift_speed" if "efficiency" in efficiencies else "mean_speed"
+    drift = "terminal_speed_direct" if all(each.aimed for each in group) else "terminal_speed"
+    names = (*efficiencies, "efficiency_direct", speed, drift, "P", "taxis_time")
+    return [
+        name for name in (*names, *EVENT_METRICS) if any(_height(each, name) is not None for each in group)
+    ]
+
+
+def varied(group: Sequence[Shown]) -> tuple[set[str], list[str]]:
     """The conditions to draw as controls, and the parameters that vary among the others."""
 
-    def varying(conditions: Sequence[ConditionSummary]) -> list[str]:
+    def varying(conditions: Sequence[Shown]) -> list[str]:
         keys = dict.fromkeys(key for each in conditions for key in each.parameters)
         return [key for key in keys if len({repr(each.parameters.get(key)) for each in conditions}) > 1]
 
@@ -75,41 +75,60 @@ def _varied(group: Sequence[ConditionSummary]) -> tuple[set[str], list[str]]:
     return set(), [] if pair else varying(group)
 
 
-def _written(value: object) -> str:
-    return f"{value:.10g}" if is_number(value) else str(value)
+def settings(condition: Shown, keys: Sequence[str]) -> str:
+    """The values of some parameters, in words."""
+    return ", ".join(f"{key_words(key)} {value_words(condition.parameters.get(key))}" for key in keys)
 
 
-def _height(condition: ConditionSummary, name: str) -> float | None:
-    metric = condition.metrics.get(name)
-    return None if metric is None else metric.upper_limit if metric.value is None else metric.value
+def metric_label(condition: Shown, name: str) -> str:
+    unit = condition.unit(name)
+    return METRICS[name].symbol + (f" ({unit})" if unit else "")
+
+
+def name_conditions(axes: Axes, group: Sequence[Shown], inches: float) -> None:
+    """Label the places 1, 2, ... of the x axis with the conditions' names, or leave them numbers if many."""
+    places = range(1, len(group) + 1)
+    axes.set_xlim(0.4, len(group) + 0.6)
+    if len(group) <= _NAMED_ON_AXIS:
+        axes.set_xticks(places, [wrapped(each.label, inches / len(group), 3) for each in group])
+    else:
+        axes.set(xticks=places[:: math.ceil(len(group) / 14)], xlabel="condition")
+
+
+def numbered(group: Sequence[Shown]) -> list[str]:
+    """What the numbers of `name_conditions` stand for."""
+    names = [f"{place}: {each.label}" for place, each in enumerate(group, 1)]
+    return names if len(group) > _NAMED_ON_AXIS else []
+
+
+def _height(condition: Shown, name: str) -> float | None:
+    metric = condition.metric(name)
+    return metric.upper_limit if metric.value is None else metric.value
+
+
+def _lines(key: str, group: Sequence[Shown], others: list[str]) -> dict[str, list[Shown]]:
+    """The conditions that differ only in `key`, under the values of the other parameters."""
+    # A parameter that merely follows this one would give every point a line of its own.
+    steps = len({settings(each, [key]) for each in group})
+    others = [it for it in others if len({settings(each, [key, it]) for each in group}) > steps]
+    lines: dict[str, list[Shown]] = {}
+    for condition in group:
+        lines.setdefault(settings(condition, others), []).append(condition)
+    return lines
 
 
 def _against(
     key: str,
-    group: Sequence[ConditionSummary],
+    group: Sequence[Shown],
     metrics: list[str],
-    others: list[str],
+    lines: dict[str, list[Shown]],
     controls: set[str],
     stem: str,
 ) -> Plot:
-    def value(condition: ConditionSummary) -> float:
+    def value(condition: Shown) -> float:
         return float(condition.parameters[key])
 
-    # A parameter that merely follows this one would give every point a line of its own.
-    steps = len({value(each) for each in group})
-    others = [
-        it for it in others if len({(value(each), repr(each.parameters.get(it))) for each in group}) > steps
-    ]
-    lines: dict[str, list[ConditionSummary]] = {}
-    for condition in group:
-        name = ", ".join(
-            f"{other.rpartition('.')[2]} {_written(condition.parameters.get(other))}" for other in others
-        )
-        lines.setdefault(name, []).append(condition)
-    styles = {
-        name: {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
-        for place, name in enumerate(lines)
-    }
+    styles = {name: distinct(place) for place, name in enumerate(lines)}
     hollow = {"linestyle": ":", "markerfacecolor": "white", "alpha": 0.55}
     keys: list[Key] = [(name or "condition", style) for name, style in styles.items() if name or controls]
     if controls:
@@ -122,7 +141,7 @@ def _against(
     places = (
         {each: each or positive[0] / 10 for each in values} if spans_decades else {it: it for it in values}
     )
-    canvas = Canvas([METRICS[name].meaning for name in metrics], keys)
+    canvas = Canvas([capitalized(title(name)) for name in metrics], keys)
     for axes, name in zip(canvas.axes, metrics, strict=True):
         for place, (line, members) in enumerate(lines.items()):
             nudge = (place - (len(lines) - 1) / 2) * min(0.012, 0.1 / len(lines))
@@ -134,46 +153,40 @@ def _against(
                 else:
                     x = x + nudge * (values[-1] - values[0])
                 _points(axes, part, name, x, styles[line] | (hollow if is_control else {}))
-        _finish(canvas, axes, group, name, [value(each) for each in group], key)
+        _finish(canvas, axes, group, name, [value(each) for each in group], key_words(key))
         if spans_decades:
             logarithmic(axes, "x")
         if len(values) <= 5 or (spans_decades and values[0] == 0):
             ticked = values[:: math.ceil(len(values) / 5)]
             axes.set_xticks([places[each] for each in ticked], [f"{each:.3g}" for each in ticked])
     caption = "Points are nudged sideways so that their bars stay apart. " if len(lines) > 1 else ""
-    return canvas.plot(stem, f"Metrics against {printable(key)}", caption + _HOW_TO_READ)
+    return canvas.plot(stem, f"Metrics against {key_words(key)}", caption + _HOW_TO_READ)
 
 
-def _side_by_side(group: Sequence[ConditionSummary], metrics: list[str], stem: str) -> Plot:
+def _side_by_side(group: Sequence[Shown], metrics: list[str], stem: str) -> Plot:
     controls = {each.control for each in group}
     group = sorted(group, key=lambda each: each.name in controls)  # A lone pair keeps its usual colours.
-    styles = [
-        {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)], "linestyle": ""}
-        for place in range(len(group))
-    ]
-    keys = [
-        (f"{place}: {each.name}", style)
-        for place, (each, style) in enumerate(zip(group, styles, strict=True), 1)
-    ]
-    canvas = Canvas([METRICS[name].meaning for name in metrics], keys, columns=3 if len(group) <= 12 else 2)
+    styles = [distinct(place) | {"linestyle": ""} for place in range(len(group))]
+    keys = list(zip(numbered(group), styles, strict=False))
+    canvas = Canvas(
+        [capitalized(title(name)) for name in metrics], keys, columns=3 if len(group) <= 12 else 2
+    )
     for axes, name in zip(canvas.axes, metrics, strict=True):
         for place, (condition, style) in enumerate(zip(group, styles, strict=True), 1):
             _points(axes, [condition], name, np.array([place]), style)
-        _finish(canvas, axes, group, name, list(range(1, len(group) + 1)), "condition")
-        axes.set(xlim=(0.4, len(group) + 0.6), xticks=range(1, len(group) + 1, math.ceil(len(group) / 14)))
+        _finish(canvas, axes, group, name, list(range(1, len(group) + 1)), "")
+        name_conditions(axes, group, canvas.panel_width)
     return canvas.plot(stem, "Conditions side by side", _HOW_TO_READ)
 
 
-def _columns(conditions: Sequence[ConditionSummary], name: str) -> np.ndarray:
+def _columns(conditions: Sequence[Shown], name: str) -> np.ndarray:
     """The value, low, high and upper limit of a metric in each condition, NaN where there is none."""
-    metrics = [each.metrics.get(name) for each in conditions]
-    rows = [(it.value, it.low, it.high, it.upper_limit) if it else (None,) * 4 for it in metrics]
+    metrics = [each.metric(name) for each in conditions]
+    rows = [(it.value, it.low, it.high, it.upper_limit) for it in metrics]
     return np.array(rows, float).reshape(-1, 4).T
 
 
-def _points(
-    axes: Axes, part: Sequence[ConditionSummary], name: str, x: np.ndarray, style: dict[str, Any]
-) -> None:
+def _points(axes: Axes, part: Sequence[Shown], name: str, x: np.ndarray, style: dict[str, Any]) -> None:
     value, low, high, limit = _columns(part, name)
     if np.isfinite(value).any():
         axes.plot(x, value, markersize=4, **style)
@@ -187,9 +200,7 @@ def _points(
         axes.plot(x, limit, markersize=4, **style)
 
 
-def _finish(
-    canvas: Canvas, axes: Axes, group: Sequence[ConditionSummary], name: str, x: list[Any], key: str
-) -> None:
+def _finish(canvas: Canvas, axes: Axes, group: Sequence[Shown], name: str, x: list[Any], key: str) -> None:
     """Set the limits by the values, label the axes and record the data."""
     columns = _columns(group, name)
     heights = np.array([_height(each, name) for each in group], float)
@@ -200,9 +211,9 @@ def _finish(
     if name == "taxis_time":  # It goes as 1/V_T², and so soon spans decades.
         axes.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
         logarithmic(axes, "y")
-    unit = unit_of(name, group[0].units)
-    label(axes, key, METRICS[name].symbol + (f" ({unit})" if unit else ""))
-    for condition, place, (value, low, high, limit) in zip(group, x, columns.T.tolist(), strict=True):
-        canvas.rows.append((condition.name, name, place, value, low, high))
-        if math.isfinite(limit):
-            canvas.rows.append((condition.name, f"{name}_upper_limit", place, limit, None, None))
+    label(axes, key, metric_label(group[0], name))
+    for condition, place in zip(group, x, strict=True):
+        metric = condition.metrics.get(name, Metric(None))
+        canvas.rows.append((condition.name, name, place, metric.value, metric.low, metric.high))
+        if metric.upper_limit is not None:
+            canvas.rows.append((condition.name, f"{name}_upper_limit", place, metric.upper_limit, None, None))

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 
-from analysis.estimates.msd.model import furth
-from analysis.report.canvas import (
+from analysis.report.figures.panels import (
     BLACK,
     BLUE,
     COLOURS,
@@ -22,21 +21,20 @@ from analysis.report.canvas import (
     Canvas,
     Interval,
     Key,
-    Panel,
     Plot,
     having,
     label,
     logarithmic,
     zero_line,
 )
-from analysis.results.condition import ConditionSummary
+from analysis.report.shown import Shown
 
 #: Up to this many conditions get a legend entry each in the collapse; more are coloured by kind.
 _NAMED_IN_COLLAPSE = 8
 
 
-def trajectories(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = having(panels, "msd")
+def trajectories(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = having(conditions, "msd")
     if not panels:
         return
     canvas = Canvas.for_members(panels, aspect=1)
@@ -51,17 +49,23 @@ def trajectories(panels: Sequence[Panel]) -> Iterator[Plot]:
         condition = panel.members[-1].condition
         axes.plot(0, 0, "+", color=BLACK, markersize=8)
         axes.set_aspect("equal", adjustable="datalim")
-        label(axes, f"x ({condition.units.length})", f"y ({condition.units.length})")
+        length = condition.shown_units.length
+        label(axes, f"x ({length})", f"y ({length})" + ("" if condition.simulated else ", pointing up"))
         _direction_arrow(axes, condition)
+    mirrored = (
+        " Here y points up. In most microscope images it points down, so this is their mirror image, top to "
+        "bottom."
+    )
     yield canvas.plot(
         "trajectories",
-        "Trajectories",
+        "The tracks",
         "Up to 40 tracks from across each condition, thinned and moved to start at the cross; dots mark "
-        "their ends. A cloud that leans along the arrow is chemotaxis; an even one is a random walk.",
+        "their ends. A cloud that leans along the arrow is chemotaxis; an even one is a random walk."
+        + ("" if all(each.simulated for each in conditions) else mirrored),
     )
 
 
-def _direction_arrow(axes: Axes, condition: ConditionSummary) -> None:
+def _direction_arrow(axes: Axes, condition: Shown) -> None:
     direction = condition.findings["direction"]
     if direction["degrees"] is None:
         return
@@ -79,8 +83,10 @@ def _direction_arrow(axes: Axes, condition: ConditionSummary) -> None:
     axes.text(0.03, 0.99, text, transform=axes.transAxes, va="top", fontsize=7)
 
 
-def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
-    panels = [panel for panel in having(panels, "msd") if any(each.condition.maps for each in panel.members)]
+def msd(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = [
+        panel for panel in having(conditions, "msd") if any(each.condition.maps for each in panel.members)
+    ]
     if not panels:
         return
     keys: list[Key] = [
@@ -99,11 +105,12 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
             kept = curve["value"] > 0
             lag, measured, fit = curve["lag"][kept], Interval.of(curve, kept=kept), curve["fit"][kept]
             dots = {"color": member.colour, "marker": "o", "linestyle": "", "markersize": 2.4}
-            canvas.band(axes, name, "msd", lag, measured, **dots)
-            axes.plot(lag, fit, color=member.colour, linewidth=0.9)
+            scale = (member.condition.pace, 1)
+            canvas.band(axes, name, "msd", lag, measured, scale, **dots)
+            axes.plot(lag * scale[0], fit, color=member.colour, linewidth=0.9)
             canvas.record(name, "fit", lag, fit)
             residual = Interval(*(100 * (column / fit - 1) for column in measured))
-            canvas.band(below, name, "residual, %", lag, residual, **dots | {"markersize": 1.8})
+            canvas.band(below, name, "residual, %", lag, residual, scale, **dots | {"markersize": 1.8})
         condition = panel.members[-1].condition
         logarithmic(axes, "xy")
         below.set_xlim(axes.get_xlim())
@@ -114,25 +121,26 @@ def msd(panels: Sequence[Panel]) -> Iterator[Plot]:
         below.locator_params(axis="y", nbins=3)
         zero_line(below)
         axes.set_xticks([])
-        label(axes, "", f"MSD ({condition.units.length}²)")
-        label(below, f"lag Δt ({condition.units.time})", "resid. %")
+        label(axes, "", f"MSD ({condition.shown_units.length}²)")
+        label(below, f"time lag ({condition.shown_units.time})", "off by (%)")
         _mark_regimes(axes, condition)
     yield canvas.plot(
         "msd",
-        "Mean square displacement",
-        "The MSD with its 95% band and its fit, which ends at the longest fitted lag; below, how far the "
-        "data lie from the fit. The regimes (not the control's) are I short-time diffusion, II persistent "
-        "motion, III long-time diffusion and IV drift, divided at SP, P and the taxis time; the dotted line "
-        "is δ_opt. Neighbouring lags share their errors, so even a right fit has wandering residuals.",
+        "How far the cells get",
+        "The mean square displacement (MSD) over a time lag, with its 95% band and its fit; below, how far "
+        "the data lie from the fit. The numerals mark the regimes (not the control's): I jitter, II "
+        "persistent motion, III a random walk, from the persistence time on, and IV drift, from the taxis "
+        "time on. The dotted line is the optimal interval. Neighbouring lags share their errors, so the "
+        "data wander around even a right fit.",
     )
 
 
-def _mark_regimes(axes: Axes, condition: ConditionSummary) -> None:
+def _mark_regimes(axes: Axes, condition: Shown) -> None:
     if condition["P"].value is None and condition["taxis_time"].value is None:
         return
     start, end = axes.get_xlim()
     axes.set_xlim(start, end)
-    times = [condition[name].value for name in ("short_time_crossover", "P", "taxis_time")]
+    times = [condition.metric(name).value for name in ("short_time_crossover", "P", "taxis_time")]
     edges = np.maximum.accumulate([start, times[0] or start, times[1] or start, times[2] or end, end])
     where = axes.get_xaxis_transform()
     for place, (left, right) in enumerate(pairwise(edges.clip(start, end))):
@@ -141,18 +149,18 @@ def _mark_regimes(axes: Axes, condition: ConditionSummary) -> None:
         if np.log(right / left) > 0.035 * np.log(end / start):
             numeral = ("I", "II", "III", "IV")[place]
             axes.text(np.sqrt(left * right), 0.03, numeral, transform=where, ha="center", color=GREY)
-    if (lag := condition["delta_opt"].value) is not None:
+    if (lag := condition.metric("delta_opt").value) is not None:
         axes.axvline(lag, color=GREY, linestyle=":", linewidth=0.8)
 
 
-def collapse(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
+def collapse(conditions: Sequence[Shown]) -> Iterator[Plot]:
     shown = [condition for condition in conditions if "msd_natural" in condition.curves]
     if not shown:
         return
     controls = {condition.control for condition in conditions}
     shown.sort(key=lambda condition: condition.name in controls)  # A lone pair keeps its usual colours.
     styles = [_collapse_key(condition, place, len(shown)) for place, condition in enumerate(shown)]
-    keys = [*dict(styles).items(), ("Fürth, S = 0 and no drift", {"color": GREY, "linestyle": "--"})]
+    keys = [*dict(styles).items(), ("a plain persistent walk", {"color": GREY, "linestyle": "--"})]
     canvas = Canvas(["MSD in natural units", "The same, divided by the lag"], keys, aspect=0.85)
     whole, divided = canvas.axes
     for condition, (_, style) in zip(shown, styles, strict=True):
@@ -167,22 +175,23 @@ def collapse(conditions: Sequence[ConditionSummary]) -> Iterator[Plot]:
         axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         axes.axvline(1, color=GREY, linewidth=0.5)
     lag = np.geomspace(*whole.get_xlim(), 100)
-    whole.plot(lag, furth(lag, 1.0), "--", color=GREY)
-    divided.plot(lag, furth(lag, 1.0) / lag, "--", color=GREY)
-    label(whole, "Δτ = Δt / P", "⟨Δρ²⟩ = MSD (1 − S) / 2DP")
-    label(divided, "Δτ = Δt / P", "⟨Δρ²⟩ / Δτ")
+    furth = lag + np.expm1(-lag)
+    whole.plot(lag, furth, "--", color=GREY)
+    divided.plot(lag, furth / lag, "--", color=GREY)
+    label(whole, "time lag in persistence times, Δτ", "scaled MSD, ⟨Δρ²⟩ = MSD (1 − S) / 2DP")
+    label(divided, "time lag in persistence times, Δτ", "scaled MSD per lag, ⟨Δρ²⟩ / Δτ")
     yield canvas.plot(
         "collapse",
         "Collapse in natural units",
-        "Each condition that has a P, simulated (lines) or measured (symbols), in its own units of time and "
-        "length. Curves meet near Δτ = 1. They part to the left by their S, and to the right by their drift. "
-        "In the second panel diffusion is flat and ballistic motion rises.",
+        "Each condition that has a persistence time, simulated (lines) or measured (symbols), in its own "
+        "units of time and length. Curves meet near Δτ = 1. They part to the left by their jitter, and to "
+        "the right by their drift. In the second panel a random walk is flat and straight motion rises.",
     )
 
 
-def _collapse_key(condition: ConditionSummary, place: int, count: int) -> Key:
+def _collapse_key(condition: Shown, place: int, count: int) -> Key:
     if count <= _NAMED_IN_COLLAPSE:
-        name, colour = condition.name, (*COLOURS, GREY)[place]
+        name, colour = condition.label, (*COLOURS, GREY)[place]
     elif not condition.simulated:
         name, colour, place = "measured", GREEN, 0
     elif condition.findings["drift"]["detected"]:

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from analysis.report.canvas import LINE, WIDTH, Panel, Plot, wrapped
-from analysis.results.catalog import number, printable
-from analysis.results.condition import ConditionSummary
+from analysis.report.figures.panels import LINE, WIDTH, NotebookFigure, Plot, pair_up, wrapped
+from analysis.report.shown import Shown
+from analysis.results.catalog import number
 
 _CONDITIONS_PER_FIGURE = 6
 _TILE, _PITCH, _FRAME_GAP, _MARGIN = 1.08, 1.19, 0.3, 0.15
@@ -20,42 +20,45 @@ _HEADINGS = {
 }
 
 
-def displacement_maps(panels: Sequence[Panel]) -> Iterator[Plot]:
+def displacement_maps(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    panels = pair_up(conditions)
     members = {each.condition.name: each.condition for panel in panels for each in panel.members}
     shown = [condition for condition in members.values() if condition.maps]
     pages = [
         shown[start : start + _CONDITIONS_PER_FIGURE]
         for start in range(0, len(shown), _CONDITIONS_PER_FIGURE)
     ]
-    for page, conditions in enumerate(pages, 1):
-        figure, rows = _draw(conditions)
+    for page, some in enumerate(pages, 1):
+        figure, rows = _draw(some)
         yield Plot(
             "displacement_maps" + (f"_{page}" if page > 1 else ""),
             "Displacement maps" + (f", {page} of {len(pages)}" if len(pages) > 1 else ""),
             "Where a cell is found one lag later, starting from the cross; yellow is the most likely place "
-            "in each tile, dark blue the least. Under each tile are its lag and its reach from the cross. "
-            "Guidance shows as a lopsided laboratory map; the cell frame shows how the cell follows its own "
-            "polarization.",
+            "in each tile, dark blue the least. Under each tile are its lag (P is the persistence time) and "
+            "its reach from the cross. Guidance shows as a lopsided laboratory map; the cell frame shows "
+            "how the cell follows its own polarization.",
             figure,
             rows,
             ("condition", "frame", "lag", "along", "across", "probability"),
         )
 
 
-def _draw(conditions: list[ConditionSummary]) -> tuple[Figure, list[Sequence[object]]]:
+def _draw(conditions: list[Shown]) -> tuple[Figure, list[Sequence[object]]]:
     frames = [
         frame for frame in _HEADINGS if any(it.frame == frame for each in conditions for it in each.maps)
     ]
     width = WIDTH if len(frames) > 1 else 6.4
-    names = [wrapped(condition.name, width - 0.5, 3) for condition in conditions]
+    names = [wrapped(condition.label, width - 0.5, 3) for condition in conditions]
     heights = [_TILE + 0.42 + LINE * (name.count("\n") + 1) for name in names]
     height = sum(heights) + 0.35
-    figure = Figure(figsize=(width, height))
+    figure = NotebookFigure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
+    aimed = all(each.findings["direction"]["source"] != "unknown" for each in conditions)
     lefts = {frame: _MARGIN + place * (4 * _PITCH + _FRAME_GAP) for place, frame in enumerate(frames)}
     for frame, left in lefts.items():
-        axes.text(left, height - 0.2, _HEADINGS[frame], fontweight="bold")
+        unaimed = "" if aimed or frame == "cell" else ", or +x if unknown"
+        axes.text(left, height - 0.2, _HEADINGS[frame] + unaimed, fontweight="bold")
 
     rows: list[Sequence[object]] = []
     centres = []
@@ -75,8 +78,8 @@ def _draw(conditions: list[ConditionSummary]) -> tuple[Figure, list[Sequence[obj
             axes.imshow(colours, origin="lower", extent=extent, interpolation="none", aspect="auto")
             centres.append((left + _TILE / 2, bottom + _TILE / 2))
             multiple = f"{each.label} ≈ " if each.label.endswith("P") else ""
-            lag = printable(f"{multiple}{each.lag:.6g} {condition.units.time}")
-            reach = printable(f"±{number(each.half_width, 2)} {condition.units.length}")
+            lag = multiple + condition.time(each.lag)
+            reach = f"±{number(each.half_width, 2)} {condition.shown_units.length}"
             axes.text(left + _TILE / 2, bottom - 0.04, f"{lag}\n{reach}", ha="center", va="top", fontsize=6.5)
             bins = len(each.probability)
             middles = (((np.arange(bins) + 0.5) * 2 / bins - 1) * each.half_width).tolist()

@@ -1,0 +1,99 @@
+"""A methods paragraph for a paper, made from what was analysed and how."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from analysis.estimates.drift import DRIFT_LEVEL
+from analysis.estimates.resampling import RESAMPLES
+from analysis.report.shown import Shown, counted
+from analysis.results.collection import _version as software_version
+
+CITATION = (
+    "Dal-Castel PC, Thomas GL, Perrone GC and de Almeida RMC. CompuCell3D Model of Cell Migration Reproduces "
+    "Chemotaxis. arXiv:2312.00776."
+)
+
+#: More settings than this are given as a range.
+_MOST_LISTED = 3
+
+
+def methods(conditions: Sequence[Shown], seed: int) -> str:
+    """The paragraph. It names only the methods that these results used."""
+    software = " ".join(filter(None, ("cpm-ensemble", software_version())))
+    opening = f"Tracks were analysed in the xy plane with {software}, following Dal-Castel et al."
+    analysed = [each for each in conditions if each.n_tracks]
+    if not analysed:
+        return opening
+    return " ".join([opening, *_data(analysed), *_estimates(analysed), *_intervals(analysed, seed)])
+
+
+def _data(conditions: Sequence[Shown]) -> Iterator[str]:
+    counts = sorted({each.n_tracks for each in conditions})
+    tracks = (f"{counts[0]:,} to " if len(counts) > 1 else "") + counted(counts[-1], "track")
+    each_of = f" in each of {len(conditions):,} conditions" if len(conditions) > 1 else ""
+    steps = _listed(each.time(each.dt) for each in sorted(conditions, key=lambda each: each.dt))
+    yield f"The analysis used {tracks}{each_of}, sampled every {steps}."
+    if simulated := [each for each in conditions if each.simulated]:
+        which = "The" if len(simulated) == len(conditions) else f"In {len(simulated)} of them, the"
+        yield f"{which} cells were simulated with a Cellular Potts model."
+    if cut := sorted((each for each in conditions if each.burn_in), key=lambda each: each.burn_in):
+        which = "track" if len(cut) == len(conditions) else f"track of {counted(len(cut), 'condition')}"
+        yield f"The first {_listed(each.time(each.burn_in) for each in cut)} of each {which} were discarded."
+
+
+def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
+    def any_has(name: str) -> bool:
+        return any(each.metric(name).value is not None for each in conditions)
+
+    directions = [each.findings["direction"] for each in conditions]
+    sources = {each["source"] for each in directions}
+    if "given" in sources:
+        angles = sorted(each["degrees"] for each in directions if each["source"] == "given")
+        toward = _listed(f"{angle:.4g}°" for angle in angles)
+        yield f"The gradient pointed toward {toward}, from +x toward +y."
+    if "local" in sources:
+        yield "Where the gradient changed with place or time, directions were measured from the local one."
+    if "estimated" in sources:
+        yield "Where the gradient's direction was not known, it was taken as that of the drift."
+    drifts = [each.findings["drift"] for each in conditions]
+    if tests := dict.fromkeys(each["test"] for each in drifts if each["p_value"] is not None):
+        yield (
+            f"Drift was tested on the net displacements ({' or '.join(tests)}, at p < {DRIFT_LEVEL:g}), and "
+            "measured as the mean displacement per time."
+        )
+    if any(each.findings["msd_model"] for each in conditions):
+        yield (
+            "The mean square displacement was fitted, at logarithmically spaced lags and by its relative "
+            "residuals, with the simplest form of a modified Fürth equation that the data supported, holding "
+            "its ballistic term at the squared mean velocity."
+        )
+    if any_has("P_slow"):
+        yield "A second persistence time was included where it improved the fit significantly."
+    if any_has("localization_error"):
+        yield "A localization error σ was allowed for as an offset of 4σ²."
+    if any_has("efficiency"):
+        yield "The chemotactic efficiency is the drift over the speed along the cell's polarization."
+    if any(each.headline != "efficiency" for each in conditions) and any_has("efficiency_from_positions"):
+        yield "The efficiency from positions is the drift over the fit's root-mean-square velocity."
+
+
+def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
+    by_group = [len(each.groups) >= 3 for each in conditions if each.n_tracks > 1]
+    if not by_group:
+        return
+    units = "groups" if all(by_group) else "tracks"
+    if any(by_group) and not all(by_group):
+        units += " (or groups, where a condition had three or more)"
+    yield (
+        f"Intervals are 95% bootstrap intervals from {RESAMPLES:,} resamples of whole {units}, widened for "
+        f"their number as Student's interval is (seed {seed})."
+    )
+    if any(each.differences for each in conditions):
+        yield "Differences from the control were not corrected for multiple comparisons."
+
+
+def _listed(settings: Iterable[str]) -> str:
+    """The distinct ones among settings that are in order."""
+    distinct = list(dict.fromkeys(settings))
+    return " or ".join(distinct) if len(distinct) <= _MOST_LISTED else f"{distinct[0]} to {distinct[-1]}"

@@ -1,0 +1,205 @@
+"""Conditions as people read them: with plain names, and in units that suit their pace.
+
+Only pages, figures and the terminal use these. JSON and CSV files keep the names and units of the results.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from analysis.data.conditions import is_number
+from analysis.data.tracks import Units
+from analysis.estimates.quantities import Metric
+from analysis.results.catalog import METRICS, printable, unit_of
+from analysis.results.condition import ConditionSummary
+
+#: A unit of time, the next larger one, and how many of the first make the second.
+_LARGER = {"ms": ("s", 1000), "s": ("min", 60)}
+
+#: The larger unit is taken if it spans at most this many frames: minutes, from a frame every 5 s.
+_FRAMES_PER_UNIT = 12
+
+_SENSING = "sensing.mu"
+_KEYS = {_SENSING: "sensing strength", "cell.lamellipodium_fraction": "lamellipodium"}
+
+#: Each metric that a table or an axis shows, in a few words. The catalog has its symbol and its definition.
+_TITLES = {
+    "efficiency": "chemotactic efficiency",
+    "efficiency_direct": "direct efficiency",
+    "efficiency_from_positions": "efficiency from positions",
+    "terminal_speed": "net drift",
+    "terminal_speed_direct": "drift up the gradient",
+    "terminal_speed_mvacf": "drift from correlations",
+    "drift_speed": "crawling speed",
+    "mean_speed": "frame-to-frame speed",
+    "optimal_speed": "optimal speed",
+    "velocity_x": "velocity along x",
+    "velocity_y": "velocity along y",
+    "drift_direction": "direction of the drift",
+    "taxis_time": "taxis time",
+    "D": "diffusion constant",
+    "P": "persistence time",
+    "P_fast": "fast persistence time",
+    "P_slow": "slow persistence time",
+    "S": "share of jitter",
+    "B": "ballistic coefficient",
+    "diffusivity": "diffusivity",
+    "delta_opt": "optimal interval",
+    "localization_error": "localization error",
+    "fmi_along": "forward migration index",
+    "fmi_across": "sideways index",
+    "directness": "directness",
+    "mean_cos_theta": "alignment",
+    "reorientation_time": "reorientation time",
+    "arrival_time": "arrival time",
+    "arrival_fraction": "fraction arrived",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shown(ConditionSummary):
+    """A condition's results, unchanged, with the names and the units to show them in.
+
+    Attributes:
+        label: Its name for people, safe to print. `control_label` is its control's.
+        pace: One unit of the results' time, in `shown_units`.
+    """
+
+    label: str
+    control_label: str
+    shown_units: Units
+    pace: float
+    groups: dict[str, Any] = field(default_factory=dict)
+
+    def metric(self, name: str) -> Metric:
+        """A metric in the shown units. One that the condition lacks has no value."""
+        return self.converted(name, self.metrics[name]) if name in self.metrics else Metric(None)
+
+    def difference(self, name: str) -> Metric:
+        """A metric minus the control's, in the shown units."""
+        return self.converted(name, self.differences.get(name, Metric(None)))
+
+    def converted(self, name: str, metric: Metric) -> Metric:
+        """Any value of the metric `name`, such as a group's, in the shown units."""
+        above, _, below = METRICS[name].unit.partition("/")
+        factor = self.pace ** (("{T}" in above) - ("{T}" in below) - ("{T}²" in below))
+        value, low, high, limit = (
+            None if each is None else each * factor
+            for each in (metric.value, metric.low, metric.high, metric.upper_limit)
+        )
+        return replace(metric, value=value, low=low, high=high, upper_limit=limit)
+
+    def unit(self, name: str) -> str:
+        return unit_of(name, self.shown_units)
+
+    def time(self, value: float) -> str:
+        """A time of the results, such as the time step, written in the shown unit."""
+        return f"{float(f'{value * self.pace:.4g}'):,.10g} {self.shown_units.time}"
+
+    @property
+    def aimed(self) -> bool:
+        """Whether the gradient's direction is known, rather than taken from the drift."""
+        return (self.findings["direction"] or {}).get("source") in ("given", "local")
+
+    @property
+    def headline(self) -> str:
+        """The name of its efficiency: ε needs a polarization, which most microscopes do not give."""
+        return "efficiency_from_positions" if self["drift_speed"].value is None else "efficiency"
+
+
+def show(results: Iterable[ConditionSummary]) -> list[Shown]:
+    """The conditions, named and scaled alike."""
+    conditions = list(results)
+    labels = _labels(conditions)
+    clocks = {
+        units: _clock(units, min(each.dt for each in conditions if each.units == units))
+        for units in {each.units for each in conditions}
+    }
+    return [
+        Shown(
+            **vars(each),
+            label=labels[each.name],
+            control_label="" if each.control is None else labels[each.control],
+            shown_units=clocks[each.units][0],
+            pace=clocks[each.units][1],
+        )
+        for each in conditions
+    ]
+
+
+def with_control(condition: Shown, conditions: Iterable[Shown]) -> list[Shown]:
+    """A condition and its control, if it has one, as if nothing else had been analysed."""
+    controls = (each for each in conditions if each.name == condition.control)
+    return [condition, *(replace(each, control=None, differences={}) for each in controls)]
+
+
+def by_units(conditions: Iterable[Shown]) -> list[list[Shown]]:
+    """Conditions can share a column or an axis only if they share their units."""
+    alike: dict[Units, list[Shown]] = {}
+    for condition in conditions:
+        alike.setdefault(condition.shown_units, []).append(condition)
+    return list(alike.values())
+
+
+def drift_metrics(conditions: Iterable[Shown]) -> list[str]:
+    """What to compare drifts by. Speeds along directions that were each estimated cannot be compared."""
+    aimed = all(each.aimed for each in conditions if each.n_tracks)
+    return ["terminal_speed_direct"] if aimed else ["velocity_x", "velocity_y"]
+
+
+def title(metric: str) -> str:
+    """A metric in words."""
+    return _TITLES.get(metric.removesuffix("_fit")) or METRICS[metric].meaning
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def key_words(key: str) -> str:
+    """A parameter in words: "protrusion" for cell.protrusion."""
+    return printable(_KEYS.get(key) or re.sub("[._]", " ", key.removeprefix("cell.")))
+
+
+def value_words(value: object) -> str:
+    return f"{value:,.10g}" if is_number(value) else printable(str(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _clock(units: Units, step: float) -> tuple[Units, float]:
+    time, pace = units.time, 1.0
+    while time in _LARGER and _LARGER[time][1] <= _FRAMES_PER_UNIT * step * pace:
+        time, pace = _LARGER[time][0], pace / _LARGER[time][1]
+    return Units(printable(units.length), printable(time)), pace
+
+
+def _labels(conditions: Sequence[ConditionSummary]) -> dict[str, str]:
+    """Names that a run made from its keys are put in words, unless two would then be the same."""
+    strengths = {each.parameters.get(_SENSING) for each in conditions} - {0, None}
+    controls = {each.control for each in conditions}
+
+    def label(condition: ConditionSummary) -> str:
+        def words(match: re.Match[str]) -> str:
+            key, value = match["key"], condition.parameters.get(match["key"])
+            if key not in condition.parameters:
+                return match[0]
+            text = f"{key_words(key)} {value_words(value)}"
+            if key == _SENSING and value == 0:
+                text = "control" if condition.name in controls else "no sensing"
+            elif key == _SENSING and len(strengths) == 1:
+                text = "gradient"
+            return text + (", " if match["comma"] else "")
+
+        setting = r"(?P<key>[\w.]+)=[^,=]*(?:(?P<comma>,)(?=[\w.]+=)|$)"
+        return printable(re.sub(setting, words, condition.name) if condition.simulated else condition.name)
+
+    labels = {each.name: label(each) for each in conditions}
+    uses = Counter(labels.values())
+    return {name: text if uses[text] == 1 else printable(name) for name, text in labels.items()}
