@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import multiprocessing
 import signal
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
@@ -18,12 +18,9 @@ import dask.multiprocessing
 import dask.system
 import dask.threaded
 
+from analysis.reduce.runner import Runner, Tasks
+
 logger = logging.getLogger(__name__)
-
-Tasks = Sequence[Callable[[], Any]]
-
-#: Runs tasks, tells how many are done as they finish, and returns their results in the tasks' order.
-Runner = Callable[[Tasks, Callable[[int], None]], list[Any]]
 
 #: A process takes one or two seconds to start and import, so it must have this much to do.
 SECONDS_PER_PROCESS = 3

@@ -177,7 +177,8 @@ def _sign(metric: Metric) -> int:
 
 
 def _negated(metric: Metric) -> Metric:
-    return Metric(*(None if each is None else -each for each in (metric.value, metric.high, metric.low)))
+    value, low, high = (None if each is None else -each for each in (metric.value, metric.high, metric.low))
+    return Metric(value, low, high)
 
 
 def _with_unit(text: str, condition: Shown, name: str) -> str:

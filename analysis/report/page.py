@@ -11,7 +11,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from analysis.reduce.scheduling import Runner, Tasks, open_scheduler
+from analysis.reduce.runner import Runner, Tasks
+from analysis.reduce.scheduling import open_scheduler
 from analysis.report import contents
 from analysis.report.figures import ACROSS_CONDITIONS, DRAWERS
 from analysis.report.figures.panels import pair_up

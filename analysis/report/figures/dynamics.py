@@ -77,7 +77,7 @@ def theta(conditions: Sequence[Shown]) -> Iterator[Plot]:
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             curve = member.condition.curves["theta"]
-            style = {"color": member.colour, "drawstyle": "steps-mid"}
+            style: dict[str, Any] = {"color": member.colour, "drawstyle": "steps-mid"}
             canvas.band(axes, member.condition.name, "theta", curve["angle"], Interval.of(curve), **style)
         axes.axhline(1 / 360, color=GREY, linestyle="--", linewidth=0.7)
         axes.set(xlim=(-180, 180), xticks=range(-180, 181, 90), ylim=(0, 1.15 * axes.get_ylim()[1]))
