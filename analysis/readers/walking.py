@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -49,7 +49,7 @@ def read_paths(paths: Sequence[Path], options: Options) -> list[Part]:
     for path in paths:
         with _about_file(str(path)):
             if path.is_dir():
-                _read_folder(in_folder(path), harvest)
+                _read_folder([file for file in in_folder(path) if _is_wanted(file.path)], harvest)
             elif path.is_file():
                 _read_file(on_disk(path), harvest)
             elif path.exists():
@@ -73,18 +73,18 @@ def _about_file(subject: str) -> Iterator[None]:
             raise InputError(f"it cannot be read ({error}). Check the path and its permissions.") from None
 
 
+def _is_wanted(path: Path) -> bool:
+    return path.suffix.lower() in (*_SUFFIXES, *PACKED_SUFFIXES) and not path.name.startswith((".", "~$"))
+
+
 def _read_folder(files: list[File], harvest: _Harvest) -> None:
-    wanted = [
-        file
-        for file in sorted(files, key=lambda file: natural_order(str(file.path)))
-        if file.path.suffix.lower() in (*_SUFFIXES, *PACKED_SUFFIXES)
-        and not file.path.name.startswith((".", "~$"))
-    ]
+    wanted = sorted(files, key=lambda file: natural_order(str(file.path)))
+    loose = {file.path.name for file in files if not file.in_archive}
     passed_over: dict[Path, str] = {}
     for file in wanted:
         try:
             with _about_file(file.path.name):
-                _read_file(file, harvest)
+                _read_file(file, harvest, loose)
         except NotTracksError as error:
             passed_over[file.path] = str(error)
     if len(passed_over) == len(wanted):
@@ -98,14 +98,15 @@ def _read_folder(files: list[File], harvest: _Harvest) -> None:
         )
 
 
-def _read_file(file: File, harvest: _Harvest) -> None:
-    if file.path.resolve() in harvest.seen:  # It was given twice, and its tracks must not count twice.
+def _read_file(file: File, harvest: _Harvest, loose: Collection[str] = ()) -> None:
+    """No tracks count twice: not those of a file given again, nor a packed copy of a `loose` file."""
+    if file.path.resolve() in harvest.seen or (
+        file.plain_name != file.path.name and file.plain_name in loose
+    ):
         return
     file = unpacked(file)
-    if (inside := members(file)) is not None:
-        if any(parent.suffix.lower() == ".zip" and parent.is_file() for parent in file.path.parents):
-            raise NotTracksError("it is an archive within an archive. Unpack the outer one first.")
-        _read_folder(inside, harvest)
+    if (inside := members(file, _is_wanted)) is not None:
+        _read_folder([member for member in inside if member.path.name not in loose], harvest)
         return
     sources = open_sources(file, harvest.options)
     for source in sources:

@@ -10,11 +10,12 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
+from analysis.readers.cleaning.identity import filled
 from analysis.readers.cleaning.lineage import cut_at_branches
 from analysis.readers.cleaning.points import build_tracks, clean, count_tracks
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.cleaning.scales import length_scale, time_scale
-from analysis.readers.messages import NothingLeftError, about, counted, quoted
+from analysis.readers.messages import NothingLeftError, about, counted, listed, quoted
 from analysis.readers.options import Options
 from analysis.readers.tabular.cells import natural_order, tidy_name
 from analysis.readers.tabular.table import relabel
@@ -49,7 +50,7 @@ def each_condition(
     labels = points["condition"].array
     labels = relabel(labels, [tidy_name(text) or None for text in labels.categories])
     if labels.isna().any():
-        labels = labels.set_categories(list(dict.fromkeys([*labels.categories, unnamed]))).fillna(unnamed)
+        labels = filled(labels, unnamed)
     conditions, failures = [], []
     for label, rows in points.groupby(labels, observed=True):
         try:
@@ -74,25 +75,29 @@ def with_warnings(conditions: list[Condition], warnings: list[str]) -> list[Cond
 def _measured(
     recording: Recording, points: pd.DataFrame, name: str, options: Options, found: str | None
 ) -> Condition:
-    cleaned = clean(points, options)
+    ledger = clean(points, options.period)
     length = length_scale(recording.length_unit, options)
-    time = time_scale(cleaned.step or recording.frame_interval, recording.time_unit, options)
-    dt = time.factor * cleaned.stride
-    stride = f"; one frame in {cleaned.stride} was tracked" if cleaned.stride > 1 else ""
+    step = ledger.step or recording.frame_interval
+    time = time_scale(step, recording.time_unit, options, numbered=ledger.clock == "frame")
+    dt = time.factor * ledger.stride
+    stride = f"; one frame in {ledger.stride} was tracked" if ledger.stride > 1 else ""
     notes = [
         f"Format: {recording.format}.",
         *recording.notes,
         f"Unit of length: {length.unit} ({length.source}).",
         f"Time step: {dt:.6g} {time.unit} ({time.source}{stride}).",
         found or f"Found {count_tracks(points)}.",
-        *cleaned.notes,
+        *ledger.notes,
     ]
-    warnings = [*recording.warnings, *filter(None, [length.warning, time.warning]), *cleaned.warnings]
-    if "z" in cleaned.points and (np.abs(np.diff(cleaned.points["z"].to_numpy()))[cleaned.within] > 0).any():
+    if "group" in ledger.points:
+        groups = sorted(ledger.points["group"].unique(), key=natural_order)
+        notes.append(f"Groups, taken as dishes or days (--group none if they are not): {listed(groups, 8)}.")
+    warnings = [*ledger.warnings, *recording.warnings, *filter(None, [length.warning, time.warning])]
+    if "z" in ledger.points and (np.abs(np.diff(ledger.points["z"].to_numpy()))[ledger.within] > 0).any():
         warnings.append("The tracks are 3D and were projected on xy: motion along z is not in the results.")
     return Condition(
         name=name,
-        tracks=TrackList(build_tracks(cleaned, length.factor)),
+        tracks=TrackList(build_tracks(ledger, length.factor)),
         dt=dt,
         units=Units(length.unit, time.unit),
         direction=None if options.direction is None else float(options.direction),
@@ -103,29 +108,29 @@ def _measured(
 
 def simulated_condition(recording: Recording, name: str, options: Options) -> Condition:
     """A condition in voxels and MCS. The options that calibrate a microscope do not apply to it."""
-    cleaned = clean(recording.points, options)
-    dt = (cleaned.step or 1.0) * cleaned.stride
+    ledger = clean(recording.points, measured=False)
+    dt = (ledger.step or 1.0) * ledger.stride
     notes = [
         f"Format: {recording.format}.",
         *recording.notes,
         f"Time step: {dt:g} MCS. Lengths are in voxels.",
         f"Found {count_tracks(recording.points)}.",
-        *cleaned.notes,
+        *ledger.notes,
     ]
     unused = [
         f"--{key.replace('_', '-')}"
-        for key in ("dt", "time_unit", "pixel_size", "length_unit", "direction", "columns")
+        for key in ("dt", "time_unit", "pixel_size", "length_unit", "direction", "columns", "period")
         if getattr(options, key) not in (None, {})
     ]
     if unused:
         notes.append(f"Not applied, because these tracks are simulated: {', '.join(unused)}.")
     return Condition(
         name=name,
-        tracks=TrackList(build_tracks(cleaned)),
+        tracks=TrackList(build_tracks(ledger)),
         dt=dt,
         units=LATTICE_UNITS,
         simulated=True,
         burn_in=SIMULATED_BURN_IN,
         notes=tuple(notes),
-        warnings=(*recording.warnings, *cleaned.warnings),
+        warnings=(*recording.warnings, *ledger.warnings),
     )

@@ -19,15 +19,21 @@ def link_rows(spots: ArrayLike, sources: ArrayLike, targets: ArrayLike) -> NDArr
     return np.column_stack([index.get_indexer(sources), index.get_indexer(targets)])
 
 
+def connected(links: NDArray[np.intp], size: int) -> NDArray[np.integer]:
+    """For each of `size` points, the number of the piece that the (m, 2) links make it part of."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(size, size))
+    return connected_components(graph, directed=False)[1]
+
+
 def cut_at_branches(points: pd.DataFrame, links: NDArray[np.intp]) -> tuple[pd.Categorical, str | None]:
     """New track labels under which no track branches, and a note if any was cut.
 
     A mother keeps the point at which she divides, and no step leads from her to a daughter: that step is
     not crawling. The pieces of track "A" are "A/1", "A/2" and so on, in order of time.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     clock = points["frame" if "frame" in points else "t"].to_numpy()
     tracks = points["track"].array
     forward = np.where((clock[links[:, 0]] > clock[links[:, 1]])[:, None], links[:, ::-1], links)
@@ -40,8 +46,7 @@ def cut_at_branches(points: pd.DataFrame, links: NDArray[np.intp]) -> tuple[pd.C
         return tracks, None
 
     plain = (successors[earlier] == 1) & (predecessors[later] == 1)
-    graph = coo_array((np.ones(plain.sum()), (earlier[plain], later[plain])), shape=(len(points),) * 2)
-    piece = connected_components(graph, directed=False)[1]
+    piece = connected(np.column_stack([earlier[plain], later[plain]]), len(points))
     rows = np.flatnonzero(np.isin(tracks.codes, branching))
     rows = rows[np.lexsort((points["y"].to_numpy()[rows], points["x"].to_numpy()[rows], clock[rows]))]
     labels, n_pieces = split_tracks(tracks, rows, piece[rows])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analysis.data.errors import InputError
 from analysis.readers.options import Options
@@ -55,11 +55,14 @@ def length_scale(stated: str | None, options: Options) -> Scale:
     return Scale(MICROMETRES[stated] / MICROMETRES[wanted], wanted, f"converted from {stated}", warning)
 
 
-def time_scale(step: float | None, stated: str | None, options: Options) -> Scale:
-    """The time per frame. `step` is the file's own, in its unit `stated`, if it has one."""
+def time_scale(step: float | None, stated: str | None, options: Options, *, numbered: bool) -> Scale:
+    """The time per frame. `step` is the file's own, in its unit `stated`, if it has one.
+
+    `numbered` says that the file has frame numbers, and not only times.
+    """
     wanted = options.time_unit
     if stated == FRAME:
-        return _from_frames(step or 1.0, None, options)
+        return _from_counts(step or 1.0, numbered, options)
     if step is None:
         return _from_frames(1.0, stated, options)
     if options.dt is not None:
@@ -84,6 +87,20 @@ def time_scale(step: float | None, stated: str | None, options: Options) -> Scal
             f"times cannot be converted from {stated} to {wanted}. Give --dt as well: the {wanted} per frame."
         )
     return Scale(step * SECONDS[stated] / SECONDS[wanted], wanted, f"converted from {stated}", warning)
+
+
+def _from_counts(step: float, numbered: bool, options: Options) -> Scale:
+    """For times whose unit is the frame. ImageJ keeps that unit when it is given an interval."""
+    scale = _from_frames(1.0 if numbered else step, None, options)
+    if math.isclose(step, 1.0, rel_tol=1e-6):
+        return scale
+    reading = (
+        "for each frame number. The frame numbers were used, and --dt is the time from one to the next."
+        if numbered
+        else f"from point to point. That was taken as {step:g} frames, and --dt is the time of one."
+    )
+    warning = f"The file's times are in frames, yet advance by {step:g} {reading} {scale.warning or ''}"
+    return replace(scale, warning=warning.strip())
 
 
 def _from_frames(frames: float, stated: str | None, options: Options) -> Scale:

@@ -38,7 +38,11 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
     spellings = {**SPELLINGS, **{role: [key_of(role)] for role in _SERIES}}
     settings = {role: keys.index(key_of(role)) for role in _SETTINGS if key_of(role) in keys}
     columns = find_columns(table.names, spellings, {})
-    recording = read_points(table, columns, "ensemble export", replace(options, columns={}), settings)
+    if "track" not in columns:
+        raise InputError("an export needs its column track. Run ensemble export again.")
+    recording = read_points(
+        table, columns, "ensemble export", replace(options, columns={}, period=None), settings, measured=False
+    )
     points = recording.points
     _check_versions(list(points["format_version"].cat.categories))
     if "t" not in points:

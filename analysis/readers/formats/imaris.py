@@ -1,4 +1,4 @@
-"""Imaris's Position statistics. Its `Time` column counts frames; the real times are in the Time table."""
+"""Imaris's Position statistics. `Time` counts frames; the real times are `Birth`, or in the Time table."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _SPELLINGS = {
     **SPELLINGS,
     "track": ["trackid", "parent", *TRACK_NOT_POINT],
     "frame": ["timeindex", "time", "frame"],
-    "t": [],
+    "t": ["birth"],
 }
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
+from analysis.readers.cleaning import identity
+from analysis.readers.cleaning.clocks import unwind_clock
 from analysis.readers.cleaning.recording import Recording
-from analysis.readers.messages import NotTracksError, quoted
+from analysis.readers.cleaning.steps import nearest_image
+from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
-from analysis.readers.tabular.cells import is_clock, tidy_ids
+from analysis.readers.tabular.cells import tidy_ids
 from analysis.readers.tabular.columns import (
-    SPELLINGS,
     Columns,
     all_names,
     column_called,
     describe,
-    find_columns,
+    key_of,
     require_tracks,
 )
 from analysis.readers.tabular.table import Table, is_blank, relabel
@@ -31,49 +35,107 @@ _NUCLEUS = ("nucleus_x", "nucleus_y")
 _BODY = (*_NUCLEUS, "nucleus_volume", "cytoplasm_x", "cytoplasm_y", "cytoplasm_volume")
 _VECTOR = ("polarization_x", "polarization_y")
 _LABELS = ("condition", "group")
-_NO_GROUP = "(no group)"
-_HOUR = 3600.0
-
-
-def read(table: Table, options: Options) -> Recording:
-    return read_points(table, find_columns(table.names, SPELLINGS, options.columns), "plain table", options)
+#: Where the ids are in doubt, this many other columns are tried, first those with such words in their names.
+_MOST_SPARE = 12
+_LIKELY_LABEL = re.compile(r"track|traj|cell|id\b|well|movie|dish|field|fov|site|stage|name|file|group", re.I)
+_PLACE = re.compile(
+    "(image)?(metadata)?(well|movie|video|dish|plate|fov|fieldofview|site|scene|series|stage(position|label))"
+    "(id|name|no|number|index)?"
+)
+_MEASUREMENT = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*([eE]-\d+)?")
 
 
 def read_points(
-    table: Table, columns: Columns, tool: str, options: Options, labels: Mapping[str, int] | None = None
+    table: Table,
+    columns: Columns,
+    tool: str,
+    options: Options,
+    labels: Mapping[str, int] | None = None,
+    *,
+    measured: bool = True,
 ) -> Recording:
-    """Read the columns that are needed. `labels` are further columns of text that the caller wants."""
+    """Read the columns that are needed.
+
+    Args:
+        labels: Further columns of text that the caller wants.
+        measured: False for a simulation's own table, whose ids are never doubted.
+    """
     require_tracks(table.names, columns)
     warnings: list[str] = []
+    taken = {index for indices in columns.values() for index in indices}
     columns = _with_group(_needed(columns, options, warnings), table, options)
+    ids = columns.get("track", ())
     labels = {**(labels or {}), **{role: columns[role][0] for role in _LABELS if role in columns}}
     numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", *_LABELS)}
     labels = {role: index for role, index in labels.items() if index not in numbers.values()}
-    cells = table.read(set(numbers.values()), {*columns["track"], *labels.values()})
-    for index in {*columns["track"], *columns.get("group", ())}:
-        cells[index] = relabel(cells[index], tidy_ids(list(cells[index].categories)))
-    blank = is_blank({index: cells[index] for index in (*columns["track"], *numbers.values())})
+    cells = table.read(set(numbers.values()), {*ids, *labels.values()})
+    for index in {*ids, *columns.get("group", ())}:
+        cells[index] = _tidy(cells[index])
+    blank = is_blank({index: cells[index] for index in (*ids, *numbers.values())})
     values = {role: cells[index] for role, index in (numbers | labels).items()}
-    values["track"] = _joined([cells[index] for index in columns["track"]])
-    if "group" in values:
-        _part_by_group(values, warnings)
+    if ids:
+        values["track"] = identity.joined([cells[index] for index in ids])
 
     notes = [f"Columns: {describe(table.names, columns)}."]
+    _gather_compartments(values, options.period)
     angle_unit = table.units[numbers["polarization_angle"]] if "polarization_angle" in numbers else None
     _add_polarization(values, options.angle_unit or angle_unit, notes, warnings)
     _choose_position(values, options.position, notes, warnings)
     points = pd.DataFrame({role: values[role] for role in values if role not in _BODY}, copy=False)
-    time_unit = table.units[numbers["t"]] if "t" in numbers else None
-    if "t" in numbers and any(map(is_clock, table.sample(numbers["t"])[:20])):
-        _check_midnight(values["t"])
-    return Recording(
+    recording = Recording(
         format=f"{tool} ({table.description})",
-        points=points[~blank] if blank.any() else points,
-        length_unit=_length_unit(table, numbers),
-        time_unit=None if time_unit in (*MICROMETRES, PIXEL) else time_unit,
+        points=points[~blank].copy() if blank.any() else points,
+        length_unit=length_unit(table, [numbers[role] for role in ("x", "y", *_NUCLEUS) if role in numbers]),
+        time_unit=time_unit(table, numbers.get("t")),
         notes=notes,
         warnings=warnings,
     )
+    if ids:
+        identity.fill_down(recording)
+    else:
+        recording.points["track"] = identity.ids_from_order(
+            recording.points, np.append(False, blank[:-1])[~blank]
+        )
+    if "t" in numbers:
+        unwind_clock(recording, table, numbers["t"])
+    if measured and len(recording.points):
+        identity.settle_ids(
+            recording,
+            " + ".join(table.names[index] for index in ids) if ids else None,
+            partial(_spare_labels, table, taken | set(labels.values()), ~blank),
+            options.period,
+            fixed="track" in options.columns,
+        )
+    if "group" in recording.points:
+        identity.part_by_group(recording)
+    return recording
+
+
+def _tidy(labels: pd.Categorical) -> pd.Categorical:
+    return relabel(labels, tidy_ids(list(labels.categories)))
+
+
+def _spare_labels(
+    table: Table, taken: set[int], rows: NDArray[np.bool_], places: bool
+) -> dict[str, pd.Categorical]:
+    """The other columns of names or whole numbers, or only those that are named as `places`."""
+    samples = {
+        index: table.sample(index)
+        for index, name in enumerate(table.names)
+        if index not in taken and (not places or _PLACE.fullmatch(key_of(name)))
+    }
+    spare = [
+        index
+        for index, cells in samples.items()
+        if any(map(str.strip, cells)) and not any(_MEASUREMENT.fullmatch(cell.strip()) for cell in cells)
+    ]
+    spare = sorted(spare, key=lambda index: not _LIKELY_LABEL.search(table.names[index]))[:_MOST_SPARE]
+    cells = table.read([], spare) if spare else {}
+    return {
+        table.names[index].strip() or str(index + 1): _tidy(cells[index][rows])
+        for index in spare
+        if 1 < len(cells[index].categories) <= len(rows) / 2
+    }
 
 
 def _needed(columns: Columns, options: Options, warnings: list[str]) -> Columns:
@@ -92,8 +154,10 @@ def _needed(columns: Columns, options: Options, warnings: list[str]) -> Columns:
 
 
 def _with_group(columns: Columns, table: Table, options: Options) -> Columns:
-    if options.group in (None, NO_GROUPS):
+    if options.group is None:
         return columns
+    if options.group == NO_GROUPS:
+        return {role: indices for role, indices in columns.items() if role != "group"}
     index = column_called(table.names, options.group)
     if index is None and options.group != BY_FILE:
         raise NotTracksError(
@@ -105,50 +169,25 @@ def _with_group(columns: Columns, table: Table, options: Options) -> Columns:
     return columns if index is None else {**columns, "group": (index,)}
 
 
-def _part_by_group(values: dict[str, Any], warnings: list[str]) -> None:
-    """Tracks with one id in different groups are different tracks."""
-    tracks, groups = values["track"], values["group"]
-    if groups.isna().all():
-        del values["group"]
-        return
-    if (unlabelled := groups.isna() & ~tracks.isna()).any():
-        warnings.append(f"{unlabelled.sum()} points name no group, so they make one, {_NO_GROUP}.")
-        groups = groups.set_categories(list(dict.fromkeys([*groups.categories, _NO_GROUP])))
-        groups = values["group"] = groups.fillna(_NO_GROUP)
-    both = _joined([groups, tracks])
-    if len(both.categories) > len(tracks.categories):
-        values["track"] = both
-
-
-def _joined(parts: list[pd.Categorical]) -> pd.Categorical:
-    """One id out of several, such as a field of view and a number within it."""
-    ids = parts[0]
-    for part in parts[1:]:
-        size = len(part.categories)
-        pairs = np.where(ids.isna() | part.isna(), -1, ids.codes.astype(np.int64) * size + part.codes)
-        codes, uniques = pd.factorize(pairs)
-        first, second = list(ids.categories), list(part.categories)
-        names = [None if pair < 0 else f"{first[pair // size]}:{second[pair % size]}" for pair in uniques]
-        ids = relabel(pd.Categorical.from_codes(codes, range(len(names))), names)
-    return ids
-
-
-def _length_unit(table: Table, numbers: Mapping[str, int]) -> str | None:
-    stated = {role: table.units[numbers[role]] for role in ("x", "y", *_NUCLEUS) if role in numbers}
-    units = {unit for unit in stated.values() if unit not in (None, FRAME, *SECONDS)}
+def length_unit(table: Table, columns: Collection[int]) -> str | None:
+    stated = {table.units[index]: table.names[index] for index in columns}
+    units = {unit for unit in stated if unit not in (None, FRAME, *SECONDS)}
     if len(units) > 1:
-        which = ", ".join(f"{role} in {unit}" for role, unit in stated.items() if unit)
+        which = listed([f"{quoted(name)} in {unit}" for unit, name in stated.items() if unit])
         raise InputError(f"the positions differ in their units: {which}. Convert them to one.")
     return next(iter(units), None)
 
 
-def _check_midnight(times: NDArray[np.float64]) -> None:
-    times = np.unique(times[np.isfinite(times)])
-    if len(times) > 1 and 22 * _HOUR < times[-1] < 24 * _HOUR and np.diff(times).max() > times[0] + 2 * _HOUR:
-        raise InputError(
-            "the times of day seem to pass midnight. Give the elapsed time, or dates as well "
-            "(2024-05-31 23:50:00), or a column of frame numbers with --columns frame=NAME --dt INTERVAL."
-        )
+def time_unit(table: Table, column: int | None) -> str | None:
+    unit = None if column is None else table.units[column]
+    return None if unit in (*MICROMETRES, PIXEL) else unit
+
+
+def _gather_compartments(values: dict[str, Any], period: tuple[float, float] | None) -> None:
+    """In a periodic box, bring a cell's parts to the same side of the edge as its centre."""
+    for axis, side in zip("xy", period or (), strict=False):
+        for role in {f"nucleus_{axis}", f"cytoplasm_{axis}"} & values.keys():
+            values[role] = values[axis] + nearest_image(values[role] - values[axis], side)
 
 
 def _add_polarization(

@@ -1,30 +1,84 @@
-"""Tell which tool wrote a document or a table of measured tracks, and read it."""
+"""Tell which tool wrote a document or a table of measured tracks, and read it.
+
+A tool whose table differs from a plain one only in its names is a row of `_TOOLS`.
+"""
 
 from __future__ import annotations
 
+import re
+from dataclasses import dataclass, field
+
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats import (
+    celltrackr,
     imaris,
     manual_tracking,
+    markup,
     mtrackj,
     plain,
     trackmate,
-    trackmate_xml,
-    trackpy,
+    unnamed,
+    wide,
 )
+from analysis.readers.messages import NotTracksError
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
-from analysis.readers.tabular.columns import key_of
+from analysis.readers.tabular.columns import SPELLINGS, Spellings, find_columns, key_of
 from analysis.readers.tabular.decoding import Text
 from analysis.readers.tabular.source import Source
-from analysis.readers.tabular.table import Table
+from analysis.readers.tabular.table import FrameTable, Table
+from analysis.readers.units import PIXEL
 
-_TOOLS = (trackmate, imaris, mtrackj, manual_tracking, trackpy)
+
+@dataclass(frozen=True)
+class _Tool:
+    """A tool whose table has a column for each of `marks`, which are patterns of keys.
+
+    Attributes:
+        spellings: Those that take the place of the common ones.
+        in_pixels: Whether it works in pixels. People scale x and y in place, and --length-unit says so.
+        unlinked: What to do if the table has no track column.
+    """
+
+    name: str
+    marks: tuple[str, ...]
+    spellings: Spellings = field(default_factory=dict)
+    in_pixels: bool = True
+    unlinked: str | None = None
+
+
+def _centroid(**axes: int) -> Spellings:
+    return {axis: [axis, f"centroid{index}"] for axis, index in axes.items()}
+
+
+_TOOLS = (
+    _Tool(
+        "CellProfiler objects",
+        ("imagenumber", ".*(locationcenter|areashapecenter)x"),
+        {
+            "track": [r".*trackobjectslabel\d*", "track", "trackid", "particle"],
+            "frame": ["frame", "(image)?groupindex", "imagenumber"],
+            **{axis: [f".*locationcenter{axis}", f".*areashapecenter{axis}"] for axis in "xyz"},
+        },
+        unlinked="ObjectNumber starts again in each image. Add the module TrackObjects, and export again",
+    ),
+    _Tool("ilastik tracking table", ("labelimageid", "trackid")),
+    # scikit-image counts an array's axes, so x comes last.
+    _Tool("scikit-image regions", ("centroid0", "centroid2"), _centroid(z=0, y=1, x=2)),
+    _Tool("scikit-image regions", ("centroid0", "centroid1"), _centroid(y=0, x=1)),
+    _Tool("trackpy", ("particle", "frame"), {"track": ["particle"]}),
+    _Tool("MetaMorph log", ("imageplane",), {"frame": ["frame", "imageplane"]}, in_pixels=False),
+    _Tool("Morpheus logger", ("cellid", "cellcenterx"), in_pixels=False),
+)
+_PLAIN = _Tool("plain table", (), in_pixels=False)
 
 
 def read_document(text: Text, options: Options) -> Recording | None:
     """The points of a file that is not a table, or None if this may be one."""
-    if trackmate_xml.recognises(text) and not text.is_sheet:
-        recording = trackmate_xml.read(text)
+    if celltrackr.recognises(text) and not text.is_sheet:
+        table = FrameTable(celltrackr.as_frame(text), options.decimal, text.description)
+        return _read_tool(_Tool("JSON tracks", (), in_pixels=False), table, options)
+    if markup.recognises(text) and not text.is_sheet:
+        recording = markup.read(text)
     elif mtrackj.is_data_file(text):
         recording = mtrackj.read_data_file(text)
     else:
@@ -40,9 +94,27 @@ def read_document(text: Text, options: Options) -> Recording | None:
 
 def read_table(table: Table, source: Source | None, options: Options) -> Recording:
     keys = {key_of(name) for name in table.names}
+    for module in (trackmate, imaris, mtrackj, manual_tracking):
+        if module.recognises(keys):
+            return module.read(table, source, options)
+    if not options.columns and not any(table.names):
+        return unnamed.read(table, options)
     for tool in _TOOLS:
-        if tool.recognises(keys):
-            return tool.read(table, source, options)
-    if not options.columns and manual_tracking.is_unnamed_ibidi(table):
-        return manual_tracking.read_unnamed(table, options)
-    return plain.read(table, options)
+        if all(any(re.fullmatch(mark, key) for key in keys) for mark in tool.marks):
+            return _read_tool(tool, table, options)
+    return (
+        wide.read(table, options) if wide.recognises(table, options) else _read_tool(_PLAIN, table, options)
+    )
+
+
+def _read_tool(tool: _Tool, table: Table, options: Options) -> Recording:
+    columns = find_columns(table.names, {**SPELLINGS, **tool.spellings}, options.columns)
+    if tool.unlinked and "track" not in columns:
+        raise NotTracksError(
+            f"this table of {tool.name} has no track column: {tool.unlinked}, "
+            "or name a column of track ids with --columns track=NAME."
+        )
+    recording = plain.read_points(table, columns, tool.name, options)
+    if tool.in_pixels and recording.length_unit is None and options.length_unit is None:
+        recording.length_unit = PIXEL
+    return recording

@@ -27,7 +27,7 @@ _DIGITS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}](\d*))?")
     for mark, other in _OTHER_MARK.items()
 }
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_CLOCK = re.compile(r"(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d")
 
 
@@ -50,6 +50,11 @@ def is_clock(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     return _DATE.match(cell.strip()) is not None
+
+
+def holds_times(cells: Iterable[str]) -> bool:
+    """Whether a column has clock times or dates, which are read as seconds."""
+    return any(is_clock(cell) or is_date(cell) for cell in cells)
 
 
 def parse_number(cell: str, mark: str | None, unit: str | None = None) -> float:
@@ -89,7 +94,7 @@ def parse_number(cell: str, mark: str | None, unit: str | None = None) -> float:
 
 def _seconds(text: str) -> float | None:
     if clock := _CLOCK.fullmatch(text):
-        return 3600 * float(clock[1]) + 60 * float(clock[2]) + float(clock[3].replace(",", "."))
+        return 3600 * float(clock[1] or 0) + 60 * float(clock[2]) + float(clock[3].replace(",", "."))
     if not is_date(text):
         return None
     try:
@@ -169,6 +174,8 @@ def tidy_ids(ids: Sequence[str]) -> list[str | None]:
     any_bare = any(map(str.isdigit, texts))
 
     def tidy(text: str) -> str | None:
+        if text.isdigit():
+            return text
         if is_missing(text):
             return None
         if any_bare and _EITHER_WAY.fullmatch(text):  # Beside track 1, "1.000" is track 1000.

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.units import known_unit, unit_name
 
-#: For each role, the keys (see `key_of`) of the columns that can play it, likeliest first.
+#: For each role, patterns for the keys (see `key_of`) of the columns that can play it, likeliest first.
 Spellings = Mapping[str, Sequence[str]]
 
 #: For each role, the index of its column. Only a track's id can be made of several.
@@ -24,23 +25,28 @@ def _axes(prefix: str, stems: str, axes: str = "xy") -> dict[str, list[str]]:
 
 
 _TRACK = (
-    "track trackid trackn trackno tracknr tracknumber trackname trackindex tid particle particleid "
-    "trajectory trajectoryid traj trajid trackobjectslabel cellid cell cellno cellnumber replica "
-    "objectid id label"
+    "track trackid trackn trackno tracknr tracknumber trackname trackindex trackingid tid particle "
+    "particleid trajectory trajectoryid traj trajid cellid cell cellno cellnumber replica "
+    "objectid object id label"
 )
 _TIME = "t time positiont elapsedtime elapsed timestamp"
 _FRAME = (
     "frame frameid frameno framenr framenumber frameindex slice slicen sliceno slicenr slicenumber "
     "timeindex timepoint timeframe imagenumber"
 )
-_POSITION_STEMS = "position pos cell cellcentroid centroid center centre locationcenter coord coordinate com"
+_POSITION_STEMS = (
+    "position pos cell cellcentroid cellcenter centroid center centre locationcenter coord coordinate com"
+)
 _POLARIZATION_STEMS = "polarization polarisation polarity pol"
 
 SPELLINGS: Spellings = {
     "track": _TRACK.split(),
     "t": _TIME.split(),
     "frame": _FRAME.split(),
-    **{axis: [axis, *keys] for axis, keys in _axes("", _POSITION_STEMS, "xyz").items()},
+    **{
+        axis: [axis, *keys, f"(centeroftheobject|objectcenter|regioncenter){index}"]
+        for index, (axis, keys) in enumerate(_axes("", _POSITION_STEMS, "xyz").items())
+    },
     "condition": ["condition"],
     "group": ["group"],
     **_axes("polarization_", _POLARIZATION_STEMS),
@@ -51,6 +57,9 @@ SPELLINGS: Spellings = {
     "cytoplasm_volume": ["cytoplasmvolume"],
 }
 ROLES = tuple(SPELLINGS)
+_ANY_SPELLING = {role: re.compile("|".join(patterns)) for role, patterns in SPELLINGS.items()}
+_X_ROLES = ("x", "nucleus_x", "polarization_x")
+_ROLE_WORD = re.compile(r"(?<![A-Za-z])(?i:[xyzt]|time|frame)(?![A-Za-z])|(?<=[a-z])[XYZ](?![A-Za-z])")
 #: The spellings of a track for tools in whose tables ID and LABEL are the single point's own.
 TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("id", "label")]
 
@@ -70,16 +79,52 @@ def key_of(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", split_unit(name)[0]).lower())
 
 
+def names_role(names: Sequence[str], role: str) -> bool:
+    return any(_ANY_SPELLING[role].fullmatch(key_of(name)) for name in names)
+
+
 def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
     """How many of track, time, x and y a row would name if it were the header."""
-    keys = {key_of(name) for name in names}
+    names = [name for name in names if re.search(r"[^\W\d]", name) or name.strip() in chosen.values()]
 
     def has(role: str) -> bool:
         if role in chosen and not chosen[role].isdigit():
             return bool(_named(names, chosen[role]) or _named(names, chosen[role].split("+")[0]))
-        return not keys.isdisjoint(SPELLINGS[role])
+        return names_role(names, role)
 
-    return has("track") + (has("t") or has("frame")) + has("x") + has("y")
+    return (has("t") or has("frame")) + max(has("track") + has("x") + has("y"), 3 * bool(cell_columns(names)))
+
+
+def cell_columns(names: Sequence[str]) -> dict[str, dict[str, int]]:
+    """If each cell has columns of its own, such as cell1_x and cell1_y: their roles, by the cell's name."""
+    found: dict[tuple[str, int], dict[str, int]] = {}
+    uses: Counter[tuple[str, str]] = Counter()
+    for index, name in enumerate(names):
+        name = split_unit(name)[0]
+        if words := list(_ROLE_WORD.finditer(name)):
+            word = next((word for word in reversed(words) if word[0].lower() in "xy"), words[-1])
+            cell = " ".join(
+                filter(None, (part.strip(" _.-:#") for part in (name[: word.start()], name[word.end() :])))
+            )
+            role = word[0].lower().replace("time", "t")
+            uses[cell, role] += 1  # The names may be just x, y, x, y.
+            found.setdefault((cell, uses[cell, role]), {})[role] = index
+    cells = {key: roles for key, roles in found.items() if {"x", "y"} <= roles.keys()}
+    # Not cells: a position beside its velocity or its nucleus, where the first has no number to it.
+    known = [
+        key for key, roles in cells.items() if any(names_role([names[roles["x"]]], role) for role in _X_ROLES)
+    ]
+    numbered = all(re.fullmatch(r"\d*", cell) for cell, _ in cells) or len({cell for cell, _ in cells}) == 1
+    if not cells or (known and not (numbered and len(cells) > 1)):
+        return {}
+    everywhere = set.intersection(*map(set, cells.values()))
+    labels = [cell for cell, _ in cells]
+    if len(set(labels)) < len(labels) or "" in labels:
+        labels = [str(number) for number in range(1, len(cells) + 1)]
+    return {
+        label: {role: index for role, index in roles.items() if role in everywhere}
+        for label, roles in zip(labels, cells.values(), strict=True)
+    }
 
 
 def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str, str]) -> Columns:
@@ -92,9 +137,9 @@ def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str
     # Whoever names one clock means that one alone.
     settled = {*chosen, "t", "frame"} if {"t", "frame"} & set(chosen) else set(chosen)
     for role, candidates in spellings.items():
-        key = next((key for key in candidates if key in keys), None)
-        if role not in settled and key is not None:
-            columns[role] = (_only(names, role, [i for i, other in enumerate(keys) if other == key]),)
+        matches = ([i for i, key in enumerate(keys) if key and re.fullmatch(one, key)] for one in candidates)
+        if role not in settled and (found := next(filter(None, matches), None)):
+            columns[role] = (_only(names, role, found),)
     return columns
 
 
@@ -107,7 +152,7 @@ def column_called(names: Sequence[str], wanted: str) -> int | None:
 def require_tracks(names: Sequence[str], columns: Columns) -> None:
     present = {*columns, *(["t"] if "frame" in columns else [])}
     missing = [role for role in ("track", "t", "x", "y") if role not in present]
-    if missing:
+    if missing not in ([], ["track"]):  # The order of the rows may stand in for ids.
         words = " or ".join("time" if role == "t" else role for role in missing)
         example = ",".join(f"{role}=NAME" for role in missing)
         raise NotTracksError(

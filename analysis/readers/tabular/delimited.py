@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import NotTracksError, quoted
-from analysis.readers.tabular.cells import MISSING, find_decimal_mark, is_clock, is_date, starts_like_number
+from analysis.readers.tabular.cells import MISSING, find_decimal_mark, holds_times, starts_like_number
 from analysis.readers.tabular.columns import split_unit
 from analysis.readers.tabular.decoding import Text
 from analysis.readers.tabular.table import HeaderScore, as_numbers
@@ -142,6 +142,7 @@ class DelimitedTable:
             )
         self.units = [self._unit(column, between) for column in range(len(self.names))]
         self.description = text.description
+        self.delimiter: str | None = header.delimiter
         if not text.is_sheet:
             self.description += f", separated by {_DELIMITERS[self._delimiter]}"
 
@@ -152,7 +153,7 @@ class DelimitedTable:
 
     def _unit(self, column: int, between: list[list[str]]) -> str | None:
         first = [row[column] for row in self._rows[:20] if column < len(row)]
-        if any(is_clock(cell) or is_date(cell) for cell in first):
+        if holds_times(first):
             return "s"
         for cell in (row[column] for row in reversed(between) if column < len(row)):
             name, bracketed = split_unit(cell)
@@ -166,7 +167,7 @@ class DelimitedTable:
     def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
         others = (self.sample(c) for c in range(len(self.names)) if c not in numbers and c not in labels)
         mark = self._decimal or find_decimal_mark([self.sample(c) for c in numbers], others, self._delimiter)
-        if mark == ",":
+        if mark == "," and numbers:
             self.description += ", decimal commas"
         parts: dict[int, list[Any]] = {column: [] for column in (*numbers, *labels)}
         n_rows = 0

@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from analysis.data.errors import InputError
+from analysis.readers.messages import NotTracksError
 
 #: The most that a file may unpack to, in bytes.
 MAX_UNPACKED = 2 << 30
@@ -26,6 +27,8 @@ ALWAYS_UNPACKED = 128 << 20
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 ZIP_MARK = b"PK\x03\x04"
 _CODECS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+# zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset.
+_DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class File:
     size: int
     open: Callable[[], IO[bytes]]
     beside: Callable[[], list[File]]
+    in_archive: bool = False
 
     @property
     def plain_name(self) -> str:
@@ -65,7 +69,7 @@ def in_folder(folder: Path) -> list[File]:
     return [on_disk(path) for path in sorted(folder.iterdir()) if path.is_file()]
 
 
-def check_unpacked_size(unpacked: int, packed: int) -> None:
+def _check_size(unpacked: int, packed: int) -> None:
     limit = min(MAX_UNPACKED, max(ALWAYS_UNPACKED, MAX_RATIO * packed))
     if unpacked > limit:
         raise InputError(
@@ -80,18 +84,10 @@ def _refusing_damage() -> Iterator[None]:
         yield
     except InputError:
         raise
-    # zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset.
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(
-            f"it cannot be unpacked ({error!s:.100}). It may be damaged: copy or save it again, with no password."
+            f"it cannot be unpacked ({error!s:.100}). It may be damaged: "
+            "copy or save it again, with no password."
         ) from None
 
 
@@ -101,7 +97,7 @@ def _verified(file: File) -> File:
     with _refusing_damage(), file.open() as stream:
         while block := stream.read(1 << 20):
             size += len(block)
-            check_unpacked_size(size, file.size)
+            _check_size(size, file.size)
     return file
 
 
@@ -127,20 +123,28 @@ def _open_member(entry: zipfile.ZipInfo, stream: IO[bytes]) -> IO[bytes]:
     return zipfile.ZipFile(stream).open(entry)
 
 
-def members(file: File) -> list[File] | None:
-    """The files in a zip archive, or None if this is none. An xlsx workbook does not count as one."""
+def members(file: File, is_wanted: Callable[[Path], bool]) -> list[File] | None:
+    """The wanted files in a zip archive, or its only one. None if this is no archive, or a workbook."""
     if file.start(4) != ZIP_MARK:
         return None
     with _refusing_damage(), file.open() as stream:
         entries = zipfile.ZipFile(stream).infolist()
-    check_unpacked_size(sum(entry.file_size for entry in entries), file.size)
-    if any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries):
+    is_workbook = any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries)
+    entries = [entry for entry in entries if entry.filename and not entry.is_dir()]
+    if entries[1:] and not is_workbook:
+        entries = [entry for entry in entries if is_wanted(Path(entry.filename))]
+    _check_size(sum(entry.file_size for entry in entries), file.size)
+    if is_workbook:
         return None
+    if file.in_archive:
+        raise NotTracksError("it is an archive within an archive. Unpack the outer one first.")
 
     def member(entry: zipfile.ZipInfo) -> File:
         path = file.path.joinpath(*PurePosixPath(entry.filename.lstrip("/")).parts)
         opener = partial(_open_through, file, partial(_open_member, entry))
-        return File(path, file.size, opener, lambda: [one for one in found if one.path.parent == path.parent])
+        return File(
+            path, file.size, opener, lambda: [one for one in found if one.path.parent == path.parent], True
+        )
 
-    found = [_verified(member(entry)) for entry in entries if entry.filename and not entry.is_dir()]
+    found = [_verified(member(entry)) for entry in entries]
     return found

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
-from analysis.readers.tabular.cells import find_decimal_mark, parse_number
+from analysis.readers.tabular.cells import find_decimal_mark, holds_times, parse_number
 from analysis.readers.tabular.columns import split_unit
 
 MAX_MAGNITUDE = 1e15
@@ -28,6 +28,8 @@ class Table(Protocol):
     units: list[str | None]
     #: How the table is stored, for the notes. Reading it may add to this.
     description: str
+    #: What separates its cells, if it is text.
+    delimiter: str | None
 
     def sample(self, column: int) -> list[str]:
         """The first cells of a column, as text."""
@@ -91,16 +93,19 @@ def is_blank(columns: Mapping[int, Any]) -> NDArray[np.bool_]:
 class FrameTable:
     """A pandas DataFrame as a table. Named levels of its index count as columns."""
 
-    def __init__(self, frame: pd.DataFrame, decimal: str | None) -> None:
+    def __init__(self, frame: pd.DataFrame, decimal: str | None, description: str = "DataFrame") -> None:
         levels = [level for level in frame.index.names if level is not None and level not in frame.columns]
         self._frame = frame.reset_index(levels) if levels else frame
         self._decimal = decimal
         self.names = [str(name) for name in self._frame.columns]
         self.units = [
-            "s" if dtype.kind in "mM" else split_unit(name)[1]
-            for name, dtype in zip(self.names, self._frame.dtypes, strict=True)
+            "s"
+            if values.dtype.kind in "mM" or holds_times(map(str, values.iloc[:20]))
+            else split_unit(str(name))[1]
+            for name, values in self._frame.items()
         ]
-        self.description = "DataFrame"
+        self.description = description
+        self.delimiter: str | None = None
 
     def sample(self, column: int) -> list[str]:
         return [str(cell) for cell in self._frame.iloc[:1000, column].dropna()]

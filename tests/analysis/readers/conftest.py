@@ -7,6 +7,7 @@ def save(tmp_path):
 
     def write(content, name="tracks.csv"):
         path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 

@@ -1,8 +1,11 @@
 """Small tables with known content, and ways to compare what is read from them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from analysis.data.errors import InputError
 from analysis.readers import load_tracks
@@ -67,6 +70,31 @@ def refusal(source, **options):
     with pytest.raises(InputError) as caught:
         load_tracks(source, **options)
     return str(caught.value)
+
+
+def walks(tracks=6, length=20, seed=0, field=500.0):
+    """Persistent walks with steps of about 1, scattered over a field, sorted by track."""
+    rng = np.random.default_rng(seed)
+    steps = lfilter([0.6], [1, -0.6], rng.normal(size=(2, tracks, length)))
+    x, y = (rng.uniform(0.1 * field, field, (2, tracks, 1)) + steps.cumsum(axis=2)).round(4).reshape(2, -1)
+    track, frame = np.divmod(np.arange(tracks * length), length)
+    return pd.DataFrame({"track": track + 1, "frame": frame, "x": x, "y": y})
+
+
+def paths(found):
+    """The tracks of a condition or of a table, without their names and each counted from its first frame."""
+    if isinstance(found, pd.DataFrame):
+        tracks = [
+            (rows["frame"].to_numpy(), rows[["x", "y"]].to_numpy()) for _, rows in found.groupby("track")
+        ]
+    else:
+        tracks = [(track.frames, track.position) for track in found.tracks]
+    return sorted(((frames - frames[0]).tolist(), xy.round(6).tolist()) for frames, xy in tracks)
+
+
+def doubts(condition):
+    """The warnings that are not about the calibration."""
+    return "\n".join(text for text in condition.warnings if not re.search("calibration|names no unit", text))
 
 
 def stamped(times, **columns):

@@ -1,15 +1,14 @@
 """Each tool's table gives the same known tracks, however it was saved again."""
 
 import csv
-import io
 import re
 from pathlib import Path
 
-import openpyxl
 import pandas as pd
 import pytest
 
 from analysis.readers.tabular import packing
+from tests.analysis.readers.layouts import as_xlsx, european, rewritten
 from tests.analysis.readers.support import (
     EXPECTED,
     PLAIN,
@@ -62,30 +61,8 @@ FORMATS = {
 }
 
 
-def rewritten(text, change=lambda row: row, **dialect):
-    buffer = io.StringIO()
-    csv.writer(buffer, **dialect).writerows(map(change, csv.reader(text.splitlines())))
-    return buffer.getvalue()
-
-
-def european(row):
-    return [cell.replace(".", ",") for cell in row]
-
-
 def grouped(row):
     return [re.sub(r"^1(\d{3},)", r"1.\1", cell) for cell in european(row)]
-
-
-def as_xlsx(*sheets):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the experiment"])
-    for title, text in sheets:
-        sheet = book.create_sheet(title)
-        for row in csv.reader(text.splitlines()):
-            sheet.append([float(cell) if re.fullmatch(r"-?[\d.]+", cell) else cell for cell in row])
-    buffer = io.BytesIO()
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 SAVED = {

@@ -70,7 +70,7 @@ def test_the_simple_export(save, declared, actual):
         (session().replace('POSITION_X="3"', 'POSITION_X="three"'), "POSITION_X='three'"),
         (session().replace('POSITION_X="3"', 'POSITION_X="1e300"'), "x of point 3: 1e+300 is past"),
         ("<TrackMate><Model/></TrackMate>", "no tracks"),
-        ("<html><body/></html>", "not a TrackMate file"),
+        ("<html><body/></html>", "not a TrackMate or Icy file"),
     ],
     ids=["entity", "truncated", "edge", "twins", "word", "huge", "untracked", "html"],
 )
@@ -94,7 +94,7 @@ def test_xml_is_streamed(save):
 def test_an_edges_table_beside_the_spots_saves_a_branching_track(save):
     rows = "".join(f"{spot},A,{spot},0,{2 * frame},{frame}\n" for spot, frame in SPOTS.items())
     path = save("ID,TRACK_ID,POSITION_X,POSITION_Y,POSITION_T,FRAME\n" + rows, "day1_spots.csv")
-    assert "two points in one frame: A." in refusal(path)
+    assert "share a frame in 1 track: A " in warnings(one(path))
     header = "LABEL,SPOT_SOURCE_ID,SPOT_TARGET_ID\nLabel,Source spot ID,Target spot ID\n,,\n"
     save(header + "".join(f"ID{a} → ID{b},{a},{b}\n" for a, b in EDGES), "day1_edges.csv")
     assert visited(one(path)) == PIECES

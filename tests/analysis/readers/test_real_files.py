@@ -1,5 +1,6 @@
 """Real exports and CompuCell3D runs, which are kept in `shared` beside the repository."""
 
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 from scipy import stats
 
 from analysis.readers import load_tracks
+from ensemble.cli.analyze import read_conditions
+from ensemble.cli.arguments import parse
 from tests.analysis.readers.support import notes, one, refusal, scales, warnings
 
 SHARED = Path(__file__).resolve().parents[4] / "shared"
@@ -22,11 +25,11 @@ pytestmark = pytest.mark.skipif(
     [
         ("trackmate_hl60_galvanotaxis.csv", 318, 5028, "time calibration looks unset"),
         ("trackmate_one_header.csv", 16, 246, "10 gaps"),
-        ("trackmate_branching.csv", 155, 656, "Set aside 5 tracks"),
+        ("trackmate_branching.csv", 155, 656, "Kept 155 tracks with 649 points"),
         ("imaris_Position.csv", 99, 1315, "1 point outside any track"),
         ("mtrackj_uncalibrated.csv", 55, 1477, "unit is the inch"),
         ("mtrackj.csv", 10, 418, "Time step: 10 min"),
-        ("manual_tracking.csv", 38, 12577, "in one frame: 25, 38."),
+        ("manual_tracking.csv", 38, 12577, "share a frame in 2 tracks: 25, 38 "),
         ("trackpy.csv", 105, 2641, "tracks of a single point"),
         ("trackmate_tracks.xml", 4, 152, "unit is the pixel"),
         ("trackmate_model_divisions.xml", 4, 87, "4 divisions"),
@@ -36,6 +39,38 @@ def test_counts(file, tracks, points, remark):
     condition = one(TRACKS / file)
     assert f"Found {tracks} tracks with {points} points." in notes(condition)
     assert remark in notes(condition) + warnings(condition)
+
+
+def test_real_files_raise_no_false_alarm():
+    """The two files that are warned of do have steps of 12 and of 128 times their typical one."""
+    refused = ("imaris_Time.csv", "imaris_untracked.csv")
+    paths = [path for path in TRACKS.glob("*.[cx]??") if path.name not in refused]
+    alarms = ("Implausible", "DROPPED", "periodic", "lost cell or for", "like a cell", "ids ")
+    warned = {path.name for path in paths if any(map(warnings(one(path)).__contains__, alarms))}
+    assert (len(paths), warned) == (10, {"manual_tracking.csv", "trackmate_tracks.xml"})
+
+
+def test_compressed_days_are_the_groups():
+    condition = one(sorted(TRACKS.glob("hl60/3Vcm_*")), name="field", group="file", dt=60)
+    assert {track.group for track in condition.tracks} == {"20230928", "20231004", "20231005"}
+    assert sum(condition.tracks.sizes()) == 8893 + 10418 + 6266
+    assert all("3D" in warning for warning in condition.warnings)
+
+
+def test_awkward_files_give_their_answers():
+    rows = list(csv.DictReader((SHARED / "awkward/answers.tsv").read_text().splitlines(), delimiter="\t"))
+    assert len(rows) >= 21
+    for row in rows:
+        path = SHARED / "awkward" / row["file"]
+        conditions = read_conditions(parse(["analyze", str(path), *row["options"].split()]))
+        tracks = [track for condition in conditions for track in condition.tracks]
+        if row["file"] == "division_without_links.csv":  # Its answers leave out the daughters.
+            assert [len(track.frames) for track in tracks if track.name in ("2/2", "2/3")] == [5, 5]
+            tracks = [track for track in tracks if track.name not in ("2/2", "2/3")]
+        squares = [(np.diff(t.position, axis=0) ** 2).sum(axis=1)[np.diff(t.frames) == 1] for t in tracks]
+        found = len(tracks), sum(len(t.frames) for t in tracks), conditions[0].dt, np.hstack(squares).mean()
+        expected = [float(row[key]) for key in ("tracks", "points", "first_lag", "first_msd")]
+        assert found == pytest.approx(expected, abs=1e-4), row["file"]
 
 
 def test_untracked_spots_are_refused():

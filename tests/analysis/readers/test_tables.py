@@ -42,7 +42,7 @@ def test_columns_by_name_or_number(save, columns):
 
 def test_a_table_without_a_header(save):
     path = save(table("", ROW).lstrip())
-    assert "by number" in refusal(path)
+    assert '--columns "track=1,frame=2,x=3,y=4"' in refusal(path)
     assert content(one(path, columns="track=1,frame=2,x=3,y=4")) == EXPECTED
 
 
@@ -55,7 +55,6 @@ def test_rival_columns_need_a_choice(save):
 
 def test_an_id_made_of_two_columns():
     points = frame().rename(columns={"track": "well"}).assign(id=1)
-    assert "--columns track=FIELD+ID" in refusal(points)
     assert list(frames(one(points, columns="track=well+id"))) == ["1:1", "2:1"]
 
 

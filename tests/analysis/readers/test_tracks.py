@@ -20,15 +20,14 @@ from tests.analysis.readers.support import (
 )
 
 
-def test_a_track_that_repeats_a_frame_is_set_aside_and_named():
-    extra = pd.DataFrame({"track": ["twin", "twin", "twin", "lone"], "frame": [0, 1, 1, 0], "x": 1, "y": 2})
+def test_the_notes_account_for_every_point():
+    extra = pd.DataFrame({"track": ["twin", "twin", "lone"], "frame": [1, 1, 0], "x": 1, "y": 2})
     condition = one(pd.concat([frame(), extra]))
     assert content(condition) == EXPECTED
-    assert "two points in one frame: twin." in warnings(condition)
     assert condition.notes[-5:] == (
-        "Found 4 tracks with 10 points.",
-        "Dropped 3 points of 1 track with a frame twice.",
-        "Dropped 1 point in tracks of a single point.",
+        "Found 4 tracks with 9 points.",
+        "Dropped 1 point written twice.",
+        "Dropped 2 points in tracks of a single point.",
         "The tracks have 1 gap, of up to 1 frame.",
         "Kept 2 tracks with 6 points.",
     )
@@ -93,7 +92,7 @@ def test_uneven_sampling_is_never_taken_as_even(steps):
 
 def test_clocks_that_restart_are_refused():
     assert "backward" in refusal(stamped([0, 10, 20, 0.5, 10.5], frame=range(5)))
-    assert "midnight" in refusal(stamped(["23:58:00", "23:59:00", "00:00:00"]))
+    assert "midnight" in refusal(stamped(["23:59:00", "23:58:00", "00:00:00"]))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
-"""TrackMate's two XML files: the whole session, and the simple export of tracks.
+"""Tracks in XML: TrackMate's session and its simple export, the particle tracking challenge's, and Icy's.
 
-Both are parsed as a stream, keeping only numbers. A document type, and so any entity, is refused.
+All but the session are lists of detections by track. They are parsed as a stream, keeping only numbers. A
+document type, and so any entity, is refused.
 """
 
 from __future__ import annotations
@@ -23,10 +24,19 @@ from analysis.readers.messages import NotTracksError, counted, quoted
 from analysis.readers.tabular.cells import parse_number
 from analysis.readers.tabular.decoding import Text
 from analysis.readers.tabular.table import MAX_MAGNITUDE, relabel
-from analysis.readers.units import unit_name
+from analysis.readers.units import PIXEL, unit_name
 
 _SPOT = {"frame": "FRAME", "t": "POSITION_T", "x": "POSITION_X", "y": "POSITION_Y", "z": "POSITION_Z"}
 _DETECTION = {"frame": "t", "x": "x", "y": "y", "z": "z"}
+#: The element that tells each format, at the root or within <root>.
+_FORMATS = {
+    "TrackMate": "TrackMate session",
+    "Tracks": "TrackMate tracks",
+    "TrackContestISBI2012": "particle tracking challenge",
+    "trackgroup": "Icy tracks",
+}
+#: Icy's type for a detection that it made up, to bridge a gap.
+_VIRTUAL = "2"
 
 
 def recognises(text: Text) -> bool:
@@ -47,6 +57,7 @@ class _Collector(ContentHandler):
     def __init__(self) -> None:
         super().__init__()
         self.root = ""
+        self.virtual = 0
         self.units: tuple[str | None, str | None] = (None, None)
         self.interval = math.nan
         self.values = {role: array("d") for role in _SPOT}
@@ -62,6 +73,8 @@ class _Collector(ContentHandler):
         elif name == "Spot":
             self.spots.append(_number(attrs, "ID"))
             self._add_point(attrs, _SPOT)
+        elif name == "detection" and self.root == "trackgroup" and attrs.get("type") == _VIRTUAL:
+            self.virtual += 1
         elif name == "detection":
             self.owners.append(len(self.tracks) - 1)
             self._add_point(attrs, _DETECTION)
@@ -69,8 +82,8 @@ class _Collector(ContentHandler):
             self.owners.append(len(self.tracks) - 1)
             self.sources.append(_number(attrs, "SPOT_SOURCE_ID"))
             self.targets.append(_number(attrs, "SPOT_TARGET_ID"))
-        elif name in ("Track", "particle"):
-            number = attrs.get("TRACK_ID", str(len(self.tracks)))
+        elif name in ("Track", "particle", "track"):
+            number = attrs.get("TRACK_ID") or attrs.get("id") or str(len(self.tracks))
             self.tracks.append((number, attrs.get("name") or number))
         elif name == "Model":
             self.units = (attrs.get("spatialunits"), attrs.get("timeunits"))
@@ -82,13 +95,16 @@ class _Collector(ContentHandler):
             self.visible.add(attrs.get("TRACK_ID", ""))
 
     def _start_root(self, name: str, attributes: AttributesImpl) -> None:
-        if name not in ("TrackMate", "Tracks"):
+        if name in ("root", "trackfile"):
+            return
+        if name not in _FORMATS:
             raise NotTracksError(
-                f"this is markup that begins with {quoted(name)}, and not a TrackMate file. "
+                f"this is markup that begins with {quoted(name)}, and not a TrackMate or Icy file. "
                 "Save the tracks as CSV or xlsx."
             )
         self.root = name
-        self.units = (attributes.get("spaceUnits"), attributes.get("timeUnits"))
+        unstated = None if name in ("TrackMate", "Tracks") else PIXEL
+        self.units = (attributes.get("spaceUnits", unstated), attributes.get("timeUnits"))
         self.interval = _number(attributes, "frameInterval")
 
     def _add_point(self, attributes: AttributesImpl, names: dict[str, str]) -> None:
@@ -100,13 +116,13 @@ def read(text: Text) -> Recording:
     found = _parse(text)
     session = found.root == "TrackMate"
     if not found.owners:
-        raise NotTracksError("the file has no tracks. Run the tracker in TrackMate, and save it again.")
+        raise NotTracksError("the file has no tracks. Run the tracker, and save it again.")
     if len(found.values["x"]) != len(found.spots if session else found.owners) or (
         found.spots and not session
     ):
         raise InputError("the file mixes the elements of TrackMate's two formats. Export it again.")
     recording = Recording(
-        format=f"TrackMate {'session' if session else 'tracks'} XML ({text.description})",
+        format=f"{_FORMATS[found.root]} XML ({text.description})",
         points=as_points({role: found.values[role] for role in (_SPOT if session else _DETECTION)}),
         length_unit=unit_name(found.units[0]),
         time_unit=unit_name(found.units[1]),
@@ -122,6 +138,8 @@ def read(text: Text) -> Recording:
         of_edges, owners = owners, np.full(len(found.spots), -1)
         owners[links] = of_edges[:, None]
         recording.links = links
+    if found.virtual:
+        recording.notes.append(f"Icy interpolated {counted(found.virtual, 'point')}, which are gaps here.")
     names = _track_names(found)
     if hidden := names.count(None):
         recording.notes.append(
@@ -152,7 +170,7 @@ def _parse(text: Text) -> _Collector:
         parser.close()
     except DefusedXmlException:
         raise NotTracksError(
-            "the file has a DOCTYPE or entities, which are not read and which TrackMate never writes. "
+            "the file has a DOCTYPE or entities, which are not read and which no tracker writes. "
             "Export the tracks again."
         ) from None
     except SAXParseException as error:

@@ -1,0 +1,64 @@
+"""A table with a row for each time, and a pair of columns for each cell."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from analysis.readers.cleaning.clocks import unwind_clock
+from analysis.readers.cleaning.recording import Recording
+from analysis.readers.formats.plain import length_unit, position_warning, time_unit
+from analysis.readers.messages import NotTracksError, counted, listed
+from analysis.readers.options import BY_FILE, NO_GROUPS, Options
+from analysis.readers.tabular.columns import SPELLINGS, cell_columns, describe, find_columns, names_role
+from analysis.readers.tabular.table import Table, is_blank
+
+_CLOCKS = ("t", "frame")
+
+
+def recognises(table: Table, options: Options) -> bool:
+    chosen = not {"track", "x", "y"}.isdisjoint(options.columns)
+    return not chosen and not names_role(table.names, "track") and bool(cell_columns(table.names))
+
+
+def read(table: Table, options: Options) -> Recording:
+    cells = cell_columns(table.names)
+    own = {index for columns in cells.values() for index in columns.values()}
+    names = ["" if index in own else name for index, name in enumerate(table.names)]
+    found = find_columns(names, {role: SPELLINGS[role] for role in _CLOCKS}, options.columns)
+    shared = {role: found[role][0] for role in _CLOCKS if role in found}
+    values = table.read(own | set(shared.values()), [])
+    notes = [f"Columns: x and y for each of {counted(len(cells), 'cell')}: {listed(list(cells), 5)}."]
+    notes += [f"Times: {describe(table.names, found)}."] if shared else []
+    warnings = [position_warning(options.position)] if options.position != "cell" else []
+    if options.group not in (None, BY_FILE, NO_GROUPS):
+        warnings.append("Each row has all the cells, so no column can be their group. Give --group file.")
+    cells = {name: shared | columns for name, columns in cells.items()}
+    first = next(iter(cells.values()))
+    filled = ~is_blank(values)
+    points = pd.DataFrame(
+        {role: np.concatenate([values[c[role]][filled] for c in cells.values()]) for role in first}
+    )
+    codes = np.repeat(np.arange(len(cells)), filled.sum())
+    points["track"] = pd.Categorical.from_codes(codes, pd.Index(list(cells), dtype=object))
+    if first.keys().isdisjoint(_CLOCKS):
+        points["frame"] = np.tile(np.arange(filled.sum(), dtype=float), len(cells))
+        warnings.append(
+            "No time column was recognised, so each row is a frame. Name one with --columns t=NAME."
+        )
+    elif shared and all(pd.Series(values[c]).dropna().duplicated().mean() > 0.3 for c in shared.values()):
+        raise NotTracksError(
+            "the columns come in pairs, as if one for each cell, but the times repeat. "
+            'Say which columns to read with --columns "track=NAME,x=NAME,y=NAME".'
+        )
+    recording = Recording(
+        format=f"a pair of columns for each cell ({table.description})",
+        points=points[points["x"].notna() | points["y"].notna()].copy(),
+        length_unit=length_unit(table, [columns[axis] for columns in cells.values() for axis in "xy"]),
+        time_unit=time_unit(table, first.get("t")),
+        notes=notes,
+        warnings=warnings,
+    )
+    if "t" in first:
+        unwind_clock(recording, table, first["t"])
+    return recording
