@@ -27,8 +27,8 @@ MOST_ON_ONE_PAGE = 20
 #: About how long the figures of a condition with its control take, for choosing the number of processes.
 _SECONDS_PER_PANEL = {"one page": 1.5, "own page": 0.5}
 
-#: A condition's files take a megabyte or two, so only this many tasks' results are held at a time.
-_TASKS_AT_ONCE = 128
+#: A condition's files take about 3 MB, so only this many tasks' results are held at a time.
+_TASKS_AT_ONCE = 48
 
 _DETAILS = "conditions"
 
