@@ -10,6 +10,12 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    """Emit a call of one of LLVM's own functions."""
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}"), arguments)
+
+
 @intrinsic
 def multiply_wide(_: Any, left: Any, right: Any) -> Any:
     """The high and the low 64 bits of the product of two unsigned integers."""
@@ -36,6 +42,16 @@ def select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return types.int64(types.boolean, types.int64, types.int64), generate
 
 
+@intrinsic
+def rarely(_: Any, condition: Any) -> Any:
+    """The condition, marked as seldom true, so that the usual path gets the registers."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return call_llvm(builder, "expect.i1", cgutils.bool_t, [arguments[0], cgutils.false_bit])
+
+    return types.boolean(types.boolean), generate
+
+
 def _element(context: Any, builder: Any, kind: Any, value: Any, index: Any, count: int) -> Any:
     """A pointer to `count` elements of a flat array, which NUMBA_BOUNDSCHECK checks like any other."""
     array = context.make_array(kind)(context, builder, value)
@@ -45,7 +61,10 @@ def _element(context: Any, builder: Any, kind: Any, value: Any, index: Any, coun
     return builder.gep(array.data, [index])
 
 
-def _update_lanes(operation: str, array: Any, values: Any) -> Any:
+@intrinsic
+def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array.flat[start + i] += values[i] for a tuple of integers, as one vector operation."""
+
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(array.dtype), len(values))
         operand = vector(None)
@@ -54,23 +73,10 @@ def _update_lanes(operation: str, array: Any, values: Any) -> Any:
             operand = builder.insert_element(operand, value, ir.IntType(32)(lane))
         first = _element(context, builder, array, arguments[0], arguments[1], len(values))
         pointer, align = builder.bitcast(first, vector.as_pointer()), array.dtype.bitwidth // 8
-        result = getattr(builder, operation)(builder.load(pointer, align=align), operand)
-        builder.store(result, pointer, align=align)
+        builder.store(builder.add(builder.load(pointer, align=align), operand), pointer, align=align)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, values), generate
-
-
-@intrinsic
-def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """array.flat[start + i] += values[i] for a tuple of integers, as one vector operation."""
-    return _update_lanes("add", array, values)
-
-
-@intrinsic
-def subtract_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """array.flat[start + i] -= values[i] for a tuple of integers, as one vector operation."""
-    return _update_lanes("sub", array, values)
 
 
 @intrinsic
@@ -79,13 +85,11 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         word = ir.IntType(32)
-        signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         pointer = builder.bitcast(
             _element(context, builder, array, arguments[0], arguments[1], 1), cgutils.voidptr_t
         )
         read, keep_close, data = word(0), word(3), word(1)
-        builder.call(function, [pointer, read, keep_close, data])
+        call_llvm(builder, "prefetch.p0", ir.VoidType(), [pointer, read, keep_close, data])
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate

@@ -20,7 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import binding as llvm
-from numba.core import event
+from numba.core import codegen, event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,6 +32,12 @@ unsigned: Callable[[Any], int] = cast(Any, np.uint64)
 # Kernels never allocate, so they can do without Numba's runtime and its reference counting.
 # There is no fastmath: a trajectory must not depend on the CPU's instruction set.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def cpu_has(feature: str) -> bool:
+    """Whether kernels are compiled for a CPU with this feature. Numba caches them apart for each CPU."""
+    chosen = numba.config.CPU_FEATURES
+    return f"+{feature}" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
 
 
 def source_digest() -> str:

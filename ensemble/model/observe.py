@@ -25,6 +25,38 @@ class Recording(NamedTuple):
 
 
 @inlined
+def _flood(voxels: NDArray[Any], cell: Cell, start: int, found: int) -> tuple[int, bool]:
+    """Append the piece of lamellipodium at `start` to the `found` voxels in the queue.
+
+    Returns the queue's new length, and whether the piece touches cytoplasm.
+    """
+    side = cell.labels.shape[2]
+    seen, queue, visited, attached = cell.seen, cell.queue, found, False
+    seen[start], queue[found] = True, start
+    found += 1
+    while visited < found:
+        for stride in (1, -1, side, -side, side * side, -side * side):
+            neighbour = unsigned(queue[visited] + stride)
+            label = voxels[neighbour] & LABEL_BITS
+            attached |= label == CYTOPLASM
+            joins = (label == LAMELLIPODIUM) & (not seen[neighbour])
+            seen[neighbour] |= joins
+            queue[unsigned(found)] = neighbour
+            found += joins
+        visited += 1
+    return found, attached
+
+
+@inlined
+def is_empty(voxels: NDArray[Any], start: int, count: int) -> bool:
+    """Whether so many voxels from `start` on are all medium. It is vectorized, so a wide box costs little."""
+    occupied = 0
+    for offset in range(count):
+        occupied |= voxels[unsigned(start + offset)] & LABEL_BITS
+    return occupied == 0
+
+
+@inlined
 def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
     """The volume of the pieces of lamellipodium on the substrate that touch no cytoplasm.
 
@@ -32,29 +64,18 @@ def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
     piece is judged by itself. The window keeps the cell off the seam, so no index has to wrap.
     """
     side = cell.labels.shape[2]
-    plane = side * side
-    seen, queue = cell.seen, cell.queue
-    detached = visited = found = 0
-    for start in range(BASE * plane, (BASE + 1) * plane):
-        if voxels[unsigned(start)] & LABEL_BITS != LAMELLIPODIUM or seen[start]:
+    detached = found = 0
+    for row in range(BASE * side, (BASE + 1) * side):
+        if is_empty(voxels, row * side, side):
             continue
-        before, attached = found, False
-        seen[start], queue[found] = True, start
-        found += 1
-        while visited < found:
-            for stride in (1, -1, side, -side, plane, -plane):
-                neighbour = unsigned(queue[visited] + stride)
-                label = voxels[neighbour] & LABEL_BITS
-                attached |= label == CYTOPLASM
-                joins = (label == LAMELLIPODIUM) & (not seen[neighbour])
-                seen[neighbour] |= joins
-                queue[unsigned(found)] = neighbour
-                found += joins
-            visited += 1
-        if not attached:
-            detached += found - before
+        for start in range(row * side, (row + 1) * side):
+            if voxels[unsigned(start)] & LABEL_BITS == LAMELLIPODIUM and not cell.seen[start]:
+                before = found
+                found, attached = _flood(voxels, cell, start, found)
+                if not attached:
+                    detached += found - before
     for index in range(found):
-        seen[queue[index]] = False
+        cell.seen[cell.queue[index]] = False
     return detached
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
+from ensemble.model.interface.copies import read_cursor, relabel, settle
 from ensemble.model.interface.layout import ACTIN, Interface
 from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.intrinsics import select
@@ -88,4 +88,4 @@ def sense_and_convert(state: Interface, tables: Any, cell: Cell, rules: Rules) -
             if counts.tail - counts.head < LEAST_FREE:
                 reserve_slots(state)
             move = voxel, signed(LAMELLIPODIUM), signed(state.words[voxel])
-            write_cursor(state, relabel(state, tables, cell, rules, move, read_cursor(state)))
+            settle(state, relabel(state, tables, cell, rules, move, read_cursor(state)))

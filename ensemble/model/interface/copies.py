@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 from ensemble.model.interface.layout import IRREGULAR, RECIPROCAL_BITS, Interface
 from ensemble.model.interface.pairs import plain_faces, update_pairs, wrapped_faces
 from ensemble.model.interface.tables import look_up
-from ensemble.model.intrinsics import add_lanes, select, subtract_lanes
-from ensemble.model.jit import inlined, unsigned
-from ensemble.model.lattice import BASE, MEDIUM
+from ensemble.model.interface.vector_pairs import USE_VECTORS, choose_slots, write_pairs
+from ensemble.model.intrinsics import add_lanes, rarely, select
+from ensemble.model.jit import inlined, signed, unsigned
+from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS
 from ensemble.model.observe import LABEL_BITS
 from ensemble.model.state import Cell, Rules
 
 Row = tuple[int, int, int, int]
+
+# An entry of `copied` is the voxel, with the old and the new label above it.
+_OLD_SHIFT, _NEW_SHIFT = 24, 28
+_VOXEL_BITS = (1 << _OLD_SHIFT) - 1
 
 
 class Cursor(NamedTuple):
@@ -24,19 +29,13 @@ class Cursor(NamedTuple):
 
     head: int
     tail: int
-    changed: int
+    copied: int
 
 
 @inlined
 def read_cursor(state: Interface) -> Cursor:
     counts = state.counts[0]
-    return Cursor(counts.head, counts.tail, counts.changed)
-
-
-@inlined
-def write_cursor(state: Interface, cursor: Cursor) -> None:
-    counts = state.counts[0]
-    counts.head, counts.tail, counts.changed = cursor
+    return Cursor(counts.head, counts.tail, 0)
 
 
 @inlined
@@ -94,26 +93,62 @@ def add_to_neighbours(state: Interface, voxel: int, change: int, rules: Rules) -
 def relabel(
     state: Interface, tables: Any, cell: Cell, rules: Rules, move: tuple[int, int, int], cursor: Cursor
 ) -> Cursor:
-    """Carry out `move`: the target voxel, the source's word and the target's word."""
+    """Carry out `move`: the target voxel, the source's word and the target's word. `settle` finishes it."""
     (voxel, source_word, word), side = move, state.side
     copy, new, old = look_up(tables, source_word, word), source_word & LABEL_BITS, word & LABEL_BITS
-    x, y, z = coordinates(state, voxel)
+    state.pressure[unsigned(new)] += tables.pressure_step[unsigned(new)]
+    state.pressure[unsigned(old)] -= tables.pressure_step[unsigned(old)]
+    state.copied[unsigned(cursor.copied)] = voxel | old << _OLD_SHIFT | new << _NEW_SHIFT
+
     queue = cursor.head, cursor.tail
-    if word & IRREGULAR:
-        head, tail = update_pairs(state, voxel, wrapped_faces(voxel, x, y, side), (old, new), queue)
+    if rarely(word & IRREGULAR):
+        x, y, _ = coordinates(state, voxel)
+        queue = update_pairs(state, voxel, wrapped_faces(voxel, x, y, side), (old, new), queue)
         _add_to_any_shell(state, voxel, copy.other_row[0], rules)
         state.words[voxel] += new - old
         if new != MEDIUM and (min(x, y) == 0 or max(x, y) == side - 1):
             cell.clock[0].at_edge = True
-    else:
-        head, tail = update_pairs(state, voxel, plain_faces(voxel, side), (old, new), queue)
+    elif USE_VECTORS:
+        # The shell is updated while the slots are on their way from memory.
+        faces = plain_faces(voxel, side)
+        slots, closing, queue = choose_slots(state, voxel, faces, (old, new), queue)
         _add_to_plain_shell(state.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
+        write_pairs(state, voxel, faces, slots, closing)
+    else:
+        queue = update_pairs(state, voxel, plain_faces(voxel, side), (old, new), queue)
+        _add_to_plain_shell(state.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
+    return Cursor(queue[0], queue[1], cursor.copied + 1)
 
-    add_lanes(state.moments, 4 * new, (x, y, z, 1))
-    subtract_lanes(state.moments, 4 * old, (x, y, z, 1))
-    state.pressure[unsigned(new)] += tables.pressure_step[unsigned(new)]
-    state.pressure[unsigned(old)] -= tables.pressure_step[unsigned(old)]
 
-    # Always written, but kept only for a voxel of the base.
-    state.changed[unsigned(cursor.changed)] = voxel
-    return Cursor(head, tail, cursor.changed + (z == BASE))
+@inlined
+def _tally(moments: Row, label: int, entry: int, place: tuple[int, int, int]) -> Row:
+    """Add what one entry of `copied` does to a label's moments."""
+    x, y, z = place
+    if entry >> _NEW_SHIFT == label:
+        moments = moments[0] + x, moments[1] + y, moments[2] + z, moments[3] + 1
+    if entry >> _OLD_SHIFT & LABEL_BITS == label:
+        moments = moments[0] - x, moments[1] - y, moments[2] - z, moments[3] - 1
+    return moments
+
+
+@inlined
+def settle(state: Interface, cursor: Cursor) -> None:
+    """Store the cursor, and let `moments` and `changed` follow its copies. No attempt needs either."""
+    cytoplasm = lamellipodium = nucleus = (0, 0, 0, 0)
+    for index in range(cursor.copied):  # vectorized
+        entry = signed(state.copied[unsigned(index)])
+        place = coordinates(state, entry & _VOXEL_BITS)
+        cytoplasm = _tally(cytoplasm, CYTOPLASM, entry, place)
+        lamellipodium = _tally(lamellipodium, LAMELLIPODIUM, entry, place)
+        nucleus = _tally(nucleus, NUCLEUS, entry, place)
+    add_lanes(state.moments, 4 * CYTOPLASM, cytoplasm)
+    add_lanes(state.moments, 4 * LAMELLIPODIUM, lamellipodium)
+    add_lanes(state.moments, 4 * NUCLEUS, nucleus)
+
+    counts = state.counts[0]
+    changed, above_base = counts.changed, (BASE + 1) * state.side**2
+    for index in range(cursor.copied):
+        voxel = signed(state.copied[unsigned(index)]) & _VOXEL_BITS
+        state.changed[unsigned(changed)] = voxel  # always written, but kept only for a voxel of the base
+        changed += voxel < above_base
+    counts.head, counts.tail, counts.changed = cursor.head, cursor.tail, changed

@@ -39,6 +39,9 @@ RECIPROCAL_BITS = 36
 #: Attempts look this many draws ahead, to prefetch what they will need.
 LOOKAHEAD = 2
 
+#: So many entries of the free queue are read or written as one vector.
+LANES = 8
+
 COUNTS = np.dtype(
     [
         ("slots", "i8"),  # in use or free; slot 0 is not counted
@@ -64,6 +67,7 @@ class Interface(NamedTuple):
     free: NDArray[np.uint32]
     moments: NDArray[np.int64]  # Σx, Σy, Σz and the volume of each label
     pressure: NDArray[np.int64]  # 2 λV (volume − target) of each label
+    copied: NDArray[np.uint32]  # the copies that `moments` and `changed` have yet to follow
     changed: NDArray[np.uint32]  # the voxels of z = 1 that may have changed since the snapshot
     base: NDArray[np.uint32]  # y × side + x of the cytoplasm and lamellipodium of z = 1
     place: NDArray[np.int32]  # the index of each y × side + x in `base`, or -1
@@ -100,9 +104,10 @@ def allocate(cell: Cell) -> Interface:
         slots=slots,
         ends=slots.view(np.uint32),
         slot_of=np.zeros(3 * voxels, np.uint32),
-        free=np.zeros(9 * voxels + 1, np.uint32),
+        free=np.zeros(9 * voxels + LANES, np.uint32),
         moments=np.zeros((NUCLEUS + 1, 4), np.int64),
         pressure=np.zeros(8, np.int64),
+        copied=np.zeros(voxels, np.uint32),
         changed=np.zeros(voxels + 2 * plane, np.uint32),
         base=np.zeros(plane + 1, np.uint32),
         place=np.zeros(plane + 1, np.int32),

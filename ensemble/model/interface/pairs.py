@@ -14,10 +14,12 @@ from ensemble.model.interface.layout import Interface
 from ensemble.model.intrinsics import select
 from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, MEDIUM
-from ensemble.model.observe import LABEL_BITS
+from ensemble.model.observe import LABEL_BITS, is_empty
 
 #: One copy opens at most five pairs, and looks at the next free slot for each of its six faces.
 LEAST_FREE = 6
+
+Six = tuple[int, int, int, int, int, int]
 
 
 class Faces(NamedTuple):
@@ -50,6 +52,12 @@ def wrapped_faces(voxel: int, x: int, y: int, side: int) -> Faces:
 
 
 @inlined
+def pair_keys(voxel: int, faces: Faces) -> Six:
+    """Where each face's pair is in `slot_of`."""
+    return 3 * faces.left, 3 * voxel, 3 * faces.front + 1, 3 * voxel + 1, 3 * faces.under + 2, 3 * voxel + 2
+
+
+@inlined
 def _update_pair(
     state: Interface, pair: tuple[int, int, int], labels: tuple[int, int], queue: tuple[int, int]
 ) -> tuple[int, int]:
@@ -70,12 +78,10 @@ def update_pairs(
     state: Interface, voxel: int, faces: Faces, labels: tuple[int, int], queue: tuple[int, int]
 ) -> tuple[int, int]:
     """Follow a voxel's change of `labels` (old, new). Takes and returns the free queue's head and tail."""
-    queue = _update_pair(state, (voxel, faces.left, 3 * faces.left), labels, queue)
-    queue = _update_pair(state, (voxel, faces.right, 3 * voxel), labels, queue)
-    queue = _update_pair(state, (voxel, faces.front, 3 * faces.front + 1), labels, queue)
-    queue = _update_pair(state, (voxel, faces.back, 3 * voxel + 1), labels, queue)
-    queue = _update_pair(state, (voxel, faces.under, 3 * faces.under + 2), labels, queue)
-    return _update_pair(state, (voxel, faces.over, 3 * voxel + 2), labels, queue)
+    keys = pair_keys(voxel, faces)
+    for face in range(6):
+        queue = _update_pair(state, (voxel, faces[face], keys[face]), labels, queue)
+    return queue
 
 
 @inlined
@@ -98,10 +104,9 @@ def list_pairs(state: Interface, height: int) -> None:
     """Fill the slots afresh, in an order that depends on the labels alone."""
     counts, side, slots = state.counts[0], state.side, 0
     for row in range(BASE * side, (height - 1) * side):
-        occupied = 0
-        for x in range(side):  # vectorized: an empty row costs next to nothing
-            occupied |= state.words[unsigned(row * side + x)] & LABEL_BITS
-        for x in range(side if occupied else 0):
+        if is_empty(state.words, row * side, side):
+            continue
+        for x in range(side):
             voxel = row * side + x
             label = state.words[voxel] & LABEL_BITS
             if label == MEDIUM:
@@ -112,7 +117,7 @@ def list_pairs(state: Interface, height: int) -> None:
                 if state.words[faces[face]] & LABEL_BITS < label:
                     slots += 1
                     state.slots[slots] = (faces[face] << 32) | voxel
-                    state.slot_of[3 * (voxel if face % 2 else faces[face]) + face // 2] = slots
+                    state.slot_of[pair_keys(voxel, faces)[face]] = slots
     counts.slots, counts.head, counts.tail = slots, 0, 0
     # The number of pairs wanders by about its square root within a sweep.
     counts.spare = LEAST_FREE + int(1.5 * np.sqrt(slots))

@@ -11,11 +11,11 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ensemble.model.interface.copies import read_cursor, relabel, write_cursor
+from ensemble.model.interface.copies import read_cursor, relabel, settle
 from ensemble.model.interface.layout import LOOKAHEAD, Interface
 from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.interface.tables import accepts, local_change, pressure_change
-from ensemble.model.intrinsics import multiply_wide, prefetch
+from ensemble.model.intrinsics import multiply_wide, prefetch, rarely
 from ensemble.model.jit import inlined, signed, unsigned
 from ensemble.model.rng import Rng, binomial, fill, uniform
 from ensemble.model.state import Cell, Rules
@@ -97,15 +97,16 @@ def _metropolis(state: Interface, tables: Any, cell: Cell, rules: Rules, hits: i
         if directed > _LARGE_CELL:
             _prefetch_attempt(state, draws[unsigned(hit + LOOKAHEAD)], directed)
         _, target, source_word, target_word, change, bits = following
+        change += pressure_change(state.pressure, source_word, target_word)
         following = _propose(state, tables, draws[unsigned(hit)], directed)
-        if accepts(tables, change + pressure_change(state.pressure, source_word, target_word), bits):
+        if accepts(tables, change, bits):
             cursor = relabel(state, tables, cell, rules, (target, source_word, target_word), cursor)
-            if cursor.tail - cursor.head < LEAST_FREE:
+            if rarely(cursor.tail - cursor.head < LEAST_FREE):
                 tried = hit
                 break
-            if _is_stale(state, following):
+            if rarely(_is_stale(state, following)):
                 following = _propose(state, tables, draws[unsigned(hit)], directed)
-    write_cursor(state, cursor)
+    settle(state, cursor)
     return tried
 
 

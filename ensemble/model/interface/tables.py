@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
+from ensemble.model.intrinsics import rarely
 from ensemble.model.jit import inlined, unsigned
 from ensemble.model.lattice import CEILING, CYTOPLASM, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
 from ensemble.model.observe import LABEL_BITS
@@ -157,6 +158,6 @@ def accepts(tables: Any, change: int, bits: int) -> bool:
     index = bits >> unsigned(64 - _BINS_LOG2)
     if change > tables.allowance[index]:
         return False
-    if change <= tables.allowance[index + unsigned(1)]:
-        return True
-    return change * tables.unit <= -tables.temperature * math.log(to_unit(bits))
+    if rarely(change > tables.allowance[index + unsigned(1)]):
+        return change * tables.unit <= -tables.temperature * math.log(to_unit(bits))
+    return True
