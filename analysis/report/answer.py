@@ -86,7 +86,7 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
 
 def _drift(condition: Shown) -> Iterator[str]:
     if condition.findings["drift"]["p_value"] is None:
-        yield "That is too few to tell whether the cells drift."
+        yield "That is too few to tell drift from chance."
         return
     if not _drifts(condition):
         limit = condition.metric("terminal_speed").upper_limit
@@ -120,19 +120,21 @@ def _motion(condition: Shown) -> Iterator[str]:
         metric = condition.metric(name)
         return "" if metric.value is None else _stated(condition, name, metric)
 
+    subject, s = ("It", "s") if condition.n_tracks == 1 else ("They", "")
+    crawl = condition.metric("drift_speed")
     clauses = []
-    if _sign(condition.metric("drift_speed")) > 0:
-        clauses.append(f"crawl at {stated('drift_speed')}")
+    if _sign(crawl) > 0 or (not _bounded(crawl) and (crawl.value or 0) > 0):
+        clauses.append(f"crawl{s} at {stated('drift_speed')}")
     elif speed := stated("mean_speed"):
-        clauses.append(f"move at {speed} from frame to frame")
+        clauses.append(f"move{s} at {speed} from frame to frame")
     if (fast := stated("P_fast")) and (slow := stated("P_slow")):
-        clauses.append(f"lose their direction partly in {fast} and wholly in {slow}")
+        clauses.append(f"lose{s} direction on two time scales, {fast} and {slow}")
     elif persistence := stated("P"):
-        clauses.append(f"keep their direction for {persistence}")
+        clauses.append(f"keep{s} a direction for {persistence}")
     if clauses:
-        yield f"They {' and '.join(clauses)}."
+        yield f"{subject} {' and '.join(clauses)}."
     if not stated("P"):
-        yield "These tracks give no persistence time."
+        yield "No persistence time can be measured."
 
 
 def _events(condition: Shown) -> Iterator[str]:

@@ -31,7 +31,7 @@ def test_the_answer_tells_drift_persistence_and_the_difference(pair):
         in gradient.text
     )
     assert f"chemotactic efficiency is {number(pair[0]['efficiency'].value)}" in gradient.text
-    assert "keep their direction for" in gradient.text
+    assert "keep a direction for" in gradient.text
     assert "Compared with the control, the drift up the gradient is higher by" in gradient.text
     assert "No drift is detected" in control.text
 
