@@ -1,8 +1,12 @@
 """Migration metrics, with intervals, from simulated or measured cell tracks.
 
 >>> import analysis
->>> summary = analysis.analyze(analysis.load_tracks("spots.csv"))  # doctest: +SKIP
->>> summary.save("results")  # doctest: +SKIP
+>>> from analysis.synthetic import KnownWalk
+>>> cells = KnownWalk(drift=0.8).condition(20, 500, seed=0)  # or analysis.load_tracks("spots.csv")
+>>> round(analysis.drift(cells).terminal_speed.value, 1)
+0.8
+>>> analysis.analyze(cells)
+<Summary of 'known'>
 """
 
 from __future__ import annotations
@@ -12,23 +16,41 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analysis.data.errors import InputError
-    from analysis.data.tracks import Condition, Track, TrackList, Units
+    from analysis.data.tracks import Condition, Target, Track, TrackList, Units
+    from analysis.estimators import drift, efficiency, fit_msd, msd, mvacf
     from analysis.pipeline import analyze
     from analysis.readers import load_tracks
     from analysis.summary import Summary
 
-__all__ = ["Condition", "InputError", "Summary", "Track", "TrackList", "Units", "analyze", "load_tracks"]
+__all__ = [
+    "Condition",
+    "InputError",
+    "Summary",
+    "Target",
+    "Track",
+    "TrackList",
+    "Units",
+    "analyze",
+    "drift",
+    "efficiency",
+    "fit_msd",
+    "load_tracks",
+    "msd",
+    "mvacf",
+]
 
 # Names are imported on first use, so that a command which needs only `InputError` starts at once.
 _MODULES = {
     "Condition": "data.tracks",
     "InputError": "data.errors",
     "Summary": "summary",
+    "Target": "data.tracks",
     "Track": "data.tracks",
     "TrackList": "data.tracks",
     "Units": "data.tracks",
     "analyze": "pipeline",
     "load_tracks": "readers",
+    **dict.fromkeys(("drift", "efficiency", "fit_msd", "msd", "mvacf"), "estimators"),
 }
 
 

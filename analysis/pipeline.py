@@ -5,16 +5,24 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from numbers import Integral
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from analysis.data.conditions import checked, pooled, require_number, with_burn_in, with_controls
+from analysis.data.conditions import (
+    checked,
+    pooled,
+    require_number,
+    require_whole,
+    with_burn_in,
+    with_controls,
+)
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
 from analysis.estimates.motion import Measurement, complete, measure
+from analysis.estimates.observations import Observations
 from analysis.reduce.passes import Reduced, Stage, reduce_details, reduce_tracks
+from analysis.reduce.samples import LARGEST_POSITION
 from analysis.reduce.scheduling import open_scheduler
 from analysis.report.remarks import remarks_on
 from analysis.results.tabulation import implied_scales, tabulate
@@ -30,12 +38,13 @@ def analyze(
     pool: bool = False,
     control: str | None = None,
     keep_broken: bool = False,
+    localization_error: float | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Summary:
-    """Measure the migration of each condition, with 95% intervals from resampling its tracks.
+    """Measure the migration of each condition, with 95% intervals from resampling its tracks or groups.
 
     Args:
         conditions: From `analysis.load_tracks`, from a run, or built by hand.
@@ -44,6 +53,8 @@ def analyze(
         control: The name of the condition to compare all others with. By default each is compared with its
             own control or, if none has one and they are few, with the first.
         keep_broken: Analyse a broken cell to the end of its track, rather than up to its break.
+        localization_error: σ of one measured coordinate, in the tracks' length unit, if it is known. By
+            default it is fitted where the data show it. Simulated conditions beside measured ones ignore it.
         scheduler: The address or the scheduler file of a running Dask cluster, or "slurm" or
             "slurm:key=value,..." to start one. By default, threads of this process.
         workers: The number of those threads, or of Slurm jobs.
@@ -54,12 +65,16 @@ def analyze(
         InputError: An option or a track is not valid, or the scheduler cannot be reached.
     """
     if workers is not None:
-        _require_whole("workers", workers, 1)
+        require_whole("workers", workers, 1)
+    require_noise(localization_error)
     given = checked(conditions)
     given = with_controls([pooled(given)] if pool else given, control)
     with open_stages(scheduler, workers, progress) as stage:
         given, reduced = read(given, burn_in, keep_broken, seed, stage)
-        measurements = stage("Fitting", [partial(measure, each, seed) for each in reduced])
+        mixed = len({each.simulated for each in given}) > 1
+        noises = [None if mixed and each.simulated else localization_error for each in given]
+        tasks = [partial(measure, each, seed, noise) for each, noise in zip(reduced, noises, strict=True)]
+        measurements = stage("Fitting", tasks)
         measurements = completed(given, measurements, stage)
         named = {each.reduced.condition.name: each for each in measurements}
         controls = {condition.control for condition in given}
@@ -69,6 +84,36 @@ def analyze(
             remarks = remarks_on(measurement, its_control, condition.name in controls)
             summaries.append(tabulate(measurement, its_control, remarks))
     return Summary(tuple(summaries), implied_scales(measurements), int(seed))
+
+
+def observe(
+    condition: Condition | Sequence[Condition],
+    *,
+    burn_in: float | None = None,
+    keep_broken: bool = False,
+    seed: int = 0,
+) -> Observations:
+    """One condition's first pass, as the estimators take it."""
+    with open_stages(None, None, None) as stage:
+        return Observations(read_one(condition, burn_in, keep_broken, seed, stage)[1], seed)
+
+
+def read_one(
+    condition: Condition | Sequence[Condition],
+    burn_in: float | None,
+    keep_broken: bool,
+    seed: int,
+    stage: Stage,
+) -> tuple[Condition, Reduced]:
+    """Like `read`, for a single condition that has a usable track."""
+    given = checked(condition)
+    if len(given) > 1:
+        names = ", ".join(repr(each.name) for each in given)
+        raise InputError(f"There are several conditions: {names}. Pick one, or give them all to analyze().")
+    (found,), (reduced,) = read(given, burn_in, keep_broken, seed, stage)
+    if not reduced.n_tracks:
+        raise InputError("Every cell broke before it gave two points. Lower burn_in, or set keep_broken.")
+    return found, reduced
 
 
 @contextmanager
@@ -91,7 +136,7 @@ def read(
     """The conditions with their burn-in, and their first pass."""
     if burn_in is not None:
         require_number("The burn-in", burn_in, ", 0 or more", 0)
-    _require_whole("seed", seed, 0)
+    require_whole("seed", seed, 0)
     conditions = [with_burn_in(each, burn_in) for each in conditions]
     reduced = reduce_tracks(conditions, keep_broken, stage)
     _require_data(reduced, burn_in)
@@ -107,9 +152,15 @@ def completed(
     return stage("Intervals", [partial(complete, *pair) for pair in zip(measurements, seconds, strict=True)])
 
 
-def _require_whole(name: str, value: object, minimum: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise InputError(f"{name} is {value!r}. It must be a whole number, {minimum} or more.")
+def require_noise(localization_error: float | None) -> None:
+    if localization_error is not None:
+        require_number(
+            "The localization error",
+            localization_error,
+            f" from 0 to {LARGEST_POSITION:g}",
+            0,
+            LARGEST_POSITION,
+        )
 
 
 def _require_data(firsts: list[Reduced], burn_in: float | None) -> None:

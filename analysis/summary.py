@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from analysis.data.conditions import require_whole
 from analysis.data.errors import InputError
 from analysis.results.collection import Results
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from rich.console import Console
 
 logger = logging.getLogger(__name__)
@@ -34,12 +37,45 @@ class Summary(Results):
 
         print_summary(self, console)
 
-    def save(self, out: str | PathLike[str], *, report: bool = True) -> Path:
+    def print_answer(self, console: Console | None = None) -> None:
+        """Print one screen: the answer in plain sentences, and the warnings that fit."""
+        from analysis.report.terminal import print_answer
+
+        print_answer(self, console)
+
+    def figure(self, name: str, condition: str | int | None = None) -> Figure:
+        """A figure of the report, such as "msd": of all conditions, or of one beside its control.
+
+        Raises:
+            InputError: There is no such figure. The message lists those there are.
+        """
+        from analysis.report.pictures import figure_named
+
+        return figure_named(self, name, condition)
+
+    def _repr_html_(self) -> str:
+        from analysis.report.contents import for_notebook
+
+        return for_notebook(self)
+
+    def save(
+        self,
+        out: str | PathLike[str],
+        *,
+        report: bool = True,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        progress: Callable[[str, int, int], None] | None = None,
+    ) -> Path:
         """Write summary.json and summary.csv into `out` and, with `report`, report.html and figures/.
+
+        `scheduler`, `workers` and `progress` are those of `analyze`, and apply to the drawing.
 
         Returns:
             The path of report.html, or of summary.json without a report.
         """
+        if workers is not None:
+            require_whole("workers", workers, 1)
         folder = Path(out)
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -47,7 +83,7 @@ class Summary(Results):
             if report:
                 from analysis.report.page import write_report
 
-                return write_report(self, folder)
+                return write_report(self, folder, scheduler, workers, progress)
         except OSError as error:
             raise InputError(
                 f"Cannot write the results to {str(folder)!r}: {error.strerror or error}. "

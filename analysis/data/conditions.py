@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 from statistics import median
 from typing import TypeGuard
 
 from analysis.data.errors import InputError
-from analysis.data.tracks import Condition, Track, TrackList, TrackSource
+from analysis.data.tracks import Condition, Track, TrackList, TrackSource, pieces_of, spans_of
 
 #: With no control named, up to this many conditions are compared with the first.
 FEW_CONDITIONS = 6
@@ -22,27 +22,40 @@ _SAME_STEP = 1e-3
 
 @dataclass(frozen=True)
 class _Chain:
-    """The tracks of several sources, one after another."""
+    """The tracks of several sources, one after another, each marked with its source's name."""
 
     sources: tuple[TrackSource, ...]
+    names: tuple[str, ...]
     counts: tuple[int, ...]
 
     def sizes(self) -> list[int]:
         return [size for source in self.sources for size in source.sizes()]
 
     def part(self, start: int, stop: int) -> _Chain:
-        parts, counts = [], []
-        for source, count in zip(self.sources, self.counts, strict=True):
+        parts, names, counts = [], [], []
+        for source, name, count in zip(self.sources, self.names, self.counts, strict=True):
             first, last = max(start, 0), min(stop, count)
             if first < last:
                 parts.append(source.part(first, last))
+                names.append(name)
                 counts.append(last - first)
             start, stop = start - count, stop - count
-        return _Chain(tuple(parts), tuple(counts))
+        return _Chain(tuple(parts), tuple(names), tuple(counts))
 
     def __iter__(self) -> Iterator[Track]:
-        for source in self.sources:
-            yield from source
+        for source, name in zip(self.sources, self.names, strict=True):
+            yield from _marked(source, name)
+
+    def pieces(self, size: int) -> Iterator[Iterator[Track]]:
+        for source, name in zip(self.sources, self.names, strict=True):
+            yield from (_marked(pieces, name) for pieces in pieces_of(source, size))
+
+    def spans(self) -> list[int]:
+        return [span for source in self.sources for span in spans_of(source)]
+
+
+def _marked(tracks: Iterable[Track], origin: str) -> Iterator[Track]:
+    return (replace(track, origin=track.origin or origin) for track in tracks)
 
 
 def is_number(value: object) -> TypeGuard[float]:
@@ -50,10 +63,17 @@ def is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
-def require_number(label: str, value: object, allowed: str = "", minimum: float = -math.inf) -> None:
-    """Refuse anything but a finite number of at least `minimum`."""
-    if not is_number(value) or float(value) < minimum:
+def require_number(
+    label: str, value: object, allowed: str = "", minimum: float = -math.inf, maximum: float = math.inf
+) -> None:
+    """Refuse anything but a finite number within the bounds."""
+    if not is_number(value) or not minimum <= float(value) <= maximum:
         raise InputError(f"{label} is {value!r}. It must be a finite number{allowed}.")
+
+
+def require_whole(name: str, value: object, minimum: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} is {value!r}. It must be a whole number, {minimum} or more.")
 
 
 def checked(conditions: Condition | Sequence[Condition]) -> list[Condition]:
@@ -124,7 +144,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
             if not (math.isclose(ours, theirs, rel_tol=_SAME_STEP) if key == "dt" else ours == theirs):
                 raise InputError(
                     f"Cannot pool {first.name!r} and {other.name!r}: they differ in {key} "
-                    f"({ours} and {theirs}). {remedy}, or leave out --pool to see them side by side."
+                    f"({ours} and {theirs}). {remedy}, or analyse them as separate conditions."
                 )
     shared = {
         key: value
@@ -132,23 +152,31 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
         if all(key in other.parameters and other.parameters[key] == value for other in others)
     }
     differing = sorted({key for condition in conditions for key in condition.parameters} - shared.keys())
-    warnings = [f"{condition.name}: {text}" for condition in conditions for text in condition.warnings]
+    warnings = _said_once({condition.name: condition.warnings for condition in conditions})
     if differing:
         warnings.append(f"The pooled conditions differ in {', '.join(differing)}. Check that this is meant.")
-    sources = tuple(condition.tracks for condition in conditions)
+    sources, names = tuple(each.tracks for each in conditions), tuple(each.name for each in conditions)
     return replace(
         first,
         name=name,
-        tracks=_Chain(sources, tuple(len(source.sizes()) for source in sources)),
+        tracks=_Chain(sources, names, tuple(len(source.sizes()) for source in sources)),
         parameters=shared,
         burn_in=max(condition.burn_in for condition in conditions),
         control=None,
         notes=(
-            f"Pooled from {', '.join(condition.name for condition in conditions)}.",
-            *(f"{condition.name}: {text}" for condition in conditions for text in condition.notes),
+            f"Pooled from {', '.join(names)}.",
+            *_said_once({each.name: each.notes for each in conditions}),
         ),
         warnings=tuple(warnings),
     )
+
+
+def _said_once(messages: dict[str, tuple[str, ...]]) -> list[str]:
+    """The messages that all sources share, and then each source's own under its name."""
+    shared = [text for text in next(iter(messages.values())) if all(text in it for it in messages.values())]
+    return shared + [
+        f"{name}: {text}" for name, own in messages.items() for text in own if text not in shared
+    ]
 
 
 def with_controls(conditions: list[Condition], control: str | None) -> list[Condition]:
@@ -173,8 +201,8 @@ def with_burn_in(condition: Condition, burn_in: float | None) -> Condition:
     """Apply the user's burn-in, or else shrink a default that would take most of a short run."""
     if burn_in is not None:
         return replace(condition, burn_in=float(burn_in))
-    sizes = condition.tracks.sizes() if condition.burn_in else ()
-    steps = max(median(sizes) - 1, 0) if len(sizes) else math.inf
+    spans = spans_of(condition.tracks) if condition.burn_in else ()
+    steps = median(spans) if len(spans) else math.inf
     if condition.burn_in <= steps * condition.dt / 2:
         return condition
     shorter, unit = steps // 5 * condition.dt, condition.units.time

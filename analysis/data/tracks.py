@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ class Track:
             condition's `direction` holds throughout.
         broken_at: The first frame at which a simulated cell was broken, if it ever was.
         group: What the cell shares with others, such as its dish or its day. Groups are resampled whole.
+        origin: The condition that the track came from, if it was pooled with others.
     """
 
     name: str
@@ -37,10 +38,31 @@ class Track:
     gradient: NDArray[np.float64] | None = None
     broken_at: int | None = None
     group: str | None = None
+    origin: str | None = None
+
+    def part(self, rows: slice | NDArray[np.bool_]) -> Track:
+        """The same track with only some of its samples."""
+        arrays: dict[str, Any] = {name: np.asarray(array)[rows] for name, array in _arrays(self).items()}
+        return replace(self, **arrays)
+
+
+def joined(pieces: Sequence[Track]) -> Track:
+    """A track from its consecutive pieces."""
+    arrays = [_arrays(piece) for piece in pieces]
+    whole: dict[str, Any] = {name: np.concatenate([each[name] for each in arrays]) for name in arrays[0]}
+    return replace(pieces[0], **whole)
+
+
+def _arrays(track: Track) -> dict[str, Any]:
+    arrays = {name: getattr(track, name) for name in ("frames", "position", "polarization", "gradient")}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 class TrackSource(Protocol):
-    """Tracks that a Dask task can fetch for itself. A source can be pickled and holds no open file."""
+    """Tracks that a Dask task can fetch for itself. A source can be pickled and holds no open file.
+
+    It may also have the methods `pieces` and `spans`, which `pieces_of` and `spans_of` then use.
+    """
 
     def sizes(self) -> Sequence[int]:
         """The number of points of each track, known without loading it."""
@@ -50,6 +72,21 @@ class TrackSource(Protocol):
 
     def __iter__(self) -> Iterator[Track]:
         """Load the tracks, one at a time."""
+
+
+def pieces_of(source: TrackSource, size: int) -> Iterator[Iterator[Track]]:
+    """For each track, its consecutive pieces of at most `size` points. One is loaded at a time."""
+    if hasattr(source, "pieces"):
+        yield from source.pieces(size)
+        return
+    for track in source:
+        starts = range(0, len(track.frames), size)
+        yield iter([track.part(slice(at, at + size)) for at in starts] if len(starts) > 1 else [track])
+
+
+def spans_of(source: TrackSource) -> Sequence[int]:
+    """The frames from each track's first point to its last. Only some sources know their gaps."""
+    return source.spans() if hasattr(source, "spans") else [max(size - 1, 0) for size in source.sizes()]
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,53 @@ from __future__ import annotations
 
 import numpy as np
 
+from analysis.data.arrays import Floats
+from analysis.estimates.drift import Bearing
 from analysis.estimates.maps import map_columns, mean_displacements
 from analysis.estimates.motion import Measurement
 from analysis.estimates.msd.regimes import MsdFit
+from analysis.estimates.observations import GROUPS_TO_RESAMPLE
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
-from analysis.estimates.resampling import independent
-from analysis.reduce.kernels import Floats
+from analysis.estimates.resampling import side_by_side
+from analysis.reduce.tasks import MOST_BUNDLES
+
+_ALONG_THE_GRADIENT = (
+    "terminal_speed",
+    "terminal_speed_direct",
+    "velocity_across",
+    "efficiency",
+    "efficiency_direct",
+    "efficiency_from_positions",
+    "fmi_along",
+    "fmi_across",
+    "mean_cos_theta",
+)
+
+
+def paired_groups(ours: Measurement, control: Measurement) -> list[str]:
+    """The groups that both conditions have, if both resample groups. Their draws are then paired."""
+    own, theirs = ours.reduced.groups, control.reduced.groups
+    counts = len(own), len(theirs)
+    return (
+        sorted(set(own) & set(theirs))
+        if min(counts) >= GROUPS_TO_RESAMPLE and max(counts) <= MOST_BUNDLES
+        else []
+    )
 
 
 def subtract(ours: Measurement, control: Measurement) -> dict[str, Estimate]:
     """Each estimate minus the control's, whatever their units."""
-    theirs, differences = control.estimates, {}
+    theirs, paired, differences = control.estimates, bool(paired_groups(ours, control)), {}
+    bearings = {each.motion.drift.bearing for each in (ours, control) if each.motion}
     for name, own in ours.estimates.items():
         if name == "arrival_time":
             differences[name] = Estimate.missing(Reason.MEDIANS)
+        elif name in _ALONG_THE_GRADIENT and Bearing.ESTIMATED in bearings:
+            differences[name] = Estimate.missing(Reason.OWN_DIRECTIONS)
         elif own.known and name in theirs and theirs[name].known:
-            differences[name] = Estimate.of(_difference(own.draws, theirs[name].draws))
+            differences[name] = Estimate.of(
+                _difference(own.draws, theirs[name].draws, paired and name != "arrival_fraction")
+            )
         else:
             lacks = Reason.CONTROL_LACKS_IT if own.known else Reason.CONDITION_LACKS_IT
             differences[name] = Estimate.missing(lacks)
@@ -42,7 +73,10 @@ def subtract_maps(ours: Measurement, control: Measurement) -> Curve:
             matching.append(int(same[0]))
     own = mean_displacements(data, ours.motion.drift, list(shared.values()))
     theirs = mean_displacements(other, control.motion.drift, matching)
-    series = {name: _difference(draws, theirs[name]) for name, draws in own.items()}
+    if Bearing.ESTIMATED in (ours.motion.drift.bearing, control.motion.drift.bearing):
+        own |= dict.fromkeys(("lab_along", "lab_across"), np.full_like(own["lab_along"], np.nan))
+    paired = bool(paired_groups(ours, control))
+    series = {name: _difference(draws, theirs[name], paired) for name, draws in own.items()}
     return curve(map_columns(data, shared), **series)
 
 
@@ -50,9 +84,11 @@ def natural_scales(measured: MsdFit, simulated: MsdFit) -> tuple[Floats, Floats]
     """Draws of the ratios of two fits' natural units: of length, √(2DP/(1 − S)), and of time, P."""
     lengths = (np.sqrt(4 * fit.diffusivity.draws * fit.P.draws) for fit in (measured, simulated))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.divide(*independent(*lengths)), np.divide(*independent(measured.P.draws, simulated.P.draws))
+        return np.divide(*side_by_side(*lengths)), np.divide(
+            *side_by_side(measured.P.draws, simulated.P.draws)
+        )
 
 
-def _difference(ours: Floats, theirs: Floats) -> Floats:
+def _difference(ours: Floats, theirs: Floats, paired: bool) -> Floats:
     with np.errstate(invalid="ignore"):
-        return np.subtract(*independent(ours, theirs))
+        return np.subtract(*side_by_side(ours, theirs, paired=paired))

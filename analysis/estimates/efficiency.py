@@ -3,64 +3,95 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
 from analysis.estimates.drift import Drift
+from analysis.estimates.msd.free_fit import FreeFit
 from analysis.estimates.msd.regimes import MsdFit
 from analysis.estimates.observations import Observations
-from analysis.estimates.polarization import is_unpolarized
+from analysis.estimates.polarization import PolarizedMotion, is_unpolarized
 from analysis.estimates.quantities import Estimate, Reason
 
 #: With more frames than this in P, the speed over one frame is within 0.25% of V_d.
 _FINE_SAMPLING = 200
 
+#: Under noise, V_d rests on the lags up to a quarter of P, but on no fewer and no more than these.
+_NOISY_LAGS = (3, 10)
+
+
+class SpeedMethod(Enum):
+    """How V_d was taken to δ = 0."""
+
+    ONE_FRAME = auto()
+    EXTRAPOLATED = auto()
+    PAST_NOISE = auto()
+
 
 @dataclass(frozen=True)
 class Efficiency:
-    """How well the cells follow the gradient.
+    """How well the cells follow the gradient. Each estimate is the metric of its name.
 
     Attributes:
-        extrapolated: Whether V_d was taken to δ = 0, as a frame is not short against P.
+        efficiency: ε, if there is drift. `efficiency_direct` is the same, with drift or without.
+        efficiency_fit: With the V_T of the paper's protocol.
+        efficiency_from_positions: V_T / √(D/P + B), which needs no polarization. It is akin to ε, not ε.
     """
 
     drift_speed: Estimate
-    extrapolated: bool
+    speed_method: SpeedMethod
     efficiency: Estimate
     efficiency_direct: Estimate
-    route: str | None
+    efficiency_fit: Estimate
+    efficiency_from_positions: Estimate
 
 
-def estimate_efficiency(data: Observations, speed_along: Estimate, drift: Drift, fit: MsdFit) -> Efficiency:
-    """ε takes V_T from the MSD fit, as the paper does, unless the fit cannot give it."""
-    extrapolated = _extrapolated(data, speed_along, fit)
-    speed = extrapolated or speed_along
-
-    def over_speed(terminal: Estimate) -> Estimate:
-        if not speed.known or is_unpolarized(speed):
-            return Estimate.missing(Reason.NOT_POLARIZED if speed.known else speed.reason)
-        if not terminal.known:
-            limit = None if terminal.upper_limit is None else terminal.upper_limit / (speed.low or np.nan)
-            return Estimate.missing(terminal.reason, limit)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return Estimate.of(terminal.draws / np.maximum(speed.draws, 0))
-
-    if drift.absent:
-        terminal, route = Estimate.missing(drift.absent, drift.limit), None
-    elif fit.terminal_speed.known or not drift.terminal_speed_direct.known:
-        terminal, route = fit.terminal_speed, "msd_fit"
-    else:
-        terminal, route = drift.terminal_speed_direct, "mean_displacement"
-    efficiency, direct = over_speed(terminal), over_speed(drift.terminal_speed_direct)
-    return Efficiency(speed, bool(extrapolated), efficiency, direct, route if efficiency.known else None)
+def estimate_efficiency(
+    data: Observations, polarized: PolarizedMotion, drift: Drift, fit: MsdFit, free: FreeFit
+) -> Efficiency:
+    speed, method = _drift_speed(data, polarized, fit)
+    usable = Estimate.missing(Reason.NOT_POLARIZED) if is_unpolarized(speed) else speed
+    mean_square = fit.velocity_variance.draws + np.nan_to_num(drift.B.draws)
+    rms_speed = Estimate.of(np.sqrt(mean_square), fit.velocity_variance.reason)
+    return Efficiency(
+        drift_speed=speed,
+        speed_method=method,
+        efficiency=_ratio(drift.terminal_speed, usable),
+        efficiency_direct=_ratio(drift.terminal_speed_direct, usable),
+        efficiency_fit=_ratio(free.terminal_speed_fit, usable),
+        efficiency_from_positions=_ratio(drift.terminal_speed, rms_speed),
+    )
 
 
-def _extrapolated(data: Observations, speed_along: Estimate, fit: MsdFit) -> Estimate | None:
-    """V_d at δ = 0, along the line through the two shortest δ, where one frame is not short against P.
+def _ratio(terminal: Estimate, speed: Estimate) -> Estimate:
+    if not speed.known:
+        return Estimate.missing(speed.reason)
+    if not terminal.known:
+        return Estimate.missing(terminal.reason, (terminal.upper_limit or np.nan) / (speed.low or np.nan))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Estimate.of(terminal.draws / np.maximum(speed.draws, 0))
 
-    The cell turns during δ, so the speed along its first polarization is low by about δ/2P.
+
+def _drift_speed(data: Observations, polarized: PolarizedMotion, fit: MsdFit) -> tuple[Estimate, SpeedMethod]:
+    """The slope at δ = 0 of the mean displacement along Π.
+
+    The cell turns during δ, so the speed along its first polarization is low by about δ/2P. And noise that
+    Π shares with the position adds one constant to the displacement at every δ.
     """
-    if not speed_along.known or fit.P.value is None or fit.P.value > _FINE_SAMPLING * data.dt:
-        return None
-    speeds = data.mean("parallel", "polarized_pairs")[:, :2] / data.times[:2]
-    return Estimate.of(2 * speeds[:, 0] - speeds[:, 1]) if speeds[0, 0] > speeds[0, 1] > 0 else None
+    displacement, lags = data.mean("parallel", "polarized_pairs"), data.lags.astype(float)
+    # A simulated cell's V_d stays the paper's, that of one step, whatever its nucleus does within a few.
+    measured = not data.condition.simulated
+    turning = ((fit.P_fast.value if measured else None) or fit.P.value or np.inf) / data.dt
+    if measured and fit.model and fit.model.offset and polarized.speed_after.known:
+        turning = max(turning, 1)
+        used = (lags <= np.clip(turning / 4, *_NOISY_LAGS)) & np.isfinite(displacement[0])
+        shapes = [lags**0, lags]
+        if turning < _FINE_SAMPLING and used.sum() > 2:
+            shapes.append(lags + turning * np.expm1(-lags / turning))  # It starts with a slope of 0.
+        slope = np.linalg.pinv(np.array(shapes).T[used])[1]
+        return Estimate.of(displacement[:, used] @ slope / data.dt), SpeedMethod.PAST_NOISE
+    speeds = displacement[:, :2] / data.times[:2]
+    if turning <= _FINE_SAMPLING and speeds[0, 0] > speeds[0, 1] > 0:
+        return Estimate.of(2 * speeds[:, 0] - speeds[:, 1]), SpeedMethod.EXTRAPOLATED
+    return polarized.speed_along, SpeedMethod.ONE_FRAME

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import betaincinv
 
+from analysis.data.arrays import Floats
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
 from analysis.estimates.resampling import RESAMPLES, TAIL, bounds
-from analysis.reduce.kernels import Floats
 from analysis.reduce.samples import Record
 from analysis.reduce.sums import LAGS
 

@@ -5,28 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats
 from analysis.estimates.drift import Drift
 from analysis.estimates.observations import Observations
-from analysis.estimates.quantities import Curve, Estimate, curve
-from analysis.reduce.kernels import Floats, Integers
+from analysis.estimates.quantities import Curve, DisplacementMap, Estimate, curve
 
 MULTIPLES = (0.01, 0.1, 1, 10)
 
 #: A map reaches this many root-mean-square displacements from its centre.
 _REACH = 2.2
-
-
-@dataclass(frozen=True)
-class DisplacementMap:
-    """The probability of each displacement over `lag`, on a square grid indexed [across, along]."""
-
-    frame: str
-    label: str
-    lag: float
-    half_width: float
-    probability: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -81,7 +69,7 @@ def map_columns(data: Observations, chosen: dict[str, int]) -> dict[str, Floats]
     }
 
 
-def estimate_maps(data: Observations, drift: Drift, chosen: dict[str, int], counts: Integers) -> Maps:
+def estimate_maps(data: Observations, drift: Drift, chosen: dict[str, int], counts: Floats) -> Maps:
     """Turn the second pass's counts into probabilities."""
     means = mean_displacements(data, drift, list(chosen.values()))
     maps = []

@@ -7,20 +7,24 @@ from dataclasses import dataclass, replace
 from analysis.estimates.drift import Drift, Indices, estimate_drift, estimate_indices
 from analysis.estimates.efficiency import Efficiency, estimate_efficiency
 from analysis.estimates.events import Arrival, Reorientation, estimate_arrival, estimate_reorientation
+from analysis.estimates.heterogeneity import Disagreement, compare_origins
 from analysis.estimates.maps import Maps, choose_map_lags, estimate_maps, map_extents
 from analysis.estimates.msd.curve import Msd, estimate_msd
+from analysis.estimates.msd.free_fit import FreeFit, fit_freely
 from analysis.estimates.msd.regimes import MsdFit, fit_msd
-from analysis.estimates.mvacf import Mvacf, choose_deltas, estimate_mvacf
+from analysis.estimates.mvacf import Mvacf, choose_mvacf_lags, estimate_mvacf
 from analysis.estimates.observations import Observations
 from analysis.estimates.polarization import (
     PolarizedMotion,
     estimate_polarized_motion,
     estimate_theta,
-    is_unpolarized,
 )
-from analysis.estimates.quantities import Curve, Estimate, estimates_in
+from analysis.estimates.quantities import Curve, Estimate, Metric, estimates_in
 from analysis.reduce.passes import Reduced
-from analysis.reduce.sums import Detail
+from analysis.reduce.tasks import Detail
+
+#: More groups than this are resampled, but not measured one by one.
+MOST_GROUPS_SHOWN = 24
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Motion:
     indices: Indices
     msd: Msd
     fit: MsdFit
+    free_fit: FreeFit
     polarized: PolarizedMotion
     efficiency: Efficiency
     reorientation: Reorientation | None
@@ -46,18 +51,25 @@ class Motion:
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        first = self.drift, self.indices, self.msd, self.fit, self.polarized, self.efficiency
+        first = self.drift, self.indices, self.msd, self.fit, self.free_fit, self.polarized, self.efficiency
         return estimates_in(*first, self.reorientation, self.mvacf)
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """A condition's sums and results. It has no `motion` if no track is usable, as when all broke early."""
+    """A condition's sums and results. It has no `motion` if no track is usable, as when all broke early.
+
+    Attributes:
+        groups: The estimates of each group alone, unless there are too many to show.
+        disagreement: How pooled files differ, if they do and groups are not resampled.
+    """
 
     reduced: Reduced
     seed: int
     motion: Motion | None
     arrival: Arrival | None
+    groups: dict[str, dict[str, Metric]]
+    disagreement: Disagreement | None
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -67,19 +79,30 @@ class Measurement:
         return Observations(self.reduced, self.seed)
 
 
-def measure(reduced: Reduced, seed: int) -> Measurement:
+def measure(reduced: Reduced, seed: int, localization_error: float | None = None) -> Measurement:
     """The task that follows the first pass."""
-    motion = estimate_motion(Observations(reduced, seed)) if reduced.n_tracks else None
     arrives = reduced.condition.target is not None and reduced.records
     arrival = estimate_arrival(reduced.records, reduced.condition.dt, seed) if arrives else None
-    return Measurement(reduced, seed, motion, arrival)
+    if not reduced.n_tracks:
+        return Measurement(reduced, seed, None, arrival, {}, None)
+    data = Observations(reduced, seed)
+    motion, groups = estimate_motion(data, localization_error), {}
+    for name in data.groups if len(data.groups) <= MOST_GROUPS_SHOWN else ():
+        own = estimate_motion(Observations(reduced.only(name), seed), localization_error, motion.drift)
+        groups[name] = {metric: estimate.without_draws() for metric, estimate in own.estimates.items()}
+    return Measurement(
+        reduced, seed, motion, arrival, groups, None if data.grouped else compare_origins(reduced)
+    )
 
 
-def estimate_motion(data: Observations) -> Motion:
-    """All that the first pass allows."""
-    drift, msd = estimate_drift(data), estimate_msd(data)
+def estimate_motion(
+    data: Observations, localization_error: float | None = None, whole: Drift | None = None
+) -> Motion:
+    """All that the first pass allows. For one group, `whole` is the drift of its condition."""
+    drift, msd = estimate_drift(data, whole), estimate_msd(data)
     polarized = estimate_polarized_motion(data, drift)
-    fit = fit_msd(data, msd, drift, is_unpolarized(polarized.speed_along))
+    fit = fit_msd(data, msd, drift, polarized, localization_error)
+    free_fit = fit_freely(data, msd, drift, fit)
     map_lags = choose_map_lags(data, fit.P)
     turn = 1 if drift.turn is None else complex(drift.turn[0]).conjugate()
     return Motion(
@@ -87,11 +110,12 @@ def estimate_motion(data: Observations) -> Motion:
         indices=estimate_indices(data, drift),
         msd=msd,
         fit=fit,
+        free_fit=free_fit,
         polarized=polarized,
-        efficiency=estimate_efficiency(data, polarized.speed_along, drift, fit),
+        efficiency=estimate_efficiency(data, polarized, drift, fit, free_fit),
         reorientation=None if data.condition.switch_time is None else estimate_reorientation(data),
         map_lags=map_lags,
-        detail=Detail(choose_deltas(data, fit), map_extents(data, map_lags), turn),
+        detail=Detail(choose_mvacf_lags(data, fit), map_extents(data, map_lags), turn),
     )
 
 
@@ -103,7 +127,7 @@ def complete(measurement: Measurement, reduced: Reduced) -> Measurement:
     data = Observations(reduced, measurement.seed)
     motion = replace(
         motion,
-        mvacf=estimate_mvacf(data, motion.drift, motion.fit, motion.detail.deltas),
+        mvacf=estimate_mvacf(data, motion.drift, motion.fit, motion.detail.mvacfs),
         theta=estimate_theta(data),
         maps=estimate_maps(data, motion.drift, motion.map_lags, reduced.maps),
     )

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.data.arrays import Integers
 from analysis.estimates.drift import Drift
 from analysis.estimates.msd.regimes import MsdFit
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
-from analysis.reduce.sums import mvacf_lags
 
 #: The paper's short δ, in MCS. Measured tracks use one frame.
 SIMULATED_DELTA = 50
@@ -37,29 +38,36 @@ class Mvacf:
     terminal_speed_mvacf: Estimate
 
 
-def choose_deltas(data: Observations, fit: MsdFit) -> dict[str, int]:
-    """The δ of each mVACF curve, in lags."""
+def choose_mvacf_lags(data: Observations, fit: MsdFit) -> dict[str, Integers]:
+    """The lags of each mVACF curve, from its δ on."""
     short = round(SIMULATED_DELTA / data.dt) if data.condition.simulated else 1
-    deltas = {"mvacf": max(min(short, data.span // 4), 1)}
+    deltas = {"mvacf": min(short, data.span // 4)}
     if fit.delta_opt.value is not None:
-        deltas["mvacf_opt"] = max(round(fit.delta_opt.value / data.dt), 1)
-    return deltas
+        deltas["mvacf_opt"] = round(fit.delta_opt.value / data.dt)
+    return {name: mvacf_lags(data, delta) for name, delta in deltas.items()}
 
 
-def estimate_mvacf(data: Observations, drift: Drift, fit: MsdFit, deltas: dict[str, int]) -> Mvacf:
-    """It needs the second pass, made with the same `deltas`."""
+def mvacf_lags(data: Observations, delta: int) -> Integers:
+    """δ and the lags beyond it. In a lean record they are multiples of its cadence: only those have pairs."""
+    cadence = math.gcd(*(record.cadence for record in data.records if record.cadence > 1)) or 1
+    lags = np.append(delta, data.lags[data.lags > delta])
+    return np.unique(np.maximum((lags + cadence // 2) // cadence, 1)) * cadence
+
+
+def estimate_mvacf(data: Observations, drift: Drift, fit: MsdFit, chosen: dict[str, Integers]) -> Mvacf:
+    """It needs the second pass, made with the `chosen` lags."""
     curves = {}
-    for name, delta in deltas.items():
+    for name, lags in chosen.items():
         draws = data.mean(f"{name}_products", f"{name}_pairs") / data.dt**2
-        times = mvacf_lags(delta)[: draws.shape[1]] * data.dt
-        curves[name] = curve({"lag": times, "delta": np.full(len(times), delta * data.dt)}, value=draws)
+        times = lags[: draws.shape[1]] * data.dt
+        curves[name] = curve({"lag": times, "delta": np.full(len(times), lags[0] * data.dt)}, value=draws)
 
-    name = max(deltas, key=deltas.__getitem__)
+    name = max(chosen, key=lambda name: chosen[name][0])
     products, pairs = data.sums[f"{name}_products"], data.sums[f"{name}_pairs"]
-    lags = mvacf_lags(deltas[name])[: pairs.shape[1]]
-    memory = data.span / 10 if fit.P.value is None else PLATEAU_START * fit.P.value / data.dt
-    flat = lags >= deltas[name] + memory
-    if fit.P.reason is Reason.TOO_SHORT or not pairs[:, flat].any():
+    persistence = fit.P_slow.value or fit.P.value
+    memory = data.span / 10 if persistence is None else PLATEAU_START * persistence / data.dt
+    flat = chosen[name][: pairs.shape[1]] >= chosen[name][0] + memory
+    if fit.P.reason in (Reason.TOO_SHORT, Reason.SLOW_BEYOND_TRACKS) or not pairs[:, flat].any():
         return Mvacf(curves, *[Estimate.missing(Reason.NO_PLATEAU)] * 3)
     plateau = data.resampler.mean(products[:, flat].sum(axis=1), pairs[:, flat].sum(axis=1)) / data.dt**2
     if drift.local or drift.absent:
@@ -68,5 +76,5 @@ def estimate_mvacf(data: Observations, drift: Drift, fit: MsdFit, deltas: dict[s
         speed = Estimate.missing(Reason.PLATEAU_NOT_POSITIVE)
     else:
         speed = Estimate.of(np.sqrt(plateau.clip(0)))
-    excess = Estimate.of(plateau - fit.terminal_speed.draws**2, fit.terminal_speed.reason)
+    excess = Estimate.of(plateau - drift.B.draws, drift.B.reason)
     return Mvacf(curves, Estimate.of(plateau), excess, speed)

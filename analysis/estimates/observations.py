@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from analysis.data.arrays import Floats, Integers, Vectors
 from analysis.estimates.resampling import Resampler
-from analysis.reduce.kernels import Floats, Vectors
 from analysis.reduce.passes import Reduced
 from analysis.reduce.sums import LAGS
+from analysis.reduce.tasks import MOST_BUNDLES
+
+#: With this many groups or more, groups are resampled rather than tracks.
+GROUPS_TO_RESAMPLE = 3
+
+#: A group's own mean velocity is used once it rests on so many tracks.
+_TRACKS_FOR_OWN_DRIFT = 3
 
 
 class Observations:
@@ -17,16 +24,27 @@ class Observations:
         dt: The time of a lag of 1.
         lags: The lags of the sums, and `times` the same in the condition's unit.
         span: The duration, in lags, of the track that holds the median sample.
+        grouped: Whether `resampler` takes groups as its units. `track_resampler` never does.
     """
 
     def __init__(self, reduced: Reduced, seed: int) -> None:
-        self.condition, self.sums, self.records = reduced.condition, reduced.sums, reduced.records
-        self.dt, self.n_tracks = reduced.dt, reduced.n_tracks
-        self.resampler = Resampler(self.sums["steps"], seed)
+        self.condition, self.protocol, self.sums = reduced.condition, reduced.protocol, reduced.sums
+        self.records, self.dt, self.n_tracks = reduced.records, reduced.dt, reduced.n_tracks
         self.lags = LAGS[: self.sums["pairs"].shape[1]]
         self.times = self.lags * self.dt
         spans, points = np.array(sorted((record.span, record.points) for record in self.records)).T
         self.span = int(spans[np.searchsorted(points.cumsum(), points.sum() / 2)])
+        self._spans = spans[points > 0]
+
+        sizes, self.groups = self.sums["steps"], reduced.groups
+        numbers = {name: number for number, name in enumerate(self.groups)}
+        self._group_of: Integers = np.array([numbers.get(bundle.group, 0) for bundle in reduced.bundles])
+        dealt = np.arange(len(sizes)) % MOST_BUNDLES if len(sizes) > MOST_BUNDLES else None
+        self.resampler = self.track_resampler = Resampler(sizes, seed, dealt)
+        self.grouped = len(self.groups) >= GROUPS_TO_RESAMPLE
+        if self.grouped:
+            names = self.groups if len(self.groups) <= MOST_BUNDLES else ()
+            self.resampler = Resampler(sizes, seed, self._group_of % MOST_BUNDLES, names)
 
     def mean(self, total: str, count: str, *, positive: bool = False) -> Floats:
         """Draws of the ratio of two sums."""
@@ -35,3 +53,30 @@ class Observations:
     def vector_mean(self, first: str, second: str, count: str) -> Vectors:
         """Draws of a mean vector."""
         return self.mean(first, count) + 1j * self.mean(second, count)
+
+    def noise(self) -> Floats:
+        """Roughly the MSD's relative error at each lag: intervals that overlap count as one."""
+        overlapping = np.maximum(self._spans[:, None] + 1.0 - self.lags, 0).sum(axis=0)
+        with np.errstate(divide="ignore"):
+            return np.minimum(overlapping / self.lags, self.sums["pairs"].sum(axis=0)) ** -0.5
+
+    def undrifted(self) -> Floats:
+        """Like the sums `square`, but of the displacements less the drift: the MSD without its B Δt².
+
+        A group's own mean velocity is taken, or differences between dishes would pass for persistence. The
+        measured velocity is off by chance, which takes its variance times Δt² too much; that is put back.
+        """
+        sums = self.sums
+        net, duration = np.stack([sums["net_x"], sums["net_y"]], axis=1), sums["duration"][:, None]
+        velocity, variance = np.empty_like(net), np.empty(len(net))
+        own = np.flatnonzero(np.bincount(self._group_of) >= _TRACKS_FOR_OWN_DRIFT)
+        for rows in (np.ones(len(net), bool), *(self._group_of == number for number in own)):
+            velocity[rows] = net[rows].sum(axis=0) / duration[rows].sum()
+            variance[rows] = np.sum(
+                Resampler(duration[rows, 0], 0).departures(net[rows], duration[rows]) ** 2
+            )
+        lags = self.lags.astype(float)
+        along = velocity[:, :1] * sums["x"] + velocity[:, 1:] * sums["y"]
+        ballistic = ((velocity**2).sum(axis=1) + variance)[:, None] * lags**2 * sums["pairs"]
+        left = sums["square"] - 2 * lags * along + ballistic
+        return np.where(left > 1e-13 * sums["square"], left, 0)  # Straight lines leave only rounding.

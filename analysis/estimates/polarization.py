@@ -21,10 +21,12 @@ class PolarizedMotion:
 
     Attributes:
         speed_along: The mean speed along Π over the shortest lag, which V_d starts from.
+        speed_after: The same along the Π of the frame before, which shares no noise with the step.
         curves: `velocity_components`, `msd_components`, `crr` and `crr_raw`.
     """
 
     speed_along: Estimate = _NONE
+    speed_after: Estimate = _NONE
     mean_cos_theta: Estimate = _NONE
     msd_exponent_parallel: Estimate = _NONE
     msd_exponent_perpendicular: Estimate = _NONE
@@ -34,6 +36,10 @@ class PolarizedMotion:
     crr_raw_perpendicular: Estimate = _NONE
     curves: dict[str, Curve] = field(default_factory=dict, repr=False)
 
+    def speed(self, noisy: bool) -> Estimate:
+        """The speed along Π that can be trusted, where the positions are `noisy` or not."""
+        return self.speed_after if noisy and self.speed_after.known else self.speed_along
+
 
 def estimate_polarized_motion(data: Observations, drift: Drift) -> PolarizedMotion:
     pairs, lags = data.sums["polarized_pairs"].sum(axis=0), {"lag": data.times}
@@ -41,6 +47,8 @@ def estimate_polarized_motion(data: Observations, drift: Drift) -> PolarizedMoti
         return PolarizedMotion()
     components = {side: data.mean(side, "polarized_pairs") / data.times for side in _SIDES}
     found = {"speed_along": Estimate.of(components["parallel"][:, np.flatnonzero(pairs)[0]])}
+    later = np.diff(components["parallel"][:, :2] * data.times[:2], append=np.nan)[:, 0] / data.dt
+    found["speed_after"] = Estimate.of(later, Reason.NO_POLARIZED_STEPS)
     squares = {}
     for side in _SIDES:
         absolute = data.mean(f"{side}_absolute", "polarized_pairs", positive=True)

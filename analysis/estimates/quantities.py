@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from analysis.data.arrays import Floats
 from analysis.estimates.resampling import bounds
-from analysis.reduce.kernels import Floats
 
 #: Columns of equal length, NaN where there is no value.
 Curve = dict[str, Floats]
@@ -20,8 +20,8 @@ class Reason(StrEnum):
 
     NO_TRACKS = "no track has two points to analyse"
     NO_DATA = "the tracks hold no data for it"
-    ONE_TRACK = "no interval: that needs at least two tracks"
-    UNBOUNDED = "the data do not bound it on both sides: more or longer tracks would"
+    ONE_TRACK = "no interval: that needs at least two tracks, in different groups if groups are resampled"
+    UNBOUNDED = "the data do not bound it on both sides: more data would"
     STILL = "the cells do not move"
     NO_STEPS = "no track has two consecutive frames"
     NO_PAIRS = "the gaps leave no pairs of samples at a usable lag"
@@ -55,6 +55,21 @@ class Reason(StrEnum):
     NO_PERSISTENCE = "no persistent regime is resolved: the MSD is consistent with diffusion"
     NO_SHORT_DIFFUSION = "no short-time diffusion is resolved, so S is taken as 0"
     STEEPEST_AT_START = "without short-time diffusion the MSD is steepest at the shortest lag"
+    LIKE_NOISE = (
+        "short-time diffusion cannot be told from localization error: measure that on fixed cells or beads, "
+        "and give --localization-error"
+    )
+    UNDER_NOISE = "no short-time diffusion shows beside the localization error"
+    FEW_LAGS_FOR_NOISE = "too few lags to tell localization error from motion"
+    NO_OFFSET = "no localization error is detected"
+    GIVEN = "it was given, not estimated"
+    ONE_TIME = "no second relaxation time is detected"
+    SLOW_BEYOND_TRACKS = (
+        "a slow relaxation outlasts the tracks: the cells keep their own directions for longer than they "
+        "were followed"
+    )
+    STRAIGHT = "the cells move with the drift alone"
+    WEAK_DRIFT = "the drift is barely detected, so the taxis time could be any length"
     NO_PEAK = "the MSD's slope has no peak: the drift takes over before persistence ends"
     NO_BALLISTIC_REGIME = "the drift is too weak for the MSD to reach its final ballistic regime"
     NO_PLATEAU = "the tracks are too short to reach the mVACF's plateau"
@@ -67,6 +82,9 @@ class Reason(StrEnum):
     FEW_ARRIVE = "fewer than half of the cells arrive while they are followed"
 
     OTHER_UNITS = "the two conditions have different units"
+    OWN_DIRECTIONS = (
+        "each condition is measured along its own drift, not along one gradient: give --direction"
+    )
     MEDIANS = "medians are not subtracted: compare the arrival curves"
     CONTROL_LACKS_IT = "the control has no value"
     CONDITION_LACKS_IT = "this condition has no value"
@@ -125,6 +143,17 @@ class Estimate(Metric):
 
     def without_draws(self) -> Metric:
         return Metric(self.value, self.low, self.high, self.reason, self.upper_limit)
+
+
+@dataclass(frozen=True)
+class DisplacementMap:
+    """The probability of each displacement over `lag`, on a square grid indexed [across, along]."""
+
+    frame: str
+    label: str
+    lag: float
+    half_width: float
+    probability: Floats
 
 
 def _finite(number: float | None) -> float | None:

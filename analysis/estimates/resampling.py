@@ -1,68 +1,119 @@
-"""Intervals from resampling whole tracks.
+"""Intervals from resampling whole units: tracks, or the groups that they belong to.
 
 A quantity is an array of *draws*: row 0 is its estimate from the data, and each further row its value in one
 resample. Row k of every quantity of a condition comes from the same resample, so plain arithmetic on draws
-gives joint intervals. A single track has row 0 alone.
+gives joint intervals. A single unit has row 0 alone.
 
-Plain bootstrap percentiles are too narrow with few tracks, for two reasons: the resamples' variance is low by
-(n − 1)/n, and the variance is itself uncertain. So each resample's departure from the estimate is stretched
-by √(n/χ²), with χ² drawn for n − 1 degrees of freedom. For a mean this turns the percentiles into Student's
-interval, and whatever is computed from the stretched means inherits the correction and keeps its own bounds.
+This is a wild bootstrap. Leaving out a unit moves a mean by that unit's *departure*, as in the jackknife, and
+a resample adds up the departures with random normal weights. Few units tell the variance only roughly, so the
+sum is stretched by √(ν/χ²), with χ² drawn for the ν degrees of freedom that this very mean has. For equal
+units that is exactly Student's interval. A long lag that few tracks reach gets the ν of those few.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.special import chdtri
+from collections.abc import Sequence
+from functools import lru_cache
 
-from analysis.reduce.kernels import Floats
+import numpy as np
+
+from analysis.data.arrays import Floats, Integers
 
 RESAMPLES = 2000
 TAIL = 0.025
 
-#: With two or three tracks the stretch can be huge; a positive mean moves by at most e to this power.
+#: With two or three units the stretch can be huge; a positive mean moves by at most e to this power.
 _LARGEST_LOG_STRETCH = 12.0
 
 
 class Resampler:
-    """Draws of means over tracks.
+    """Draws of means over units.
 
     Args:
-        sizes: How much each track counts. Unequal sizes lower the effective number of tracks (Kish).
+        sizes: How much each row of the sums counts. Unequal sizes lower the effective number of units.
+        units: The unit, counted from 0, that each row belongs to. By default each row is one.
+        names: The units' names. A unit's random weights then follow from its name, so that those which two
+            conditions share are resampled alike, and a difference of their draws is paired.
     """
 
-    def __init__(self, sizes: Floats, seed: int) -> None:
-        count = len(sizes)
-        self.effective_tracks = float(sizes.sum() ** 2 / (sizes**2).sum())
-        self._weights = np.ones((1, count))
-        self._stretch = np.ones(1)
-        if count > 1:
-            generator = np.random.default_rng(seed)
-            picks = generator.integers(count, size=(RESAMPLES, count)) + count * np.arange(RESAMPLES)[:, None]
-            weights = np.bincount(picks.ravel(), minlength=RESAMPLES * count).reshape(RESAMPLES, count)
-            tracks = max(self.effective_tracks, 2.0)
-            chi_square = chdtri(tracks - 1, (generator.permutation(RESAMPLES) + 0.5) / RESAMPLES)
-            self._weights = np.vstack([self._weights, weights])
-            self._stretch = np.append(self._stretch, np.sqrt(tracks / chi_square))
+    def __init__(
+        self, sizes: Floats, seed: int, units: Integers | None = None, names: Sequence[str] = ()
+    ) -> None:
+        self._units = units
+        sizes = self.totals(sizes)
+        self.effective_units = float(_effective(sizes))
+        self._seed, self._names, self._count = seed, tuple(names), len(sizes)
+
+    def totals(self, rows: Floats) -> Floats:
+        """The rows of each unit, added up."""
+        if self._units is None:
+            return rows
+        totals = np.zeros((self._units.max() + 1, *rows.shape[1:]))
+        np.add.at(totals, self._units, rows)
+        return totals
 
     def mean(self, sums: Floats, counts: Floats, *, positive: bool = False) -> Floats:
-        """Draws of Σ sums / Σ counts, where both have a row per track. No counts give NaN.
+        """Draws of Σ sums / Σ counts. No counts give NaN, and those of one unit give no resamples.
 
-        A mean that is `positive` by nature is stretched in its logarithm.
+        A mean that is `positive` by nature is resampled in its logarithm.
         """
-        with np.errstate(divide="ignore", invalid="ignore"):
-            means = (self._weights @ sums) / (self._weights @ counts)
-            estimate = means[0]
-            stretch = self._stretch.reshape(-1, *[1] * estimate.ndim)
-            if positive:
-                departure = (stretch * np.log(means / estimate)).clip(
-                    -_LARGEST_LOG_STRETCH, _LARGEST_LOG_STRETCH
-                )
-                draws = np.where(estimate == 0, 0.0, estimate * np.exp(departure))
-            else:
-                draws = estimate + stretch * (means - estimate)
-        draws[1:] = np.where(np.count_nonzero(counts, axis=0) > 1, draws[1:], np.nan)
-        return draws
+        sums, counts = self.totals(sums), self.totals(counts)
+        estimate, departures = _jackknife(sums, counts, positive)
+        if self._count == 1:
+            return estimate[None]
+        weights, ranks = _randomness(self._seed, self._count, self._names, RESAMPLES)
+        # Rounding lets the tables of χ² be shared.
+        freedom = [float(f"{max(each - 1, 1):.2g}") for each in np.nan_to_num(_effective(counts)).ravel()]
+        stretch = np.array([_stretches(each, RESAMPLES) for each in freedom]).reshape(-1, RESAMPLES).T[ranks]
+        moves = stretch.reshape(RESAMPLES, *estimate.shape) * (weights @ departures)
+        if positive:
+            resamples = estimate * np.exp(moves.clip(-_LARGEST_LOG_STRETCH, _LARGEST_LOG_STRETCH))
+        else:
+            resamples = estimate + moves
+        return np.concatenate(
+            [estimate[None], np.where(np.count_nonzero(counts, axis=0) > 1, resamples, np.nan)]
+        )
+
+    def departures(self, sums: Floats, counts: Floats, *, positive: bool = False) -> Floats:
+        """A row d for each unit, such that dᵀd is the covariance of the means, or of their logarithms."""
+        return _jackknife(self.totals(sums), self.totals(counts), positive)[1]
+
+
+def _effective(sizes: Floats) -> Floats:
+    """Kish's number of equal units that are worth as much as these."""
+    with np.errstate(invalid="ignore"):
+        return sizes.sum(axis=0) ** 2 / (sizes**2).sum(axis=0)
+
+
+def _jackknife(sums: Floats, counts: Floats, positive: bool) -> tuple[Floats, Floats]:
+    total, units = counts.sum(axis=0), np.count_nonzero(counts, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        estimate = np.asarray(sums.sum(axis=0) / total)
+        departures = (sums - estimate * counts) / (total - counts)
+        if positive:
+            departures = -np.log(np.maximum(1 - departures / estimate, np.exp(-_LARGEST_LOG_STRETCH)))
+        return estimate, np.nan_to_num(departures * np.sqrt(1 - 1 / units), posinf=0, neginf=0)
+
+
+@lru_cache(maxsize=4)
+def _randomness(seed: int, count: int, names: tuple[str, ...], resamples: int) -> tuple[Floats, Integers]:
+    """Each resample's weights, and the rank of its χ²."""
+    generator = np.random.default_rng(seed)
+    ranks = generator.permutation(resamples)
+    if not names:
+        return generator.standard_normal((resamples, count)), ranks
+    keys = (tuple(name.encode(errors="backslashreplace")) for name in names)
+    streams = (
+        np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(len(key), *key))) for key in keys
+    )
+    return np.stack([stream.standard_normal(resamples) for stream in streams], axis=1), ranks
+
+
+@lru_cache(maxsize=512)
+def _stretches(freedom: float, resamples: int) -> Floats:
+    from scipy.special import chdtri  # Late, as all that shows results imports this module.
+
+    return np.sqrt(freedom / chdtri(freedom, (np.arange(resamples) + 0.5) / resamples))
 
 
 def bounds(draws: Floats) -> tuple[Floats, Floats]:
@@ -76,8 +127,8 @@ def bounds(draws: Floats) -> tuple[Floats, Floats]:
     return np.minimum(low, draws[0]), np.maximum(high, draws[0])
 
 
-def independent(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-    """Draws of two conditions, paired so that they are independent although they share a seed."""
+def side_by_side(first: Floats, second: Floats, *, paired: bool = False) -> tuple[Floats, Floats]:
+    """Draws of two conditions, independent although they share a seed, unless they are `paired`."""
     if len(first) == 1 or len(second) == 1:
         return first[:1], second[:1]
-    return first, np.concatenate([second[:1], np.roll(second[1:], 1, axis=0)])
+    return first, second if paired else np.concatenate([second[:1], np.roll(second[1:], 1, axis=0)])

@@ -6,7 +6,7 @@ vector u. An axis that is unknown at a sample is 0 there.
 Pairs are found by walking two indices through the frame numbers. That is a direct sum, exact with gaps, and
 its cost does not depend on how long a gap is.
 
-Every compiled function is in this file, because Numba's cache notices edits only to a function's own file.
+A compiled function calls only those of its own file, because Numba's cache notices edits to no other.
 """
 
 from __future__ import annotations
@@ -16,12 +16,8 @@ from typing import Any
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.int64]
-Indices = NDArray[np.uint32]
-Vectors = NDArray[np.complex128]
+from analysis.data.arrays import Floats, Indices, Integers, Vectors
 
 #: The columns of `displacement_sums`. "Parallel" is relative to Π, "along" to the gradient.
 DISPLACEMENT_COLUMNS = (
@@ -38,11 +34,13 @@ DISPLACEMENT_COLUMNS = (
     "directed_pairs",
     "along",
     "across",
+    "x",
+    "y",
 )
 _WIDTH = len(DISPLACEMENT_COLUMNS)
 
 
-def _kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile without the GIL, so that Dask's threads run side by side."""
     try:
         return numba.njit(nogil=True, cache=True)(function)
@@ -57,7 +55,7 @@ def index_space(frames: Integers) -> Indices:
     return indices
 
 
-@_kernel
+@kernel
 def pairs_at(frames: Integers, lag: int, indices: Indices) -> tuple[Indices, Indices]:
     """The indices of the first and of the second sample of every pair `lag` frames apart.
 
@@ -79,7 +77,7 @@ def pairs_at(frames: Integers, lag: int, indices: Indices) -> tuple[Indices, Ind
     return starts[:found], ends[:found]
 
 
-@_kernel
+@kernel
 def displacement_sums(
     frames: Integers, position: Vectors, heading: Vectors, uphill: Vectors, lags: Integers, indices: Indices
 ) -> Floats:
@@ -90,12 +88,13 @@ def displacement_sums(
         polarized = directed = 0
         square = distance = 0.0
         parallel_absolute = perpendicular_absolute = parallel_square = perpendicular_square = 0.0
-        cell_frame = lab_frame = 0j
+        cell_frame = lab_frame = net = 0j
         for pair in range(len(starts)):
             start = starts[pair]
             step = position[ends[pair]] - position[start]
             length_square = step.real**2 + step.imag**2
             square += length_square
+            net += step
             distance += np.sqrt(length_square)
             turned = step * heading[start].conjugate()
             polarized += (heading[start].real != 0) | (heading[start].imag != 0)
@@ -120,13 +119,15 @@ def displacement_sums(
             float(directed),
             lab_frame.real,
             lab_frame.imag,
+            net.real,
+            net.imag,
         )
         for column in range(_WIDTH):
             sums[row, column] = totals[column]
     return sums
 
 
-@_kernel
+@kernel
 def product_sums(frames: Integers, values: Vectors, lags: Integers, indices: Indices) -> Floats:
     """For each lag: the pairs, and the summed products of their first and of their second components."""
     sums = np.zeros((len(lags), 3))
@@ -141,7 +142,7 @@ def product_sums(frames: Integers, values: Vectors, lags: Integers, indices: Ind
     return sums
 
 
-@_kernel
+@kernel
 def add_to_map(
     counts: Integers,
     frames: Integers,

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from analysis.data.arrays import Floats, Vectors
 from analysis.data.tracks import Condition, TrackList
-from analysis.reduce.kernels import Integers, Vectors
-from analysis.reduce.samples import Protocol, Record
-from analysis.reduce.sums import Chunk, Detail, Reduction, Sums, first_pass, second_pass
+from analysis.reduce.samples import NO_GROUP, Protocol, Record
+from analysis.reduce.sums import Sums
+from analysis.reduce.tasks import Bundle, Chunk, Detail, Reduction, first_pass, second_pass
 
 #: A task takes whole tracks until it has this many points.
 POINTS_PER_TASK = 200_000
@@ -36,11 +37,11 @@ class Reduced:
 
     condition: Condition
     protocol: Protocol
-    bundles: list[int]
+    bundles: list[Bundle]
     sums: Sums
     records: list[Record]
     paths: list[tuple[str, Vectors]]
-    maps: Integers | None = None
+    maps: Floats | None = None
 
     @property
     def dt(self) -> float:
@@ -51,6 +52,22 @@ class Reduced:
     def n_tracks(self) -> int:
         """How many tracks have two usable points."""
         return sum(record.points > 0 for record in self.records)
+
+    @property
+    def groups(self) -> list[str]:
+        """The names of the groups that have such tracks; none if the tracks are not grouped."""
+        names = sorted({bundle.group for bundle in self.bundles})
+        return [] if names == [NO_GROUP] else names
+
+    def only(self, group: str) -> Reduced:
+        """The same for one group's tracks."""
+        rows = [row for row, bundle in enumerate(self.bundles) if bundle.group == group]
+        return replace(
+            self,
+            bundles=[self.bundles[row] for row in rows],
+            sums={name: values[rows] for name, values in self.sums.items()},
+            records=[record for record in self.records if record.group == group],
+        )
 
 
 def reduce_tracks(conditions: Sequence[Condition], keep_broken: bool, stage: Stage) -> list[Reduced]:

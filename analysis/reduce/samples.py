@@ -7,12 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.data.arrays import Floats, Indices, Integers, Vectors
 from analysis.data.errors import InputError
 from analysis.data.tracks import Target, Track
-from analysis.reduce.kernels import Floats, Indices, Integers, Vectors, index_space
+from analysis.reduce.kernels import index_space
 
 #: Squares of squares of a position must stay finite.
 LARGEST_POSITION = 1e30
+
+#: Tracks without a group count as one, where others have groups.
+NO_GROUP = "(no group)"
+
+_FEWEST_BEATS = 10
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Record(NamedTuple):
     """The facts about a track that are listed rather than summed.
 
     `followed` counts the frames from the track's very first one to its arrival, break or end.
+    `cadence` is above 1 for a track that is recorded at every so many lags, and more densely at times.
     """
 
     points: int
@@ -47,6 +54,8 @@ class Record(NamedTuple):
     local_gradient: bool
     arrived: bool
     followed: int
+    cadence: int
+    group: str
 
 
 class Samples(NamedTuple):
@@ -61,7 +70,14 @@ class Samples(NamedTuple):
     indices: Indices
 
 
-def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
+class Past(NamedTuple):
+    """For a later part of a track: the track's first frame, and that of its arrival if that is known."""
+
+    first: int
+    arrival: int | None
+
+
+def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple[Record, Samples | None]:
     """Cut a track as the protocol says. There are no samples if fewer than two are left."""
     frames = _checked_frames(track)
     position = _vectors(track, "position")
@@ -73,8 +89,12 @@ def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
     stop = len(frames)
     if track.broken_at is not None and not protocol.keep_broken:
         stop = int(np.searchsorted(frames, track.broken_at))
-    elapsed = frames[:stop] - frames[:1]
-    arrival = _arrival(position[:stop], protocol.target)
+    elapsed = frames[:stop] - (frames[:1] if past is None else past.first)
+    if past is None or past.arrival is None:
+        arrival = _arrival(position[:stop], protocol.target)
+        followed = int(elapsed[-1 if arrival is None else arrival]) if stop else 0
+    else:
+        arrival, followed = int(np.searchsorted(frames, past.arrival)), past.arrival - past.first
     start = int(np.searchsorted(elapsed, protocol.burn_in))
     kept = elapsed[start:] - elapsed[start : start + 1]
     usable = len(kept) > 1
@@ -85,7 +105,9 @@ def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
         broken=track.broken_at is not None,
         local_gradient=track.gradient is not None,
         arrived=arrival is not None,
-        followed=int(elapsed[-1 if arrival is None else arrival]) if stop else 0,
+        followed=followed,
+        cadence=_cadence(kept // protocol.stride) if usable else 0,
+        group=group_of(track),
     )
     if not usable:
         return record, None
@@ -112,6 +134,19 @@ def prepare(track: Track, protocol: Protocol) -> tuple[Record, Samples | None]:
         indices=index_space(kept),
     )
     return record, samples
+
+
+def group_of(track: Track) -> str:
+    return NO_GROUP if track.group is None else str(track.group)
+
+
+def _cadence(frames: Integers) -> int:
+    gaps = np.diff(frames)
+    widest = int(gaps.max())
+    if widest == 1 or 2 * widest * np.count_nonzero(gaps == widest) < frames[-1]:
+        return 1
+    regular = np.count_nonzero((frames - frames[gaps.argmax()]) % widest == 0)
+    return widest if regular >= max(frames[-1] // widest, _FEWEST_BEATS) else 1
 
 
 def _checked_frames(track: Track) -> Integers:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from analysis.estimates.drift import DRIFT_LEVEL
 from analysis.estimates.resampling import RESAMPLES
 from analysis.report.shown import Shown, counted
-from analysis.results.collection import _version as software_version
+from analysis.results.collection import software_version
 
 CITATION = (
     "Dal-Castel PC, Thomas GL, Perrone GC and de Almeida RMC. CompuCell3D Model of Cell Migration Reproduces "

@@ -6,17 +6,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analysis.estimates.comparison import paired_groups
 from analysis.estimates.drift import Bearing
+from analysis.estimates.efficiency import SpeedMethod
 from analysis.estimates.motion import Measurement, Motion
+from analysis.estimates.observations import GROUPS_TO_RESAMPLE, Observations
 from analysis.reduce.passes import Reduced
 from analysis.report.advice import advise, advise_precision
+from analysis.results.catalog import METRICS, number, unit_of
 from analysis.results.tabulation import Remarks
 
 
 def remarks_on(measurement: Measurement, control: Measurement | None, is_control: bool) -> Remarks:
     reduced, motion, arrival = measurement.reduced, measurement.motion, measurement.arrival
-    notes = [*reduced.condition.notes, *_track_notes(reduced)]
-    warnings = [*reduced.condition.warnings, *_track_warnings(reduced)]
+    notes = [*reduced.condition.notes, *_track_notes(reduced), *_group_notes(measurement, control)]
+    warnings = [
+        *reduced.condition.warnings,
+        *_track_warnings(reduced),
+        *_group_warnings(measurement, control),
+    ]
     advised = None
     if arrival:
         notes.append(
@@ -25,7 +33,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
         )
     if motion:
         data = measurement.observations()
-        notes += _motion_notes(motion)
+        notes += _motion_notes(data, motion)
         warnings += advise(data, motion)
         # No drift is what a control is expected to show.
         if (motion.drift.detected or not is_control) and (
@@ -60,7 +68,7 @@ def _track_warnings(reduced: Reduced) -> Iterator[str]:
         yield "No track has two points to analyse. Record longer, or lower --burn-in."
 
 
-def _motion_notes(motion: Motion) -> Iterator[str]:
+def _motion_notes(data: Observations, motion: Motion) -> Iterator[str]:
     if motion.drift.bearing is Bearing.LOCAL:
         yield (
             "Directions are measured from the local gradient, which changes with place or time. "
@@ -77,12 +85,56 @@ def _motion_notes(motion: Motion) -> Iterator[str]:
             "The gradient's direction was not given, and there is no drift to estimate it from. "
             "Angles and maps are drawn from +x."
         )
-    if motion.efficiency.extrapolated:
+    if motion.efficiency.speed_method is SpeedMethod.EXTRAPOLATED:
         yield "The time step is not short against P, so V_d is extrapolated to δ = 0 from 1 and 2 frames."
-    if motion.efficiency.route == "mean_displacement":
+    elif motion.efficiency.speed_method is SpeedMethod.PAST_NOISE:
+        yield "The positions are noisy, so V_d leaves out the step that starts where Π was measured."
+    if motion.fit.P_slow.known:
         yield (
-            "ε uses the mean displacement along the gradient for V_T, not the MSD fit, because "
-            f"{motion.fit.terminal_speed.reason}."
+            "The velocity has two relaxation times, P_fast and P_slow. D is the sum of their two parts, "
+            "and P their mean, weighted by those parts."
+        )
+    if motion.fit.localization_error.value and data.condition.simulated:
+        yield (
+            "A simulated position is exact, but rattles about the cell's path. That shows as a "
+            "localization error."
+        )
+    elif motion.fit.localization_error.value:
+        yield (
+            "The fit allows for localization error. Speeds over one frame, and the indices, still include it."
+        )
+
+
+def _group_notes(measurement: Measurement, control: Measurement | None) -> Iterator[str]:
+    groups = measurement.reduced.groups
+    if len(groups) >= GROUPS_TO_RESAMPLE:
+        yield f"Intervals and tests take the {len(groups)} groups as the independent units, not the tracks."
+    if control and (paired := paired_groups(measurement, control)):
+        yield f"Differences from the control pair the groups that both have: {len(paired)} of {len(groups)}."
+
+
+def _group_warnings(measurement: Measurement, control: Measurement | None) -> Iterator[str]:
+    groups, units = measurement.reduced.groups, measurement.reduced.condition.units
+    if len(groups) == 2:
+        yield (
+            "There are two groups, too few to resample. The intervals treat the tracks as independent, so "
+            "they cannot cover the difference between groups. Repeat the experiment a third time."
+        )
+    if control and (len(groups) < GROUPS_TO_RESAMPLE) != (len(control.reduced.groups) < GROUPS_TO_RESAMPLE):
+        yield (
+            "Only one of this condition and its control has three groups or more, so the intervals of their "
+            "differences leave out the other's variation between groups."
+        )
+    if found := measurement.disagreement:
+        values, unit = found.values, unit_of(found.metric, units)
+        least, most = (
+            f"{number(values[name])} {unit} in {name}"
+            for name in (min(values, key=values.__getitem__), max(values, key=values.__getitem__))
+        )
+        yield (
+            f"The pooled files differ more than their tracks explain: the {METRICS[found.metric].meaning} "
+            f"goes from {least} to {most}. The intervals are then too narrow. Give --group file, with three "
+            "files or more."
         )
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +57,7 @@ class Results:
         """What summary.json holds."""
         return {
             "format_version": FORMAT_VERSION,
-            "software": {"cpm-ensemble": _version()},
+            "software": {"cpm-ensemble": software_version()},
             "seed": self.seed,
             "conditions": [condition.to_dict() for condition in self],
             "scales": [scale.to_dict() for scale in self.scales],
@@ -104,6 +104,7 @@ def _row(condition: ConditionSummary, parameters: list[str], metrics: list[str])
         "msd_model": (findings["msd_model"] or {}).get("name"),
         "drift_p_value": (findings["drift"] or {}).get("p_value"),
         "rayleigh_p_value": (findings["rayleigh"] or {}).get("p_value"),
+        "n_groups": findings["resampling"]["n_groups"],
         "control": condition.control,
         "reasons": " | ".join(
             f"{name}: {each.reason}" for name, each in condition.metrics.items() if each.reason
@@ -118,7 +119,7 @@ def _row(condition: ConditionSummary, parameters: list[str], metrics: list[str])
     return head | swept | tail
 
 
-def _version() -> str | None:
+def software_version() -> str | None:
     try:
         return metadata.version("cpm-ensemble")
     except metadata.PackageNotFoundError:

@@ -11,8 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.data.tracks import Units
-from analysis.estimates.maps import DisplacementMap
-from analysis.estimates.quantities import Curve, Metric
+from analysis.estimates.quantities import Curve, DisplacementMap, Metric
+
+
+@dataclass(frozen=True)
+class GroupSummary:
+    """One group of a condition, such as a dish or a day. Its intervals come from its own tracks alone."""
+
+    n_tracks: int
+    metrics: dict[str, Metric]
+
+    def __getitem__(self, metric: str) -> Metric:
+        return self.metrics[metric]
 
 
 @dataclass(frozen=True)
@@ -24,6 +34,7 @@ class ConditionSummary:
         findings: Outcomes that are not estimates: the MSD model, the tests, the order of the regimes.
         differences: This condition's metrics minus those of `control`.
         trajectories: Thinned (n, 2) paths of up to 40 tracks, each starting at the origin.
+        groups: Each group's own results, by its name.
     """
 
     name: str
@@ -45,6 +56,7 @@ class ConditionSummary:
     differences: dict[str, Metric] = field(repr=False)
     trajectories: list[tuple[str, NDArray[np.float64]]] = field(repr=False)
     maps: list[DisplacementMap] = field(repr=False)
+    groups: dict[str, GroupSummary] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, metric: str) -> Metric:
         return self.metrics[metric]
@@ -69,6 +81,7 @@ class ConditionSummary:
                 "metrics": self.metrics,
                 "control": self.control,
                 "differences": self.differences,
+                "groups": {name: vars(group) for name, group in self.groups.items()},
                 "curves": self.curves,
             }
         )

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.data.tracks import Units
-from analysis.estimates.comparison import natural_scales, subtract, subtract_maps
+from analysis.estimates.comparison import natural_scales, paired_groups, subtract, subtract_maps
 from analysis.estimates.drift import Bearing
 from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.msd.regimes import MsdModel
+from analysis.estimates.observations import GROUPS_TO_RESAMPLE
 from analysis.estimates.quantities import Curve, Estimate, Metric, Reason
 from analysis.results.catalog import EVENT_METRICS, METRICS
-from analysis.results.condition import ConditionSummary, Scale
+from analysis.results.condition import ConditionSummary, GroupSummary, Scale
 
 _FINDINGS = ("msd_model", "regime_order", "drift", "direction", "rayleigh", "efficiency_route")
 _DRIFT_TESTS = {
@@ -47,6 +48,12 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
     else:
         unmeasured = [name for name in METRICS if name not in EVENT_METRICS]
         estimates |= dict.fromkeys(unmeasured, Estimate.missing(Reason.NO_TRACKS))
+    grouped = len(reduced.groups) >= GROUPS_TO_RESAMPLE
+    findings["resampling"] = {
+        "unit": "group" if grouped else "track",
+        "n_groups": len(reduced.groups),
+        "paired_groups": paired_groups(measurement, control) if control else [],
+    }
     if arrival:
         curves["arrival"] = arrival.curve
         findings["arrival"] = {
@@ -86,6 +93,12 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
         differences=_metrics(differences),
         trajectories=[(name, np.stack([path.real, path.imag], axis=1)) for name, path in reduced.paths],
         maps=motion.maps.histograms if motion and motion.maps else [],
+        groups={
+            group: GroupSummary(
+                reduced.only(group).n_tracks, {name: own[name] for name in METRICS if name in own}
+            )
+            for group, own in measurement.groups.items()
+        },
     )
 
 
@@ -126,7 +139,12 @@ def _curves(motion: Motion) -> dict[str, Curve]:
 def _findings(motion: Motion) -> dict[str, Any]:
     drift, rayleigh, model, order = motion.drift, motion.indices.rayleigh, motion.fit.model, motion.fit.order
     findings = {
-        "msd_model": model and {"name": _model_name(model), **model._asdict()},
+        "msd_model": model
+        and {
+            "name": _model_name(model),
+            **model._asdict(),
+            "localization_held": motion.fit.localization_error.reason is Reason.GIVEN,
+        },
         "regime_order": {
             "holds": all(step.ratio > 1 for step in order) if order else None,
             "steps": [step._asdict() for step in order],
@@ -136,7 +154,7 @@ def _findings(motion: Motion) -> dict[str, Any]:
         "rayleigh": rayleigh._asdict()
         if rayleigh
         else {"p_value": None, "reason": "it needs at least two tracks that move"},
-        "efficiency_route": motion.efficiency.route,
+        "efficiency_route": "mean_displacement" if motion.efficiency.efficiency.known else None,
     }
     if motion.reorientation and motion.reorientation.curve:
         polarized = motion.reorientation.polarized
@@ -145,5 +163,6 @@ def _findings(motion: Motion) -> dict[str, Any]:
 
 
 def _model_name(model: MsdModel) -> str:
-    terms = {"S": model.short_time_diffusion, "B": model.drift}
-    return " + ".join(["Fürth" if model.persistence else "diffusion", *filter(terms.get, terms)])
+    first = "two-time Fürth" if model.second_time else "Fürth" if model.persistence else "diffusion"
+    terms = {"S": model.short_time_diffusion, "offset": model.offset, "B": model.drift}
+    return " + ".join([first, *filter(terms.get, terms)])

@@ -20,10 +20,11 @@ def fewer_resamples(monkeypatch):
 
 
 def test_intervals_cover_the_truth_with_ten_tracks(fewer_resamples):
-    rates = calibration.coverage(calibration.WALK, tracks=10, ensembles=60, seed=1)
+    case = calibration.Case("short", calibration.WALK, 10, calibration.POINTS, calibration.REQUIRED)
+    rates = [score.coverage for score in calibration.score(case, ensembles=60, seed=1).values()]
     # At a true 95%, under 50 of 60 has a chance of 0.0002. The long version also bounds each rate from above.
-    assert min(rates[name] for name in calibration.REQUIRED) >= 50 / 60
-    assert np.mean([rates[name] for name in calibration.REQUIRED]) < 0.995
+    assert min(rates) >= 50 / 60
+    assert np.mean(rates) < 0.995
 
 
 def test_the_command_fails_when_tracks_are_not_independent(fewer_resamples, monkeypatch, capsys):
@@ -35,7 +36,7 @@ def test_the_command_fails_when_tracks_are_not_independent(fewer_resamples, monk
         return replace(cells, tracks=list(cells.tracks) * 20)
 
     monkeypatch.setattr(KnownWalk, "condition", copied)
-    assert calibration.main(["--ensembles", "6", "--tracks", "60"]) == 1
+    assert calibration.main(["--ensembles", "6", "--tracks", "60", "--only", "tracks"]) == 1
     complaints = capsys.readouterr().err
     assert "efficiency is covered" in complaints
     assert "get a taxis time" in complaints
@@ -48,15 +49,15 @@ def test_driftless_ensembles_rarely_get_a_taxis_time(fewer_resamples):
 
 
 @pytest.mark.parametrize("count", [2, 3, 5, 30])
-def test_the_interval_of_a_mean_covers_like_students(count):
+def test_the_interval_of_a_mean_covers_like_students(count, monkeypatch):
     samples = np.random.default_rng(count).normal(size=(count, 1500))
     resampler = Resampler(np.ones(count), seed=0)
     low, high = bounds(resampler.mean(samples, np.ones_like(samples)))
     assert np.mean((low < 0) & (high > 0)) == pytest.approx(0.95, abs=0.022)
-    if count <= 5:  # Negative control: plain percentiles.
-        resampler._stretch[:] = 1
+    if count <= 5:  # Negative control: no allowance for an uncertain variance.
+        monkeypatch.setattr(resampling, "_stretches", lambda freedom, resamples: np.ones(resamples))
         low, high = bounds(resampler.mean(samples, np.ones_like(samples)))
-        assert np.mean((low < 0) & (high > 0)) < 0.88
+        assert np.mean((low < 0) & (high > 0)) < 0.9
 
 
 def test_the_drift_test_allows_for_an_estimated_direction():
@@ -102,7 +103,8 @@ def test_without_drift_there_are_upper_limits_and_no_taxis_time():
 @pytest.mark.parametrize("actual", [90, 180])
 def test_drift_away_from_the_stated_direction_is_noticed(actual):
     result = analyze(replace(KnownWalk(direction=actual).condition(30, 1000, seed=7), direction=0))[0]
-    assert near(result["terminal_speed"], 0.8)
+    assert near(result["B"], 0.8**2)
+    assert near(result["terminal_speed"], 0.8 * np.cos(np.radians(actual)))
     assert any("Check --direction" in warning for warning in result.warnings)
 
 

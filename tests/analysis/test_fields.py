@@ -40,11 +40,10 @@ def test_directions_are_measured_from_the_local_gradient():
     )
     assert not unaware.findings["drift"]["detected"]
 
-    assert local["terminal_speed"].value is local["taxis_time"].value is None
+    assert local["terminal_speed_fit"].value is local["taxis_time"].value is None
     assert local["efficiency"] == local["efficiency_direct"]
     assert local["efficiency"].value == local["terminal_speed_direct"].value / local["drift_speed"].value
     assert local.findings["efficiency_route"] == "mean_displacement"
-    assert any("ε uses the mean displacement" in note for note in local.notes)
 
 
 def test_spreading_from_a_source_is_not_taken_for_drift():
@@ -62,7 +61,7 @@ def test_a_gradient_that_is_the_same_everywhere_keeps_the_fit():
     turned = replace(mapped(straight, lambda it: steered(it, np.full(1000, np.pi / 2))), direction=None)
     expected, result = analyze([straight, turned])
     assert result.findings["direction"] == {"source": "given", "degrees": pytest.approx(90)}
-    assert result.findings["efficiency_route"] == "msd_fit"
+    assert result["efficiency_fit"].value == pytest.approx(expected["efficiency_fit"].value, rel=1e-4)
     assert result["taxis_time"].value == pytest.approx(expected["taxis_time"].value, rel=1e-4)
 
 

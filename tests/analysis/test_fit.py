@@ -12,6 +12,8 @@ from analysis.data.synthetic import KnownWalk
 from analysis.estimates.msd.model import (
     BALLISTIC,
     DIFFUSIVE,
+    FAST,
+    OFFSET,
     PERSISTENT,
     Problem,
     fit_curves,
@@ -20,9 +22,9 @@ from analysis.estimates.msd.model import (
 )
 from tests.analysis.builders import diffusing, mapped, measure, near
 
-ALL_TERMS = (PERSISTENT, DIFFUSIVE, BALLISTIC)
+ALL_TERMS = frozenset({PERSISTENT, DIFFUSIVE, BALLISTIC})
 LAGS = np.geomspace(1, 50_000, 45)
-PROBLEM = Problem.weighted(LAGS, np.full(45, 1e6), drift=False)
+PROBLEM = Problem(LAGS, 1 / np.sqrt(0.05**2 + LAGS / 1e6))
 
 
 def equation(D, P, S, B):
@@ -41,7 +43,19 @@ def test_furth_term_keeps_its_digits_at_short_lags():
 )
 def test_an_exact_curve_gives_back_its_parameters(D, P, S, B):
     fit = fit_draws(PROBLEM, equation(D, P, S, B)[None], ALL_TERMS)
-    np.testing.assert_allclose(np.ravel(fit[:4]), [2 * D, 2 * D * S / (1 - S), B, P], rtol=1e-6)
+    np.testing.assert_allclose(
+        np.ravel([fit.persistent, fit.diffusive, fit.ballistic, fit.persistence]),
+        [2 * D, 2 * D * S / (1 - S), B, P],
+        rtol=1e-6,
+    )
+
+
+def test_an_exact_curve_gives_back_two_times_and_an_offset():
+    curve = equation(0.5, 3000, 0.02, 0) + equation(0.002, 40, 0, 0) + 0.3
+    fit = fit_draws(PROBLEM, np.stack([curve, 2 * curve]), frozenset({PERSISTENT, FAST, DIFFUSIVE, OFFSET}))
+    found = np.array([fit.persistent, fit.fast, fit.offset, fit.persistence, fit.fast_persistence]).T
+    np.testing.assert_allclose(found[0], [1, 0.004, 0.3, 3000, 40], rtol=1e-6)
+    np.testing.assert_allclose(found[1], [2, 0.008, 0.6, 3000, 40], rtol=0.01)
 
 
 def test_the_fit_of_the_resamples_finds_scipys_bounded_optimum():
@@ -49,7 +63,9 @@ def test_the_fit_of_the_resamples_finds_scipys_bounded_optimum():
     curves = equation(0.05, 3000, 0.02, 1e-8) * np.exp(0.03 * generator.normal(size=(12, 45)).cumsum(axis=1))
     fit = fit_curves(PROBLEM, curves, ALL_TERMS)
     assert 0 < np.count_nonzero(fit.ballistic) < len(curves)  # Some are held at B = 0.
-    for curve, cost, fitted in zip(curves, fit.chi_square, fit.msd(LAGS), strict=True):
+    for curve, *columns in zip(curves, *fit, strict=True):
+        own = type(fit)(*np.array(columns)[:, None])
+        cost, fitted = own.chi_square[0], own.msd(LAGS)
         best = least_squares(
             lambda x, curve=curve: PROBLEM.weights * (equation(*x * [0.05, 3000, 0.02, 1e-6]) / curve - 1),
             np.ones(4),
@@ -145,20 +161,19 @@ def test_the_advised_number_of_tracks_brings_efficiency_to_the_goal():
     walk = KnownWalk()
     advised = analyze(walk.condition(40, 1000, seed=8))[0].findings["tracks_for_efficiency_goal"]
     efficiency = analyze(walk.condition(advised, 1000, seed=9))[0]["efficiency"]
-    assert advised > 150
+    assert advised > 100
     assert (efficiency.high - efficiency.low) / 2 == pytest.approx(0.02, rel=0.35)
 
 
-@pytest.mark.parametrize(("drift", "warned"), [(0.3, True), (1.0, False)])
-def test_a_taxis_time_beyond_the_lags_points_to_the_direct_estimate(drift, warned):
-    result = analyze(KnownWalk(drift=drift).condition(600, 500, seed=3))[0]
-    assert any("direct V_T and ε are safer" in warning for warning in result.warnings) == warned
-
-
-@pytest.mark.parametrize(("slow_turners", "warned"), [(100, True), (0, False)])
-def test_slow_turning_that_passes_for_drift_is_flagged(slow_turners, warned):
+@pytest.mark.parametrize("slow_turners", [100, 0])
+def test_slow_turning_is_not_taken_for_drift_or_hidden_in_d(slow_turners):
     usual = KnownWalk(drift=0.4).condition(300, 1000, seed=1)
-    slow = KnownWalk(drift=0.4, persistence=2000).condition(slow_turners, 1000, seed=2)
+    slow = KnownWalk(drift=0.4, persistence=5000).condition(slow_turners, 1000, seed=2)
     result = measure([*usual.tracks, *slow.tracks], direction=0)
-    assert near(result["terminal_speed_direct"], 0.4)
-    assert any("disagree" in warning for warning in result.warnings) == warned
+    assert near(result["terminal_speed"], 0.4)
+    assert near(result["terminal_speed_fit"], 0.4) == (not slow_turners)
+    assert (
+        (result["D"].value is None)
+        == any("own directions" in it for it in result.warnings)
+        == bool(slow_turners)
+    )

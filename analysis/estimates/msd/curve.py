@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from analysis.data.arrays import Floats, Integers
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
-from analysis.reduce.kernels import Floats, Integers
 
 #: Short-lag exponents are taken between the shortest lag and the longest one up to this many times it.
 _SHORT_LAGS = 4

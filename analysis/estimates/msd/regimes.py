@@ -1,47 +1,49 @@
-"""The MSD and what its fit says: D, P, S, B, δ_opt, the taxis time and the order of the regimes."""
+"""What the MSD's fit says, with B held at the squared mean velocity."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats, Integers
 from analysis.estimates.drift import Drift
+from analysis.estimates.msd.choice import Choice, Scores, choose_terms
 from analysis.estimates.msd.curve import Msd
-from analysis.estimates.msd.model import (
-    BALLISTIC,
-    DIFFUSIVE,
-    PERSISTENT,
-    Fit,
-    Problem,
-    choose_terms,
-    fit_curves,
-    fit_draws,
-)
+from analysis.estimates.msd.model import DIFFUSIVE, FAST, OFFSET, PERSISTENT, Fit, Problem, fit_draws
+from analysis.estimates.msd.parameters import Parameters, steepest_lag, taxis_time
 from analysis.estimates.observations import Observations
+from analysis.estimates.polarization import PolarizedMotion, is_unpolarized
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
 from analysis.estimates.resampling import bounds
-from analysis.reduce.kernels import Floats
 
 #: The fit reaches this share of a typical track's duration.
 LONGEST_LAG = 0.8
 
+#: A lone track's drift is measured on that same track, which bends its MSD at lags beyond this share.
+_LONGEST_LAG_OF_ONE = 0.1
+
+#: No lag is trusted to better than this relative error, because real cells follow the equation only so well.
+MODEL_ERROR = 0.05
+
+#: The fit is poor where it is off by this much more than the MSD's interval.
+_POOR_FIT = 0.15
+
 #: Cells that do not move along Π still get a P if their MSD is this much steeper than diffusion's slope of 1.
 _CLEARLY_PERSISTENT = 1.5
 
-_PERSISTENCE = ("P", "S", "short_time_crossover", "delta_opt")
-_DRIFT = ("B", "terminal_speed", "taxis_time")
-_ALL = ("D", "diffusivity", *_PERSISTENCE, *_DRIFT)
+_NONE = Estimate.missing(Reason.NO_DATA)
 
 
 class MsdModel(NamedTuple):
     """The terms that the data support, the range of lags that was fitted, and how far the fit is off."""
 
     persistence: bool
+    second_time: bool
     short_time_diffusion: bool
+    offset: bool
     drift: bool
     shortest_lag: float
     longest_lag: float
@@ -60,27 +62,32 @@ class Ratio(NamedTuple):
 
 @dataclass(frozen=True)
 class MsdFit:
-    """The MSD's fit.
+    """The MSD's fit. Each estimate is the metric of its name.
 
     Attributes:
         model: None if there was nothing to fit.
         fitted: The fit at every lag, NaN at those that it leaves out.
         natural_curve: The MSD in units of 2DP/(1 − S), against the lag in units of P.
+        misfit: The largest relative residual that the MSD's errors cannot explain, or 0.
+        velocity_variance: The mean square of the velocity about the drift, D/P.
     """
 
-    model: MsdModel | None
-    fitted: Floats = field(repr=False)
-    natural_curve: Curve = field(repr=False)
-    D: Estimate
-    diffusivity: Estimate
-    P: Estimate
-    S: Estimate
-    short_time_crossover: Estimate
-    delta_opt: Estimate
-    optimal_speed: Estimate
-    B: Estimate
-    terminal_speed: Estimate
-    taxis_time: Estimate
+    model: MsdModel | None = None
+    fitted: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    natural_curve: Curve = field(default_factory=dict, repr=False)
+    misfit: float = 0.0
+    D: Estimate = _NONE
+    diffusivity: Estimate = _NONE
+    P: Estimate = _NONE
+    P_fast: Estimate = _NONE
+    P_slow: Estimate = _NONE
+    S: Estimate = _NONE
+    localization_error: Estimate = _NONE
+    short_time_crossover: Estimate = _NONE
+    delta_opt: Estimate = _NONE
+    optimal_speed: Estimate = _NONE
+    velocity_variance: Estimate = _NONE
+    taxis_time: Estimate = _NONE
 
     @property
     def order(self) -> list[Ratio]:
@@ -93,111 +100,139 @@ class MsdFit:
             steps.append(Ratio(earlier, later, float(ratio[0]), *map(float, bounds(ratio))))
         return steps
 
-
-def fit_msd(data: Observations, msd: Msd, drift: Drift, unpolarized: bool) -> MsdFit:
-    """Choose the MSD's model, fit it, and derive all that follows."""
-    pairs = data.sums["pairs"].sum(axis=0)
-    used = (msd.draws[0] > 0) & (data.lags <= max(LONGEST_LAG * data.span, min(data.span, 5)))
-    fitted, model, natural = np.full(len(pairs), np.nan), None, {}
-    if used.any():
-        problem = Problem.weighted(data.lags[used].astype(float), pairs[used], drift.ballistic)
-        model, fitted[used], found = _fit(data, problem, msd.draws[:, used], drift, unpolarized)
-    else:
-        found = _missing(_ALL, Reason.STILL if pairs.any() else Reason.NO_PAIRS)
-    if found["P"].known:
-        persistence = found["P"].draws[0]
-        area = 4 * found["diffusivity"].draws[0] * persistence  # 2DP/(1 − S)
-        natural = curve({"lag": data.times[used] / persistence}, value=msd.draws[:, used] / area)
-    speed = _optimal_speed(data.times, msd.speed_draws, found["delta_opt"])
-    return MsdFit(model, fitted, natural, optimal_speed=speed, **found)
+    def without(self, reason: Reason, *names: str) -> MsdFit:
+        """The same without the named estimates, or without any."""
+        names = names or tuple(each.name for each in fields(self) if each.default is _NONE)
+        return replace(self, **dict.fromkeys(names, Estimate.missing(reason)))  # type: ignore[arg-type]
 
 
-def steepest_lag(fit: Fit) -> tuple[Floats, NDArray[np.bool_]]:
-    """δ_opt of each fit, and whether its log-log slope has a peak there.
-
-    Under a strong drift the slope rises to 2 without a peak. The peak's continuation is then the shoulder
-    where it rises least, which keeps a resample that has just lost its peak among the others.
-    """
-    spacing = 0.2
-    offsets = np.arange(-10, 3, spacing)
-    rise = np.diff(fit.slope(fit.persistence[:, None] * np.exp(offsets)), axis=1)
-    peaked = rise.min(axis=1) < 0
-    bend = np.diff(rise, axis=1)
-    shoulder = ((bend[:, :-1] < 0) & (bend[:, 1:] >= 0)).argmax(axis=1) + 1
-    after = np.where(peaked, np.maximum((rise < 0).argmax(axis=1), 1), shoulder)
-    rows = np.arange(len(rise))
-    early, late = rise[rows, after - 1], rise[rows, after]
-    crossing = np.divide(early, early - late, out=np.ones_like(early), where=peaked & (early > 0))
-    return fit.persistence * np.exp(offsets[after] + spacing * (crossing - 0.5)), peaked
+def fitted_lags(data: Observations, msd: Floats, share: float = LONGEST_LAG) -> Integers:
+    """The indices of the lags to fit."""
+    return np.flatnonzero((msd > 0) & (data.lags <= max(share * data.span, min(data.span, 5))))
 
 
-def _missing(names: tuple[str, ...], reason: Reason) -> dict[str, Estimate]:
-    return dict.fromkeys(names, Estimate.missing(reason))
+def fit_msd(
+    data: Observations,
+    msd: Msd,
+    drift: Drift,
+    polarized: PolarizedMotion,
+    localization_error: float | None = None,
+) -> MsdFit:
+    """Choose the model of the MSD less its drift, fit it, and derive all that follows."""
+    squares, pairs = data.undrifted(), data.sums["pairs"]
+    used = fitted_lags(data, squares.sum(axis=0), LONGEST_LAG if data.n_tracks > 1 else _LONGEST_LAG_OF_ONE)
+    fitted = np.full(len(data.lags), np.nan)
+    if not len(used):
+        moves = len(fitted_lags(data, msd.draws[0]))
+        reason = Reason.STRAIGHT if moves else Reason.STILL if pairs.any() else Reason.NO_PAIRS
+        return MsdFit(fitted=fitted).without(reason)
 
-
-def _fit(
-    data: Observations, problem: Problem, msd: Floats, drift: Drift, unpolarized: bool
-) -> tuple[MsdModel, Floats, dict[str, Estimate]]:
-    terms, dt = choose_terms(problem, msd, data.resampler.effective_tracks, drift.ballistic), data.dt
-    if unpolarized and PERSISTENT in terms:
-        driftless = fit_curves(problem, msd[:1], terms)._replace(ballistic=np.zeros(1))
-        if not driftless.persistent[0] or driftless.slope(problem.lags).max() < _CLEARLY_PERSISTENT:
-            terms = (DIFFUSIVE, *(term for term in terms if term == BALLISTIC))
-    fit = fit_draws(problem, msd, terms)
-    fitted = fit.first().msd(problem.lags)[0]
-    model = MsdModel(
-        persistence=PERSISTENT in terms,
-        short_time_diffusion=PERSISTENT in terms and DIFFUSIVE in terms,
-        drift=bool(fit.ballistic[0] > 0),
-        shortest_lag=float(problem.lags[0]) * dt,
-        longest_lag=float(problem.lags[-1]) * dt,
-        rms_relative_residual=float(np.sqrt(np.mean((fitted / msd[0] - 1) ** 2))),
+    squares, pairs, noise = squares[:, used], pairs[:, used], data.noise()[used]
+    problem = Problem(
+        data.lags[used].astype(float), 1 / np.hypot(MODEL_ERROR, noise), 4 * (localization_error or 0) ** 2
     )
-    if PERSISTENT in terms and fit.persistence[0] > problem.lags[-1]:
-        found = _missing(_ALL, Reason.TOO_SHORT)
+    draws = data.resampler.mean(squares, pairs, positive=True)
+    # The curve's shape is the cells' own, so even with few groups it is the tracks that tell its terms.
+    by_track = data.track_resampler.mean(squares, pairs, positive=True) if data.grouped else draws
+    scores = Scores(problem, by_track, noise, data.track_resampler.effective_units)
+    choice = choose_terms(scores, offset_known=localization_error is not None)
+    noisy = OFFSET in choice.terms or bool(localization_error)
+    unpolarized = is_unpolarized(polarized.speed(noisy and not data.condition.simulated))
+    if unpolarized and PERSISTENT in choice.terms:
+        with np.errstate(invalid="ignore"):
+            if not scores.fit(choice.terms).slope(problem.lags).max() >= _CLEARLY_PERSISTENT:
+                choice = choose_terms(scores, offset_known=localization_error is not None, persistent=False)
+
+    fit = fit_draws(problem, draws, choice.terms, choice.doubtful)
+    fit = fit._replace(ballistic=np.nan_to_num(drift.B.draws) * data.dt**2 + fit.ballistic)
+    fitted[used] = fit.msd(problem.lags)
+    undrifted = fitted[used] - fit.ballistic[0] * problem.lags**2
+    low, high = bounds(draws)
+    residuals = np.abs(undrifted / draws[0] - 1)
+    missed = (undrifted > (1 + _POOR_FIT) * high) | (undrifted < (1 - _POOR_FIT) * low)
+    model = MsdModel(
+        persistence=PERSISTENT in choice.terms,
+        second_time=FAST in choice.terms,
+        short_time_diffusion={PERSISTENT, DIFFUSIVE} <= choice.terms,
+        offset=noisy,
+        drift=drift.ballistic,
+        shortest_lag=float(data.times[used[0]]),
+        longest_lag=float(data.times[used[-1]]),
+        rms_relative_residual=float(np.sqrt(np.mean(residuals**2))),
+    )
+    found = MsdFit(model, fitted, misfit=float(residuals[missed].max(initial=0)))
+    found = _with_parameters(found, fit, problem, choice, data.dt, unpolarized)
+    found = replace(
+        found,
+        localization_error=_localization_error(fit, choice, localization_error),
+        optimal_speed=_optimal_speed(data.times, msd.speed_draws, found.delta_opt),
+        taxis_time=_taxis_time(found.diffusivity, drift),
+    )
+    if found.P.value is None:
+        return found
+    area = 4 * found.diffusivity.draws[0] * found.P.value  # 2DP/(1 − S)
+    return replace(
+        found, natural_curve=curve({"lag": data.times[used] / found.P.value}, value=msd.draws[:, used] / area)
+    )
+
+
+def _with_parameters(
+    found: MsdFit, fit: Fit, problem: Problem, choice: Choice, dt: float, unpolarized: bool
+) -> MsdFit:
+    draws = Parameters.of(fit, problem)
+    if PERSISTENT not in choice.terms or not draws.D[0] > 0:
+        few = Reason.FEW_LAGS if len(problem.lags) < 4 else Reason.NO_PERSISTENCE
+        found = found.without(Reason.NOT_POLARIZED if unpolarized else few)
+        return replace(
+            found, D=Estimate.of(draws.spread / 2 / dt), diffusivity=Estimate.of(draws.spread / 4 / dt)
+        )
+
+    found = replace(
+        found,
+        D=Estimate.of(draws.D / dt),
+        diffusivity=Estimate.of(draws.spread / 4 / dt),
+        P=Estimate.of(draws.P * dt),
+        P_fast=Estimate.of(np.where(fit.fast > 0, fit.fast_persistence, 0) * dt),
+        P_slow=Estimate.of(draws.slow * dt),
+        S=Estimate.of(draws.S),
+        short_time_crossover=Estimate.of(draws.SP * dt),
+        velocity_variance=Estimate.of(draws.velocity_variance / dt**2),
+    )
+    if FAST not in choice.terms:
+        found = found.without(Reason.ONE_TIME, "P_fast", "P_slow")
+    if fit.persistence[0] > problem.lags[-1]:
+        reason = Reason.SLOW_BEYOND_TRACKS if FAST in choice.terms else Reason.TOO_SHORT
+        return found.without(
+            reason, "D", "diffusivity", "P", "P_slow", "S", "short_time_crossover", "delta_opt"
+        )
+    if DIFFUSIVE in choice.resolved:
+        return replace(found, delta_opt=steepest_lag(fit, fit.persistence, dt))
+    if OFFSET in choice.resolved or problem.held:
+        reason = Reason.UNDER_NOISE
     else:
-        # A resample whose P ran to the end of the range says only that D and P are large.
-        endless = np.where(fit.persistence > 0.9 * problem.persistence_range[1], np.inf, 1.0)
-        spread = np.where(fit.persistent > 0, endless, 1.0) * (fit.persistent + fit.diffusive)
-        found = {"diffusivity": Estimate.of(spread / 4 / dt)}
-        if PERSISTENT in terms:
-            found |= _persistence(fit, DIFFUSIVE in terms, endless, dt)
-        else:
-            few = Reason.FEW_LAGS if len(problem.lags) < 4 else Reason.NO_PERSISTENCE
-            found |= _missing(_PERSISTENCE, Reason.NOT_POLARIZED if unpolarized else few)
-            found["D"] = Estimate.of(spread / 2 / dt)
-        if model.drift:
-            found["B"] = Estimate.of(fit.ballistic / dt**2)
-            found["terminal_speed"] = Estimate.of(np.sqrt(fit.ballistic) / dt)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                found["taxis_time"] = Estimate.of(spread / fit.ballistic * dt)
-        else:
-            found |= _missing(_DRIFT, Reason.NO_BALLISTIC_REGIME)
-    if drift.local:
-        found |= _missing(_DRIFT[1:] if drift.ballistic else _DRIFT, Reason.LOCAL_GRADIENT)
-    elif drift.absent:
-        found["B"] = Estimate.missing(drift.absent, drift.limit**2)
-        found["terminal_speed"] = Estimate.missing(drift.absent, drift.limit)
-        found["taxis_time"] = Estimate.missing(drift.absent)
-    return model, fitted, found
+        reason = Reason.LIKE_NOISE if OFFSET in choice.terms else Reason.NO_SHORT_DIFFUSION
+    steepest = Reason.STEEPEST_AT_START if reason is Reason.NO_SHORT_DIFFUSION else reason
+    found = replace(found, S=Estimate.missing(reason, found.S.high))
+    return found.without(reason, "short_time_crossover").without(steepest, "delta_opt")
 
 
-def _persistence(fit: Fit, short_time_diffusion: bool, endless: Floats, dt: float) -> dict[str, Estimate]:
-    found = {
-        "D": Estimate.of(np.where(fit.persistent > 0, endless, 1.0) * fit.persistent / 2 / dt),
-        "P": Estimate.of(endless * fit.persistence * dt),
-    }
-    if not short_time_diffusion:
-        found |= _missing(("S", "short_time_crossover"), Reason.NO_SHORT_DIFFUSION)
-        return found | _missing(("delta_opt",), Reason.STEEPEST_AT_START)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        share = fit.diffusive / (fit.persistent + fit.diffusive)
-        lag, peaked = steepest_lag(fit)
-    return found | {
-        "S": Estimate.of(share / endless),
-        "short_time_crossover": Estimate.of(share * fit.persistence * dt),
-        "delta_opt": Estimate.of(lag * dt) if peaked[0] else Estimate.missing(Reason.NO_PEAK),
-    }
+def _localization_error(fit: Fit, choice: Choice, given: float | None) -> Estimate:
+    if given is not None:
+        return Estimate(float(given), reason=Reason.GIVEN, draws=np.array([float(given)]))
+    sigma = Estimate.of(np.sqrt(fit.offset) / 2)
+    if OFFSET in choice.resolved:
+        return sigma
+    if OFFSET not in choice.doubtful:
+        return Estimate.missing(Reason.FEW_LAGS_FOR_NOISE)
+    return Estimate.missing(Reason.LIKE_NOISE if OFFSET in choice.terms else Reason.NO_OFFSET, sigma.high)
+
+
+def _taxis_time(diffusivity: Estimate, drift: Drift) -> Estimate:
+    if drift.local or drift.absent:
+        return Estimate.missing(Reason.LOCAL_GRADIENT if drift.local else drift.absent)
+    if not diffusivity.known or not drift.firm:
+        return Estimate.missing(Reason.WEAK_DRIFT if diffusivity.known else diffusivity.reason)
+    return taxis_time(4 * diffusivity.draws, drift.B)
 
 
 def _optimal_speed(times: Floats, speed: Floats, delta_opt: Estimate) -> Estimate:

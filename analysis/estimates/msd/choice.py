@@ -1,0 +1,133 @@
+"""Which terms of the MSD's equation the data support.
+
+Each term is put to a score test. The simpler model is fitted, and its residuals are projected on what the
+term would add to it. The resamples of the MSD, projected likewise, tell how large that comes out by chance.
+This needs no assumption about how the errors at different lags are correlated.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.data.arrays import Floats
+from analysis.estimates.msd.model import (
+    DIFFUSIVE,
+    FAST,
+    OFFSET,
+    PERSISTENT,
+    TERMS,
+    TIMES,
+    Fit,
+    Problem,
+    Terms,
+    fit_curves,
+    furth,
+    time_grid,
+)
+
+#: A term is kept if chance would suggest it as strongly less often than this. A needless S does least harm.
+LEVEL = 0.01
+SHORT_TIME_LEVEL = 0.05
+
+#: A second time beyond the fitted lags leaves no D and no P, so it needs more evidence still.
+_LEVEL_BEYOND_LAGS = 0.001
+
+#: With fewer tracks than this, resampling cannot tell what chance does.
+TRACKS_FOR_TESTS = 5
+
+#: Two relaxation times need so many lags, and the slow one must be so many times the fast one.
+_LAGS_FOR_TWO_TIMES = 10
+_TIMES_APART = 3.0
+
+
+class Choice(NamedTuple):
+    """The outcome of the tests.
+
+    Attributes:
+        terms: What is fitted.
+        resolved: The terms that the data call for, each on its own. One that is fitted and not resolved
+            cannot be told from another.
+        doubtful: Terms that are not fitted, but which the intervals must allow for.
+    """
+
+    terms: Terms
+    resolved: Terms
+    doubtful: Terms
+
+
+class Scores:
+    """The tests on one curve.
+
+    Args:
+        draws: The MSD and its resamples.
+        noise: Its expected relative error at each lag.
+        tracks: The effective number of tracks.
+    """
+
+    def __init__(self, problem: Problem, draws: Floats, noise: Floats, tracks: float) -> None:
+        self.problem, self.curve, self.many_tracks = problem, draws[0], tracks >= TRACKS_FOR_TESTS
+        if self.many_tracks:
+            self._chance = np.nan_to_num(np.log(draws[1:] / draws[0]))
+        else:
+            # In place of resamples: errors of the expected size, which wander as the lag grows.
+            growth = np.diff(np.maximum.accumulate(noise) ** 2, prepend=0)
+            self._chance = (
+                np.random.default_rng(0).standard_normal((1000, len(noise))) * growth**0.5
+            ).cumsum(axis=1)
+
+    def fit(self, terms: Terms) -> Fit:
+        return fit_curves(self.problem, self.curve[None], terms)
+
+    def p_value(self, simple: Terms, *shapes: Floats) -> float:
+        """How often chance would favour adding one of `shapes` to the fit with `simple` as much."""
+        lags, weights, fit = self.problem.lags, self.problem.weights, self.fit(simple)
+        active = [term for term in TERMS if term in simple and getattr(fit, term)[0] > 0]
+        tangents = [fit.shape(term, lags) for term in active]
+        tangents += [furth(lags, 1.01 * getattr(fit, TIMES[term])[0]) for term in active if term in TIMES]
+        columns = np.array([*tangents, *shapes]).T * (weights / self.curve)[:, None]
+        columns /= np.linalg.norm(columns, axis=0)
+        basis, added = np.linalg.qr(columns[:, : len(tangents)])[0], columns[:, len(tangents) :]
+        added = added - basis @ (basis.T @ added)
+        added = added[:, np.linalg.norm(added, axis=0) > 1e-6] * weights[:, None]
+        seen, chance = np.log(self.curve / fit.msd(lags)) @ added, self._chance @ added
+        if not (seen > 1e-6).any():
+            return 1.0
+        scale = np.maximum(np.median(np.abs(chance), axis=0), 1e-12)
+        return float(np.mean((chance / scale).max(axis=1) >= (seen / scale).max()))
+
+
+def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True) -> Choice:
+    """The simplest model that the data support, with no Fürth term unless it may be `persistent`."""
+    lags = scores.problem.lags
+    # A model needs more lags than it has parameters.
+    offset = frozenset({OFFSET} if len(lags) > 5 and not offset_known else ())
+    short = offset | frozenset({DIFFUSIVE} if len(lags) > 3 else ())
+    diffusion, relaxing = frozenset({DIFFUSIVE}), frozenset({PERSISTENT})
+    trials = [furth(lags, time) for time in time_grid(lags[0] / 3, 3 * lags[-1])]
+    if not (persistent and len(lags) > 2 and scores.p_value(diffusion | offset, *trials) < LEVEL):
+        terms = diffusion | offset if offset and scores.p_value(diffusion, lags**0) < LEVEL else diffusion
+        return Choice(terms, terms, offset)
+    if _has_second_time(scores, relaxing | short):
+        relaxing |= {FAST}
+
+    if offset and scores.p_value(relaxing | diffusion, lags**0) < LEVEL:
+        both = scores.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL
+        return Choice(relaxing | short, relaxing | (short if both else offset), short)
+    if short and scores.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL:
+        return Choice(relaxing | diffusion, relaxing | diffusion, short)
+    either = offset and scores.p_value(relaxing, lags, lags**0) < SHORT_TIME_LEVEL
+    return Choice(relaxing | short if either else relaxing, relaxing, short)
+
+
+def _has_second_time(scores: Scores, simple: Terms) -> bool:
+    lags = scores.problem.lags
+    if not scores.many_tracks or len(lags) < _LAGS_FOR_TWO_TIMES:
+        return False
+    p_value = scores.p_value(simple, *(furth(lags, time) for time in time_grid(lags[0], lags[-1])))
+    fit = scores.fit(simple | {FAST})
+    if p_value >= (LEVEL if fit.persistence[0] <= lags[-1] else _LEVEL_BEYOND_LAGS):
+        return False
+    apart = lags[0] <= fit.fast_persistence[0] <= fit.persistence[0] / _TIMES_APART
+    return bool(apart and fit.fast[0] > 0 and fit.persistent[0] > 0)
