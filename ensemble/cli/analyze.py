@@ -12,9 +12,9 @@ from typing import Any
 import analysis
 from analysis.data.conditions import pooled
 from analysis.data.tracks import Condition
+from ensemble.dataset.reader import Run, run_folders
 from ensemble.errors import DONE, InputError
 from ensemble.progress import Progress
-from ensemble.store.reader import Run, run_folders
 
 _NOT_FOR_RUNS = ("dt", "time_unit", "pixel_size", "length_unit", "direction", "period", "group")
 _READING = (*_NOT_FOR_RUNS, "position", "sheet", "decimal", "encoding", "angle_unit")
