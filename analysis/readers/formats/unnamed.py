@@ -76,7 +76,7 @@ def _choices(table: Table) -> Iterator[tuple[float, int, str]]:
     for clock, times in numbers.items():
         if not np.isfinite(times).all():
             continue
-        restarts = np.cumsum(np.diff(times, prepend=times[0]) <= 0)
+        restarts = np.cumsum(np.diff(times, prepend=times[0]) <= 0, dtype=np.intp)
         for track, codes in (*ids.items(), (None, restarts)):
             rest = [n for n in numbers if n not in (track, clock, *counters)]
             axes = sorted(sorted(rest, key=whole.__contains__)[:2])

@@ -26,7 +26,8 @@ def _axes(prefix: str, stems: str, axes: str = "xy") -> dict[str, list[str]]:
 
 _TRACK = (
     "track trackid trackn trackno tracknr tracknumber trackname trackindex trackingid tid particle "
-    "particleid trajectory trajectoryid traj trajid cellid cell cellno cellnumber replica "
+    "particleid trajectory trajectoryid traj trajid .*trackobjectslabel[0-9]* "
+    "cellid cell cellno cellnumber replica "
     "objectid object id label"
 )
 _TIME = "t time positiont elapsedtime elapsed timestamp"
@@ -37,6 +38,12 @@ _FRAME = (
 _POSITION_STEMS = (
     "position pos cell cellcentroid cellcenter centroid center centre locationcenter coord coordinate com"
 )
+# CellProfiler may put the objects' name in front. ilastik counts its axes from x.
+_TOOLS_POSITIONS = (
+    ".+locationcenter{axis}",
+    ".*areashapecenter{axis}",
+    "(centeroftheobject|objectcenter|regioncenter){index}",
+)
 _POLARIZATION_STEMS = "polarization polarisation polarity pol"
 
 SPELLINGS: Spellings = {
@@ -44,7 +51,7 @@ SPELLINGS: Spellings = {
     "t": _TIME.split(),
     "frame": _FRAME.split(),
     **{
-        axis: [axis, *keys, f"(centeroftheobject|objectcenter|regioncenter){index}"]
+        axis: [axis, *keys, *(name.format(axis=axis, index=index) for name in _TOOLS_POSITIONS)]
         for index, (axis, keys) in enumerate(_axes("", _POSITION_STEMS, "xyz").items())
     },
     "condition": ["condition"],
@@ -61,7 +68,7 @@ _ANY_SPELLING = {role: re.compile("|".join(patterns)) for role, patterns in SPEL
 _X_ROLES = ("x", "nucleus_x", "polarization_x")
 _ROLE_WORD = re.compile(r"(?<![A-Za-z])(?i:[xyzt]|time|frame)(?![A-Za-z])|(?<=[a-z])[XYZ](?![A-Za-z])")
 #: The spellings of a track for tools in whose tables ID and LABEL are the single point's own.
-TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("id", "label")]
+TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("object", "id", "label")]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:

@@ -62,7 +62,7 @@ class File:
 
 
 def on_disk(path: Path) -> File:
-    return File(path, path.stat().st_size, partial(path.open, "rb"), partial(in_folder, path.parent))
+    return File(path, path.stat().st_size, lambda: path.open("rb"), partial(in_folder, path.parent))
 
 
 def in_folder(folder: Path) -> list[File]:
