@@ -17,6 +17,10 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+# A job that is submitted from within another inherits that one's settings, and srun would obey them.
+unset SLURM_MEM_PER_{CPU,GPU,NODE} "${!PMI_@}" PMIX_RANK
+if [[ -n ${SLURM_STEP_ID-} ]]; then unset "${!SLURM_CPU_BIND@}" SLURM_DISTRIBUTION; fi
+
 srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" ensemble run "$@" \
     array.index="$SLURM_ARRAY_TASK_ID" array.count="${PARTS:-$SLURM_ARRAY_TASK_COUNT}"
 status=$?

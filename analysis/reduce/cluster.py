@@ -25,7 +25,8 @@ from distributed import Client, Security, Status
 from distributed.comm import CommClosedError
 
 from analysis.data.errors import InputError
-from analysis.reduce.scheduling import Runner
+from analysis.reduce.allocation import outside_allocation
+from analysis.reduce.runner import Runner
 
 logger = logging.getLogger(__name__)
 
@@ -112,9 +113,10 @@ def _run(
 
 
 def slurm_options(text: str) -> dict[str, Any]:
-    """Parse "key=value,...": `jobs`, `wait`, and the arguments of dask-jobqueue's SLURMCluster."""
+    """Parse "key=value,...": `jobs`, `wait`, `scheduler_interface`, and the arguments of SLURMCluster."""
     arguments = {name for job in (Job, SLURMJob) for name in inspect.signature(job.__init__).parameters}
-    allowed = arguments - {"self", "scheduler", "name", "base_class_kwargs", "security"} | {"jobs", "wait"}
+    allowed = arguments - {"self", "scheduler", "name", "base_class_kwargs", "security"}
+    allowed |= {"jobs", "wait", "scheduler_interface"}
     options: dict[str, Any] = {}
     for item in filter(None, text.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
@@ -156,6 +158,22 @@ class _Job(SLURMJob):
         self.status = Status.closed
 
 
+def _scheduler_interface(options: dict[str, Any]) -> str | None:
+    """The network that the scheduler listens on. By default, that of the same name as the workers'."""
+    interface = (
+        options.pop("scheduler_interface", None)
+        or dask.config.get("jobqueue.slurm.scheduler-options.interface", None)
+        or options.get("interface", dask.config.get("jobqueue.slurm.interface", None))
+    )
+    if interface is not None and interface not in psutil.net_if_addrs():
+        raise InputError(
+            f"This node has no network interface {interface}, only {', '.join(psutil.net_if_addrs())}. Name "
+            "the one that the compute nodes reach it by with slurm:scheduler_interface=NAME; `interface` is "
+            "then theirs alone."
+        )
+    return interface
+
+
 @contextmanager
 def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
     """The scheduler listens on loopback unless the user names an interface, and then only to TLS peers."""
@@ -163,7 +181,7 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
         raise InputError("The scheduler is slurm, but sbatch is not on the PATH. Leave out --scheduler here.")
     for key, default in {"cores": 1, "memory": "2GB", "walltime": "00:30:00"}.items():
         options.setdefault(key, dask.config.get(f"jobqueue.slurm.{key}", None) or default)
-    interface = options.setdefault("interface", dask.config.get("jobqueue.slurm.interface", None))
+    interface = _scheduler_interface(options)
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     worker = [
         *options.get("worker_extra_args", []),
@@ -176,6 +194,8 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
             _require_single_node()
             scheduler["host"] = _LOOPBACK
             worker += ["--host", _LOOPBACK]
+        else:
+            scheduler["interface"] = interface
         options["worker_extra_args"] = worker
         try:
             if interface is not None:
@@ -183,8 +203,9 @@ def _slurm_cluster(options: dict[str, Any], jobs: int) -> Iterator[Any]:
                 options["security"] = stack.enter_context(_temporary_keys(shared))
             options.update(job_cls=_Job, scheduler_options=scheduler)
             cluster = stack.enter_context(SLURMCluster(**options))
-            cluster.scale(jobs=jobs)
-            cluster.sync(_submitted, cluster)
+            with outside_allocation():
+                cluster.scale(jobs=jobs)
+                cluster.sync(_submitted, cluster)
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise InputError(
                 f"Cannot start Dask workers on Slurm: {str(error).strip()}\n"

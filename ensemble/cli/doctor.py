@@ -13,7 +13,7 @@ import h5py
 
 from ensemble.errors import DONE, FAILED, InputError
 from ensemble.model.jit import cache_folder
-from ensemble.run.launcher import find_launcher, usable_cores
+from ensemble.run.launcher import core_warning, find_launcher, usable_cores
 from ensemble.run.provenance import package_versions
 from ensemble.run.team import join_team, library_name, load_mpi, slurm_plugin
 
@@ -75,7 +75,7 @@ def main(_: argparse.Namespace) -> int:
     rows["HDF5"] = (
         "parallel: several ranks write one file (mpio)" if parallel else "serial: each rank writes a shard"
     )
-    problems: list[str] = []
+    problems = list(filter(None, [core_warning()]))
     speaks = _check_mpi(rows, problems)
     srun, check = shutil.which("srun"), f"srun --mpi={slurm_plugin(rows['MPI library'])} -n 2 ensemble doctor"
     rows["Slurm"] = f"{srun}. Check it with `{check}`." if srun else "not found"

@@ -6,20 +6,32 @@ So ranks sleep while they wait, and work that can fail goes through `together`.
 
 from __future__ import annotations
 
+import contextlib
+import faulthandler
 import os
+import signal
+import subprocess
 import sys
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.reduce.allocation import outside_allocation
 from ensemble.errors import InputError, RunError, explain_failure
 from ensemble.run.launcher import Launcher, find_launcher
 
 Result = TypeVar("Result")
 _NAP = 0.005
+
+_START_LIMIT = "ENSEMBLE_MPI_START_SECONDS"
+_START_SECONDS, _REMINDER_SECONDS = 300, 15
+# It prints its message unless its input is closed in time.
+_REMINDER = "import select, sys; select.select([0], [], [], float(sys.argv[1]))[0] or sys.exit(sys.argv[2])"
 
 
 class Team:
@@ -136,6 +148,38 @@ def _mismatch(launcher: Launcher, library: str, symptom: str) -> InputError:
     )
 
 
+@contextlib.contextmanager
+def _watched_start(launcher: Launcher | None, library: str) -> Iterator[None]:
+    """MPI_Init waits for ever for a rank that does not come. Say so, and in the end exit with 1.
+
+    It holds the interpreter meanwhile. So another process speaks, and Ctrl-C gets its plain meaning back.
+    """
+    text = os.environ.get(_START_LIMIT, str(_START_SECONDS))
+    if not text.isdecimal() or not 0 < int(text) < 10**6:
+        raise InputError(
+            f"{_START_LIMIT}={text} is not allowed: it must be a whole number from 1 to 999,999."
+        )
+    limit, (name, rank, size) = int(text), launcher or Launcher("nothing", 0, 1)
+    wait = min(_REMINDER_SECONDS, limit / 2)
+    message = (
+        f"Rank {rank} has waited {wait:g} s for MPI to start, and gives up after {limit} s ({_START_LIMIT}). "
+        f"It was started by {name}, as one of {size or 'several'}. Each must run this command and reach the "
+        f"others, under {library}'s own mpiexec or `srun --mpi={slurm_plugin(library)}`."
+    )
+    with contextlib.ExitStack() as stack:
+        if rank in (0, (size or 2) - 1):  # one of the two may be the missing one
+            reminder = [sys.executable, "-S", "-c", _REMINDER, str(wait), message]
+            stack.enter_context(subprocess.Popen(reminder, stdin=subprocess.PIPE, start_new_session=True))
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, signal.SIG_DFL) or signal.SIG_DFL)
+        faulthandler.dump_traceback_later(
+            limit, exit=True, file=stack.enter_context(Path(os.devnull).open("w"))
+        )
+        stack.callback(faulthandler.cancel_dump_traceback_later)
+        yield
+
+
 def join_team(needs_mpi: bool = False) -> Team:
     """The ranks that a launcher started, or this process alone. MPI is loaded only if it is needed."""
     launcher = find_launcher()
@@ -146,7 +190,12 @@ def join_team(needs_mpi: bool = False) -> Team:
     if launcher and launcher.name.startswith("Open MPI") and not library.startswith("Open MPI"):
         raise _mismatch(launcher, library, "which cannot talk to it")
     if not mpi.Is_initialized():
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+        # A process that is alone must not look for the ranks of a step whose variables it has.
+        with (
+            _watched_start(launcher, library),
+            contextlib.nullcontext() if launcher else outside_allocation(),
+        ):
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
     team = MpiTeam(mpi)
     if launcher and launcher.size not in (None, team.size):
         raise _mismatch(launcher, library, f"in which each of them is rank {team.rank} of {team.size}")
