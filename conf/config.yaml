@@ -18,6 +18,7 @@ walltime: null        # save and stop after this long: 3600, 90m, 12h or 1-00:00
 sampler: interface    # or reference: the same process, a hundred times slower
 
 sweep: {}             # key: [values]; every combination is a condition
+points: []            # - {key: value, ...}; conditions that are no full grid
 
 precision:            # add replicas until ε's 95% interval has this half-width
   efficiency: null

@@ -8,23 +8,15 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ensemble.config.compose import compose
-from ensemble.config.overrides import Axis
+from ensemble.config.overrides import from_python
+from ensemble.config.sources import Request
+from ensemble.dataset.reader import Run, open_run
+from ensemble.errors import InputError
 from ensemble.progress import Progress
-from ensemble.run.job import Job, agree_on
+from ensemble.run.agreement import agree_on
 from ensemble.run.signals import StopRequest, handling
+from ensemble.run.start import run_job, team_for
 from ensemble.run.team import join_team
-from ensemble.store.reader import Run, open_run
-
-
-def _override(value: Any) -> Any:
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return Axis(map(_override, value))
-    if isinstance(value, np.generic):
-        return value.item()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def simulate(
@@ -42,7 +34,7 @@ def simulate(
     Args:
         out: The run's folder.
         config: Keys of `ensemble run` with their values, such as {"experiment": "demo", "replicas": 8}.
-            A list of values sweeps its key.
+            A list of values sweeps its key, except that "points" takes a list of such mappings.
         field: Your own field: a function Q(x, y, step, **options) of NumPy arrays.
         quiet: Print no progress.
 
@@ -55,14 +47,19 @@ def simulate(
         KeyboardInterrupt: After saving, if a signal asked the run to stop.
     """
     started, stop = time.monotonic(), StopRequest()
-    overrides = {key: _override(value) for key, value in (config or {}).items()} | {"out": os.fspath(out)}
+    values = {**(config or {}), "out": os.fspath(out)}
     if field is not None:
         name = getattr(field, "__qualname__", type(field).__qualname__)
-        overrides |= {"field": "custom", "field.function": f"{field.__module__}:{name}"}
+        values |= {"field": "custom", "field.function": f"{field.__module__}:{name}"}
     team = join_team()
     with handling(stop.ask):
-        team, experiment = agree_on(team, lambda: compose(overrides, function=field))
-        Job(experiment, team, Progress(quiet or not team.leads), stop).run(started)
+        composition = agree_on(team, Request(from_python(values)), field)
+        if composition.submitit is not None:
+            raise InputError(
+                "simulate runs here and now. To submit a job, use `ensemble run hydra/launcher=...`."
+            )
+        team = team_for(composition, team)
+        run_job(composition, team, Progress(quiet or not team.leads), stop, started)
     if stop.reason not in (None, "walltime"):
         raise KeyboardInterrupt(f"Stopped by {stop.reason}; everything is saved in {Path(out)}.")
-    return open_run(experiment.folder)
+    return open_run(composition.experiment.folder)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import importlib
 import os
 import sys
@@ -23,7 +24,13 @@ def report(error: InputError | RunError, quiet: bool = False) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     # Replicas and Dask tasks fill the cores. BLAS threads on top of them would only fight for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    arguments = parse(sys.argv[1:] if argv is None else argv)
+    argv = list(sys.argv[1:] if argv is None else argv)
+    # Hydra's completion script calls `ensemble -sc ...`, as it knows of no subcommands.
+    return call(parse(["run", *argv] if argv[:1] in (["-sc"], ["--shell-completion"]) else argv))
+
+
+def call(arguments: argparse.Namespace) -> int:
+    """Carry out a command, and return its exit code."""
     try:
         return int(importlib.import_module(f"ensemble.cli.{arguments.command}").main(arguments))
     except (InputError, RunError) as error:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import time
 import traceback
 from typing import TYPE_CHECKING, NoReturn
@@ -16,26 +15,36 @@ from ensemble.run.signals import StopRequest, handling
 
 if TYPE_CHECKING:
     from ensemble.config.experiment import Experiment
+    from ensemble.config.sources import Request
     from ensemble.run.team import Team
 
 _GRACE_SECONDS = 2.0
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if (arguments.resolve or arguments.package) and not arguments.cfg:
+        raise InputError("--resolve and --package say how to print the config: add --cfg job.")
+    if arguments.cfg or arguments.info or arguments.shell_completion or arguments.hydra_help:
+        return _print(arguments)
     started, stop = time.monotonic(), StopRequest()
     with handling(stop.ask):
-        if arguments.cfg:
-            return _print_config(arguments)
-        if any(override.lstrip("+").startswith("hydra") for override in arguments.overrides):
-            from ensemble.cli.submit import submit
-
-            return submit(arguments, stop)
         team = _join()
     # Again, as some MPI libraries set handlers of their own when they start.
     with handling(stop.ask):
-        progress = Progress(quiet=not team.leads)
+        from ensemble.run.agreement import agree_on
+        from ensemble.run.start import run_job, team_for
+
+        progress, code = Progress(quiet=not team.leads), DONE
         try:
-            team, experiment, code = _simulate(arguments, team, progress, stop, started)
+            composition = agree_on(team, team.together(lambda: _request(arguments)))
+            submits = composition.submitit is not None and not arguments.submitted
+            if not submits:
+                team = team_for(composition, team)
+                if not run_job(composition, team, progress, stop, started):
+                    progress.say(
+                        f"Stopped by {stop.reason}. Everything is saved: run the same command again to go on."
+                    )
+                    code = STOPPED
         except (InputError, RunError) as error:
             progress.note(f"error: {error}")
             code = report(error, quiet=not team.leads)
@@ -45,24 +54,40 @@ def main(arguments: argparse.Namespace) -> int:
                 team.abort(FAILED)
             raise
         team.disband()
-        if code != DONE or not team.leads or not experiment.settings.analyze:
+        if code != DONE or not team.leads:
             return code
-        return _analyze(experiment, progress, stop)
+        if submits:
+            from ensemble.cli.submit import submit
+
+            return submit(arguments, composition, stop)
+        experiment = composition.experiment
+        return _analyze(experiment, progress, stop) if experiment.settings.analyze else DONE
 
 
-def _print_config(arguments: argparse.Namespace) -> int:
-    import yaml
+def _request(arguments: argparse.Namespace) -> Request:
+    from ensemble.config.overrides import from_shell
+    from ensemble.config.sources import Request
 
-    from ensemble.config import overrides
-    from ensemble.config.compose import compose
+    lines, is_own = arguments.overrides, arguments.config_path or arguments.config_name != "config"
+    if not arguments.shell_completion:
+        lines = from_shell(lines, arguments.multirun, appends=bool(is_own))
+    return Request(
+        lines, arguments.multirun, arguments.config_dir, arguments.config_path, arguments.config_name
+    )
 
-    experiment = compose(overrides.parse(arguments.overrides, arguments.multirun), arguments.config_dir)
-    config = dataclasses.asdict(experiment.settings) | dataclasses.asdict(experiment.conditions[0].model)
-    print(yaml.safe_dump(config, sort_keys=False), end="")
-    if len(experiment.conditions) > 1:
-        print(
-            "# That is the first of these conditions:", *(c.name for c in experiment.conditions), sep="\n#   "
-        )
+
+def _print(arguments: argparse.Namespace) -> int:
+    from ensemble.config import printing
+
+    request = _request(arguments)
+    if arguments.cfg:
+        printing.print_config(request, arguments.cfg, arguments.package, arguments.resolve)
+    elif arguments.info:
+        printing.print_info(request, arguments.info)
+    elif arguments.shell_completion:
+        printing.complete(request)
+    else:
+        printing.print_hydra_help()
     return DONE
 
 
@@ -80,21 +105,6 @@ def _join() -> Team:
         raise
 
 
-def _simulate(
-    arguments: argparse.Namespace, team: Team, progress: Progress, stop: StopRequest, started: float
-) -> tuple[Team, Experiment, int]:
-    from ensemble.config import overrides
-    from ensemble.config.compose import compose
-    from ensemble.run.job import Job, agree_on
-
-    values = overrides.parse(arguments.overrides, arguments.multirun)
-    team, experiment = agree_on(team, lambda: compose(values, arguments.config_dir))
-    if Job(experiment, team, progress, stop).run(started):
-        return team, experiment, DONE
-    progress.say(f"Stopped by {stop.reason}. Everything is saved: run the same command again to go on.")
-    return team, experiment, STOPPED
-
-
 def _interrupt(name: str) -> NoReturn:
     raise KeyboardInterrupt(name)
 
@@ -108,7 +118,7 @@ def _analyze(experiment: Experiment, progress: Progress, stop: StopRequest) -> i
             if stop.reason not in (None, "walltime"):
                 _interrupt(stop.reason)
             from ensemble.cli.analyze import analyze_and_save
-            from ensemble.store.reader import open_run
+            from ensemble.dataset.reader import open_run
 
             conditions = open_run(experiment.folder).conditions()
             analyze_and_save(

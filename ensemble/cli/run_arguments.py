@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,10 @@ examples:
   ensemble run -m cell.protrusion=125,150,175 sensing.mu=0,1e6 out=runs/sweep
   mpiexec -n 8 ensemble run experiment=paper
   ensemble run experiment=my_study.yaml
+  ensemble run --config-path runs/sweep/.hydra out=runs/again
 
 groups:
-  experiment  demo, paper, paper_radii, steepness, or the path of a YAML file
+  experiment  demo, paper, paper_radii, steepness, study, or the path of a YAML file
   field       linear, exponential, point_source, turning, reversing, array, custom
   sensing     paper, saturating, noisy, delayed, none
 
@@ -25,7 +27,29 @@ exit codes: 0 done, 2 bad input, 75 stopped early with everything saved, 1 any o
 
 
 def define(add: Any) -> None:
+    """Hydra's flags. They are declared here, as importing Hydra would make `--help` slow."""
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
     add("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
     add("-m", "--multirun", action="store_true", help="sweep the keys that list several values")
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="your own experiment/, field/ and sensing/")
-    add("-c", "--cfg", choices=["job"], help="print the config and run nothing")
+    add(
+        "-cp",
+        "--config-path",
+        type=Path,
+        metavar="DIR",
+        help="the folder of another config, such as RUN/.hydra",
+    )
+    add("-cn", "--config-name", default="config", metavar="NAME", help="that config's name (default: config)")
+    add("-c", "--cfg", choices=["job", "hydra", "all"], help="print the config and run nothing")
+    add("--resolve", action="store_true", help="with --cfg: fill in each ${...}")
+    add("-p", "--package", metavar="KEY", help="with --cfg: print only this part")
+    add("-i", "--info", nargs="?", const="all", choices=topics, help="print how Hydra finds the config")
+    add(
+        "-sc",
+        "--shell-completion",
+        action="store_true",
+        help='tab completion: eval "$(ensemble -sc install=bash)"',
+    )
+    add("--hydra-help", action="store_true", help="print Hydra's own help")
+    add("-r", "--run", action="store_true", help=argparse.SUPPRESS)  # Hydra's name for the default
+    add("--submitted", action="store_true", help=argparse.SUPPRESS)  # this is the job that a launcher sent

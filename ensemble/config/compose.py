@@ -1,72 +1,127 @@
-"""From an experiment and overrides to one checked model for each point of the sweep.
-
-Hydra's own multirun would run the points one after another, each in a folder of its own. Here they
-become the conditions of one run, so that all ranks can share them.
-"""
+"""From a request to an experiment: Hydra composes and sweeps, and each of its jobs becomes a condition."""
 
 from __future__ import annotations
 
-import copy
+import contextlib
 import dataclasses
-import itertools
-import math
+import datetime
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from omegaconf import OmegaConf
+from hydra._internal.callbacks import Callbacks
+from hydra._internal.hydra import Hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 
+from ensemble.config import overrides
 from ensemble.config.experiment import Experiment, NamedModel, check_model, flat_keys, model_from
-from ensemble.config.overrides import MAX_CONDITIONS, Axis
+from ensemble.config.schema import known_keys, refuse_key
 from ensemble.config.settings import Settings
-from ensemble.config.sources import Sources, explain, open_sources, to_plain
+from ensemble.config.sources import Request, open_hydra
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
-from ensemble.model.ranges import build, flatten, unknown_key
+from ensemble.model.ranges import build, flatten
 from ensemble.model.user_fields import Custom, FieldFunction, Tabulated
 
-_CHOICES = ("field", "sensing")
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 _NAMING = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
+_SWEEPER = "hydra_plugins.cpm_ensemble.grid.GridSweeper"
+_LAUNCHER = "hydra_plugins.cpm_ensemble.one_run.OneRunLauncher"
+_SUBMITIT = "hydra_plugins.hydra_submitit_launcher."
+_HYDRAS_OWN = "hydra._internal.core_plugins."
 
 
-def _assign(config: dict[str, Any], key: str, value: Any) -> None:
-    if isinstance(value, dict) and not key.startswith("field.options."):
-        for inner, item in value.items():
-            _assign(config, f"{key}.{inner}", item)
-        return
-    known = flatten(config)
-    if key not in known and not (key.startswith("field.options.") and "options" in config["field"]):
-        if key.startswith("field."):
-            keys = ", ".join(name for name in config["field"] if name not in ("kind", "checksum"))
+class Sweep(NamedTuple):
+    """What Hydra made of a request: the config before sweeping, and each job's overrides and config."""
+
+    master: DictConfig
+    jobs: list[tuple[list[str], dict[str, Any]]]
+
+
+@dataclass(frozen=True)
+class Composition:
+    experiment: Experiment
+    hydra: dict[str, Any]  # Hydra's own config, as it saves it
+    submitit: dict[str, Any] | None  # the launcher's keys, if the run is to be submitted
+    environment: dict[str, str]  # hydra.job.env_set
+
+
+def _unresolved(config: DictConfig) -> Any:
+    return OmegaConf.to_container(config, enum_to_str=True)
+
+
+def _master(hydra: Hydra, request: Request) -> DictConfig:
+    parsed = [overrides.parse(line) for line in request.overrides]
+    master = hydra.compose_config(request.config_name, request.overrides, RunMode.MULTIRUN)
+    own = master.hydra
+    own.mode = RunMode.MULTIRUN if request.multirun else own.mode or RunMode.RUN
+    own.job.override_dirname = overrides.as_typed(_unresolved(own.job)["override_dirname"])
+    for override in parsed:
+        if override.is_sweep_override() and not (
+            override.is_discrete_sweep() and own.mode == RunMode.MULTIRUN
+        ):
             raise InputError(
-                f"Unknown key {key}. A field of kind {config['field']['kind']} has: {keys}. "
-                "Choose another kind with field=NAME."
+                f"{str(override.input_line).lstrip('+')} has several values. To sweep them, list them with "
+                f"commas and add -m: ensemble run -m {override.key_or_group}=1,2,3. A decimal number takes "
+                "a point."
             )
-        raise unknown_key(key, known)
-    *groups, last = key.split(".")
-    for group in groups:
-        config = config.setdefault(group, {})
-    config[last] = value
-
-
-def _axes(listed: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Axis]:
-    """The experiment's grid, less the keys that an override fixes, plus those that one sweeps."""
-    grid = {key: Axis(value if isinstance(value, list) else [value]) for key, value in listed.items()}
-    axes = {key: axis for key, axis in {**grid, **overrides}.items() if isinstance(axis, Axis)}
-    for key, axis in axes.items():
-        if key.partition(".")[0] in _SETTINGS:
+    for name, ours in (("sweeper", (_SWEEPER,)), ("launcher", (_LAUNCHER, _SUBMITIT))):
+        if not (target := str(OmegaConf.select(own, f"{name}._target_"))).startswith((*ours, _HYDRAS_OWN)):
             raise InputError(
-                f"{key} holds for a whole run and cannot be swept: give it one value. "
-                "For more independent cells, raise replicas."
+                f"The {name} {target} cannot make a sweep one run. Leave out hydra/{name}; to submit "
+                "the run, use hydra/launcher=slurm or submitit_local."
             )
-        if not axis:
-            raise InputError(f"The sweep of {key} has no values: list at least one.")
-    if math.prod(map(len, axes.values())) > MAX_CONDITIONS:
+    if own.callbacks:
         raise InputError(
-            f"The sweep of {', '.join(axes)} is past the limit of {MAX_CONDITIONS:,} conditions."
+            "hydra.callbacks are not called. Remove them, and use ensemble.simulate in a script."
         )
-    return axes
+    return master
+
+
+def run_sweeper(hydra: Hydra, request: Request) -> Sweep:
+    """Do as Hydra's multirun does, but with our plugins in the place of its basic ones or submitit's."""
+    master = _master(hydra, request)
+    launcher = master.hydra.launcher
+    master.hydra.sweeper._target_, master.hydra.launcher = _SWEEPER, {"_target_": _LAUNCHER}
+    if not HydraConfig.initialized():  # in another Hydra application, ${hydra:} stays that one's
+        HydraConfig.instance().set_config(master)
+        OmegaConf.set_readonly(master.hydra, False)
+    context = HydraContext(hydra.config_loader, Callbacks(master))
+    sweeper = Plugins.instance().instantiate_sweeper(hydra_context=context, task_function=list, config=master)
+    (result,) = sweeper.sweep([line for line in request.overrides if not overrides.is_hydras(line)])
+    master.hydra.launcher = launcher
+    return Sweep(master, result.return_value)
+
+
+def _from_text(text: str) -> Any:
+    """A value from ${oc.env:} is always text."""
+    for convert in (int, float):
+        with contextlib.suppress(ValueError):
+            return convert(text)
+    return {"null": None, "true": True, "false": False}.get(text.lower(), text)
+
+
+def _checked_keys(config: dict[str, Any]) -> dict[str, Any]:
+    """The config, with every key known, and text turned into what its key takes."""
+    kind = str(flatten(config).get("field.kind", "linear"))
+    known = known_keys(kind)
+
+    def visit(key: str, value: Any) -> Any:
+        if key == "field.options" and "field.function" in known:
+            if not isinstance(value, dict):
+                raise InputError("field.options is a group of keys: write field.options.NAME=VALUE.")
+            return overrides.restore_keys(value)
+        if key in known:
+            return _from_text(value) if isinstance(value, str) and known[key].kind is not str else value
+        if isinstance(value, dict):
+            return {name: visit(f"{key}.{name}", item) for name, item in value.items()}
+        raise refuse_key(key, kind)
+
+    return {key: visit(key, value) for key, value in config.items() if key != "swept"}
 
 
 def _show(value: Any) -> str:
@@ -83,64 +138,83 @@ def _loaded(model: Model, function: FieldFunction | None) -> Model:
     return model
 
 
-class _Composer:
-    """Hydra composes each choice of groups once. Values are then set on copies, which is far quicker."""
-
-    def __init__(self, sources: Sources) -> None:
-        self._sources = sources
-        self._composed: dict[str, dict[str, Any]] = {}
-
-    def config(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        choices = {key: values[key] for key in _CHOICES if not isinstance(values.get(key, {}), dict)}
-        if str(choices) not in self._composed:
-            self._composed[str(choices)] = to_plain(self._sources.compose(choices), resolve=False)
-        config = copy.deepcopy(self._composed[str(choices)])
-        for key, value in values.items():
-            if key not in choices:
-                _assign(config, key, value)
-        if "${" not in str(config):
-            return config
-        try:
-            return to_plain(OmegaConf.create(config), resolve=True)
-        except InputError:
-            raise
-        except Exception as error:
-            raise explain(error) from error
-
-
-def _condition(config: dict[str, Any], point: dict[str, Any], function: FieldFunction | None) -> NamedModel:
-    model = model_from({key: value for key, value in config.items() if key not in {*_SETTINGS, "sweep"}})
+def _condition(config: dict[str, Any], function: FieldFunction | None) -> NamedModel:
+    point = overrides.restore_keys(dict(config["swept"]))
+    for key in point:
+        if key.partition(".")[0] in _SETTINGS:
+            raise InputError(
+                f"{key} holds for a whole run and cannot be swept: give it one value. "
+                "For more independent cells, raise replicas."
+            )
+    model = model_from({key: value for key, value in _checked_keys(config).items() if key not in _SETTINGS})
     check_model(model)
     keys = flat_keys(model)
-    swept = {key: keys.get(key, value) for key, value in point.items()}
+    # A number is shown in its key's type. A path stays as given, though a saved config makes it absolute.
+    swept = {
+        key: value if isinstance(keys.get(key), str) else keys.get(key, value) for key, value in point.items()
+    }
     shown = swept or {key: keys[key] for key in _NAMING}
     name = ",".join(f"{key}={_show(value)}" for key, value in shown.items())
     return NamedModel(name, _loaded(model, function), swept)
 
 
-def compose(
-    overrides: Mapping[str, Any], config_dir: Path | None = None, function: FieldFunction | None = None
-) -> Experiment:
-    """The experiment that these overrides describe. `function` stands in for `field.function`."""
-    overrides = dict(overrides)
-    name = overrides.pop("experiment", None)
-    if not isinstance(name, str | None):
-        raise InputError("experiment must be one name, or the path of one YAML file.")
-    fixed = {key: value for key, value in overrides.items() if not isinstance(value, Axis)}
-    with open_sources(name, config_dir) as sources:
-        composer = _Composer(sources)
-        axes = _axes(flatten(composer.config({})["sweep"]), overrides)
-        conditions = []
-        for values in itertools.product(*axes.values()):
-            point = dict(zip(axes, values, strict=True))
-            config = composer.config({**fixed, **point})
-            conditions.append(_condition(config, point, function))
-    if config["out"] == "":
+def run_folder(sweep: Sweep, request: Request) -> str:
+    """`out`, or Hydra's name for it. The command line wins over a file. `request` is the user's own."""
+    own, out = sweep.master.hydra, sweep.jobs[-1][1].get("out")
+    places = {"hydra.run.dir": own.run, "hydra.sweep.dir": own.sweep}
+    keys = list(places) if own.mode == RunMode.RUN else list(places)[::-1]
+    typed = {overrides.key_of(line) for line in request.overrides}
+    given = [key for key in keys if _unresolved(places[key])["dir"] != "${out}"]
+    for key in [key for key in given if key in typed] or ([] if "out" in typed else given):
+        folder = places[key].dir
+        if "out" in typed and out is not None and Path(str(out)) != Path(folder):
+            raise InputError(f"out={out} and {key}={folder} name different folders: give one of them.")
+        out = folder
+        break
+    if out == "":
         raise InputError("out is empty: it must be the path of a folder, as in out=runs/mine.")
-    if config["out"] is None:
-        config["out"] = f"runs/{Path(name).stem if name else 'default'}"
-    for key in ("out", "walltime"):
-        config[key] = None if config[key] is None else str(config[key])
-    experiment = Experiment(build(Settings, {key: config[key] for key in _SETTINGS}), tuple(conditions))
+    return f"runs/{Path(request.experiment or 'default').stem}" if out is None else str(out)
+
+
+def experiment_of(sweep: Sweep, request: Request, function: FieldFunction | None = None) -> Experiment:
+    conditions = tuple(_condition(config, function) for _, config in sweep.jobs)
+    values = {key: value for key, value in _checked_keys(sweep.jobs[-1][1]).items() if key in _SETTINGS}
+    values["out"] = run_folder(sweep, request)
+    if values.get("walltime") is not None:
+        values["walltime"] = str(values["walltime"])
+    experiment = Experiment(build(Settings, values), conditions)
     experiment.check()
     return experiment
+
+
+def _submitit_keys(launcher: DictConfig, experiment: Experiment) -> dict[str, Any] | None:
+    if not launcher._target_.startswith(_SUBMITIT):
+        return None
+    raw = _unresolved(launcher)
+    if raw["submitit_folder"] == "${hydra.sweep.dir}/.submitit/%j":
+        launcher.submitit_folder = overrides.escaped(str(experiment.folder / "submitit"))
+    # In the lines of `setup`, ${NAME} is the shell's.
+    return {key: raw[key] if key == "setup" else overrides.plain(launcher[key]) for key in raw}
+
+
+def compose_request(
+    request: Request, now: datetime.datetime | None = None, function: FieldFunction | None = None
+) -> Composition:
+    """`function` stands in for `field.function`, and `now` is the time of `${now:}`."""
+    with open_hydra(request, now) as (hydra, adapted):
+        sweep = run_sweeper(hydra, adapted)
+        experiment, own = experiment_of(sweep, request, function), sweep.master.hydra
+        with open_dict(sweep.master):
+            sweep.master.out = overrides.escaped(str(experiment.settings.out))
+        own.runtime.output_dir = overrides.escaped(str(experiment.folder.absolute()))
+        submitit = _submitit_keys(own.launcher, experiment)
+        saved = _unresolved(own)
+        saved["overrides"]["task"] = [
+            overrides.as_typed(line) for line in request.overrides if not overrides.is_hydras(line)
+        ]
+        return Composition(experiment, saved, submitit, overrides.plain(own.job.env_set))
+
+
+def compose(values: Mapping[str, Any], config_dir: Path | None = None) -> Experiment:
+    """The experiment that these keys and values describe. A list of values sweeps its key."""
+    return compose_request(Request(overrides.from_python(values), config_dir=config_dir)).experiment

@@ -1,76 +1,63 @@
-"""Hydra's view of the configs: the schema, the packaged files and the user's own."""
+"""Starting Hydra on the schema, the packaged configs and the user's own."""
 
 from __future__ import annotations
 
 import contextlib
 import dataclasses
+import datetime
 import re
-import shutil
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import hydra
 import yaml
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
 from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import ConfigKeyError, OmegaConfBaseException
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
-from ensemble.config.experiment import FIELDS
-from ensemble.config.settings import Settings
+from ensemble.config.overrides import GROUPS, key_of, parse
+from ensemble.config.schema import SCHEMA_SUFFIX, explain, register_schemas
 from ensemble.errors import InputError
-from ensemble.model.parameters import Model
-from ensemble.model.ranges import Allowed, unknown_key
 
-GROUPS = ("experiment", "field", "sensing", "hydra/launcher")
 _YAML = (".yaml", ".yml")
+_HYDRA_IN_USE = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to compose: overrides in Hydra's grammar, and the values of Hydra's flags of the same names."""
+
+    overrides: list[str]
+    multirun: bool = True
+    config_dir: Path | None = None
+    config_path: Path | None = None
+    config_name: str = "config"
+
+    @property
+    def experiment(self) -> str | None:
+        lines = [line for line in self.overrides if key_of(line) == "experiment"]
+        name = parse(lines[-1]).value() if lines else None
+        if not isinstance(name, str | None):
+            raise InputError("experiment must be one name, or the path of one YAML file.")
+        return name
 
 
 def packaged_folder() -> Path:
     """`conf/`: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).parent.parent
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
-
-
-def allowed_values(cls: type[Any], prefix: str = "") -> dict[str, Allowed]:
-    """Every checked key of a dataclass and of those within it."""
-    allowed = {}
-    for field in dataclasses.fields(cls):
-        if "allowed" in field.metadata:
-            allowed[prefix + field.name] = field.metadata["allowed"]
-        elif isinstance(field.default_factory, type) and dataclasses.is_dataclass(field.default_factory):
-            allowed |= allowed_values(field.default_factory, f"{prefix}{field.name}.")
-    return allowed
-
-
-def _schema(cls: type[Any], **extra: tuple[Any, Any]) -> type[Any]:
-    """The structured config for a frozen dataclass: the same keys, but open to overrides.
-
-    Whole numbers are left to `Allowed`, which accepts 1e5 where OmegaConf would not.
-    """
-    fields = dict(extra)
-    for field in dataclasses.fields(cls):
-        if allowed := field.metadata.get("allowed"):
-            kind = Any if allowed.kind is int else (allowed.kind | None if allowed.optional else allowed.kind)
-            fields[field.name] = kind, dataclasses.field(default=field.default)
-        elif dataclasses.is_dataclass(field.default_factory):
-            inner = _schema(field.default_factory)
-            fields[field.name] = inner, dataclasses.field(default_factory=inner)
-        else:
-            fields[field.name] = Any, dataclasses.field(default_factory=dict)
-    return dataclasses.make_dataclass(cls.__name__, [(name, *rest) for name, rest in fields.items()])
-
-
-def _register_schemas() -> None:
-    store = ConfigStore.instance()
-    config = dataclasses.make_dataclass("Config", [], bases=(Model, Settings), frozen=True)
-    store.store("schema", _schema(config, sweep=(dict[str, Any], dataclasses.field(default_factory=dict))))
-    for kind, cls in FIELDS.items():
-        store.store(f"{kind}_schema", _schema(cls), group="field")
 
 
 def _copy_yaml(source: Path, target: Path) -> None:
@@ -90,85 +77,90 @@ def _copy_yaml(source: Path, target: Path) -> None:
     target.write_text(text, encoding="utf-8")
 
 
-class Sources:
-    """Composes configs from one folder."""
-
-    def __init__(self, folder: Path, experiment: str | None) -> None:
-        self.folder, self.experiment = folder, experiment
-
-    def compose(self, choices: dict[str, Any], with_hydra: bool = False) -> DictConfig:
-        """The config for the experiment and these choices of groups."""
-        choices = {"experiment": self.experiment, **choices} if self.experiment else choices
-        for group, name in choices.items():
-            options = sorted(path.stem for path in (self.folder / group).glob("*.yaml"))
-            options += ["submitit_slurm"] * (group == "hydra/launcher")
-            if name not in options:
-                own = ", or the path of a YAML file" * (group == "experiment")
-                raise InputError(f"{group}={name} is not known: it must be one of {', '.join(options)}{own}.")
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", message=".*Defaults list is missing `_self_`")
-                overrides = [f"{group}={name}" for group, name in choices.items()]
-                return hydra.compose("config", overrides, return_hydra_config=with_hydra)
-        except (HydraException, OmegaConfBaseException, ValueError, yaml.YAMLError) as error:
-            raise explain(error) from error
+def _own_files(request: Request) -> tuple[dict[str, Path], list[str]]:
+    """The user's files by the names that Hydra will know them by, and the overrides with those names."""
+    own: dict[str, Path] = {}
+    if request.config_dir is not None:
+        if not request.config_dir.is_dir():
+            raise InputError(f"--config-dir {request.config_dir} is not a folder. Check the path.")
+        for group in GROUPS:
+            paths = [path for path in (request.config_dir / group).glob("*") if path.suffix.lower() in _YAML]
+            own |= {f"{group}/{path.stem}.yaml": path for path in paths}
+    name = request.experiment
+    lines = [line for line in request.overrides if key_of(line) != "experiment"]
+    chosen = [line for line in request.overrides if key_of(line) == "experiment"]
+    if name and name.lower().endswith(_YAML):
+        path = Path(name).expanduser()
+        option = "own_" + re.sub(r"[^A-Za-z0-9]", "_", path.stem)
+        own[f"experiment/{option}.yaml"] = path
+        chosen = [f"{chosen[-1].partition('=')[0]}={option}"]
+    return own, chosen[-1:] + lines if name else lines
 
 
-def explain(error: BaseException) -> InputError:
-    """Hydra's or OmegaConf's complaint, as one message that names the key and what it may be."""
-    allowed = allowed_values(Settings) | allowed_values(Model)
-    for cls in FIELDS.values():
-        allowed |= allowed_values(cls, "field.")
-    cause: BaseException | None = error
-    while cause is not None:
-        if key := getattr(cause, "full_key", None):
-            if isinstance(cause, ConfigKeyError):
-                if key in allowed and "." in str(getattr(cause, "key", "")):
-                    group, _, name = key.partition(".")
-                    return InputError(f"In a YAML file, write {key} as `{group}:` with `{name}:` under it.")
-                return unknown_key(key, (known for known in allowed if known != key))
-            if key in allowed:
-                return InputError(f"{key}: {str(cause).splitlines()[0]}. It must be {allowed[key]}.")
-        cause = cause.__cause__ or cause.__context__
-    return InputError("Cannot read the config: " + " ".join(str(error).split("\n\n")[0].split()))
+def _main_folder(request: Request) -> Path | None:
+    if request.config_path is None:
+        return None
+    folder, name = request.config_path.expanduser(), request.config_name.removesuffix(".yaml") + ".yaml"
+    if not (folder / name).is_file():  # Hydra would go on to the packaged file of that name
+        raise InputError(
+            f"--config-path {folder} holds no {name}. Give the config's folder, such as RUN/.hydra, "
+            "and its name with --config-name."
+        )
+    return folder
+
+
+class _Loader(ConfigLoaderImpl):
+    def get_group_options(self, *arguments: Any, **keywords: Any) -> list[str]:
+        """A schema is no option to sweep over with glob(*), or to offer at the tab key."""
+        options = super().get_group_options(*arguments, **keywords)
+        return [option for option in options if not option.endswith(SCHEMA_SUFFIX)]
 
 
 @contextlib.contextmanager
-def open_sources(experiment: str | None, config_dir: Path | None) -> Iterator[Sources]:
-    """Start Hydra on the packaged configs, overlaid with the user's.
+def _borrowed_globals() -> Iterator[None]:
+    """The caller may be a Hydra application itself. Its schemas are hidden, and it gets all back."""
+    with _HYDRA_IN_USE, contextlib.ExitStack() as stack:
+        Plugins.instance()  # they store their configs when they are first looked for
+        store = ConfigStore.instance()
+        held = {store: "repo", version.VersionBase.instance(): "version_base", JobRuntime(): "conf"}
+        for owner, name in {**held, HydraConfig.instance(): "cfg"}.items():
+            stack.callback(setattr, owner, name, getattr(owner, name))
+        stack.callback(setup_globals)
+        store.repo = {name: store.repo[name] for name in ("hydra", "_dummy_empty_config_.yaml")}
+        JobRuntime().conf = OmegaConf.create()
+        version.setbase("1.3")
+        yield
 
-    Hydra ranks a user's folder below the packaged one, and would ignore a file of the same name in it.
-    So the user's files are copied over a temporary copy of `conf/`, where they win.
+
+@contextlib.contextmanager
+def open_hydra(request: Request, now: datetime.datetime | None = None) -> Iterator[tuple[Hydra, Request]]:
+    """Hydra, and the request as it must be put to it. Whatever Hydra raises becomes an InputError.
+
+    Hydra ranks --config-dir below the packaged configs, and would ignore a file of the same name in it.
+    So the user's files are copied into a folder that comes first. `now` is the time of `${now:}`.
     """
-    own: dict[str, Path] = {}
-    if config_dir is not None:
-        if not config_dir.is_dir():
-            raise InputError(f"--config-dir {config_dir} is not a folder. Check the path.")
-        for group in GROUPS:
-            paths = [path for path in (config_dir / group).glob("*") if path.suffix.lower() in _YAML]
-            own |= {f"{group}/{path.stem}.yaml": path for path in paths}
-    if experiment and experiment.lower().endswith(_YAML):
-        path = Path(experiment).expanduser()
-        experiment = "own_" + re.sub(r"[^A-Za-z0-9]", "_", path.stem)
-        own[f"experiment/{experiment}.yaml"] = path
+    own, overrides = _own_files(request)
+    folders = [("ensemble", packaged_folder()), ("main", _main_folder(request))]
     with contextlib.ExitStack() as stack:
-        folder = packaged_folder()
         if own:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory())
-            folder = Path(shutil.copytree(folder, Path(scratch, "conf"), copy_function=shutil.copyfile))
+            folders.append(("own", scratch := Path(stack.enter_context(tempfile.TemporaryDirectory()))))
             for name, path in own.items():
-                _copy_yaml(path, folder / name)
-        _register_schemas()
-        # The caller may be a Hydra application itself. It gets its own state back afterwards.
-        stack.callback(GlobalHydra.set_instance, GlobalHydra.instance())
-        GlobalHydra.set_instance(object.__new__(GlobalHydra))
-        GlobalHydra.instance().clear()
-        stack.enter_context(hydra.initialize_config_dir(str(folder), version_base="1.3"))
-        yield Sources(folder, experiment)
-
-
-def to_plain(config: Any, resolve: bool) -> dict[str, Any]:
-    try:
-        return OmegaConf.to_container(config, resolve=resolve)  # type: ignore[return-value]
-    except OmegaConfBaseException as error:
-        raise explain(error) from error
+                _copy_yaml(path, scratch / name)
+        stack.enter_context(_borrowed_globals())
+        register_schemas()
+        search_path = create_config_search_path(
+            request.config_dir and f"file://{request.config_dir.absolute()}"
+        )
+        for provider, folder in folders:
+            if folder:
+                search_path.prepend(provider, f"file://{folder.absolute()}")
+        hydra, time = Hydra("ensemble", _Loader(search_path)), now or datetime.datetime.now()
+        OmegaConf.register_new_resolver("now", lambda pattern: time.strftime(pattern), replace=True)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", message=".*Defaults list is missing `_self_`")
+        try:
+            yield hydra, dataclasses.replace(request, overrides=overrides)
+        except InputError:
+            raise
+        except (HydraException, OmegaConfBaseException, ValueError, yaml.YAMLError) as error:
+            raise explain(error) from error

@@ -15,14 +15,16 @@ from ensemble.run.team import Team
 _PACKAGES = ("cpm-ensemble", "numpy", "numba", "llvmlite", "h5py", "hydra-core", "mpi4py")
 
 
+def package_version(package: str) -> str | None:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
 def package_versions() -> dict[str, str | None]:
-    versions: dict[str, str | None] = {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            versions[package] = None
-    return versions
+    versions = {"python": platform.python_version(), "hdf5": h5py.version.hdf5_version}
+    return versions | {package: package_version(package) for package in _PACKAGES}
 
 
 def describe_job(team: Team, workers: list[int], mode: str) -> dict[str, Any]:

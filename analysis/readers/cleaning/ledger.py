@@ -61,11 +61,10 @@ class Ledger:
 
     def sort(self) -> None:
         tracks = self.points["track"].array
-        names = tracks.categories.to_numpy()[np.bincount(tracks.codes, minlength=len(tracks.categories)) > 0]
-        tracks = tracks.set_categories(pd.Index(sorted(names, key=natural_order), dtype=object))
+        used = tracks.categories[np.bincount(tracks.codes, minlength=len(tracks.categories)) > 0]
+        tracks = tracks.set_categories(sorted(used, key=natural_order))
         order = track_order(tracks.codes, self.column(self.clock))
-        columns = {role: values.array for role, values in self.points.items()} | {"track": tracks}
-        self.points = pd.DataFrame({role: values[order] for role, values in columns.items()}, copy=False)
+        self.points = self.points.assign(track=tracks).take(order)
 
     def require_points(self) -> None:
         if len(self.points) == 0:
@@ -82,9 +81,5 @@ def clock_of(points: pd.DataFrame) -> str:
 
 def track_order(codes: NDArray[np.integer], clock: NDArray[np.float64]) -> NDArray[np.intp]:
     """np.lexsort's order by track and then time, from two sorts that are vectorised."""
-    by_time = np.argsort(clock)
-    keys = codes[by_time].astype(np.int64) << 32
-    keys |= np.arange(len(codes))
-    keys.sort()
-    keys &= (1 << 32) - 1
-    return by_time[keys]
+    by_time, size = np.argsort(clock), len(codes)
+    return by_time[np.sort(codes[by_time].astype(np.int64) * size + np.arange(size)) % size]

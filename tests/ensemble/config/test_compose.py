@@ -4,17 +4,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ensemble.config import overrides
-from ensemble.config.compose import compose
+from ensemble.config.compose import compose_request
 from ensemble.config.experiment import FIELDS, replica_seed
+from ensemble.config.schema import allowed_values
 from ensemble.config.settings import Settings, walltime_seconds
-from ensemble.config.sources import allowed_values, packaged_folder
+from ensemble.config.sources import Request, packaged_folder
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
 from tests.commands import ROOT
 
 
 def composed(*arguments, config_dir=None):
-    return compose(overrides.parse(arguments, multirun=True), config_dir)
+    return compose_request(Request(overrides.from_shell(arguments, True), config_dir=config_dir)).experiment
 
 
 def test_the_yaml_defaults_are_the_dataclasses():
@@ -128,7 +129,30 @@ def test_it_works_inside_another_hydra_application(tmp_path):
         ("replicas", ["key=value"]),
         ("cell.radius=(", ["cell.radius"]),
         ("cell.radius=${nothing}", ["nothing"]),
-        ("hydra.run.dir=x", ["out=PATH"]),
+        ("hydra.run.dir=x out=y", ["hydra.run.dir", "one of them"]),
+        ("hydra.run.dirr=x", ["hydra.run.dir?"]),
+        ("hydra.launcher.partition=x", ["hydra/launcher=slurm"]),
+        ("hydra/launcher=slurm hydra.launcher.partiton=x", ["mean hydra.launcher.partition"]),
+        ("hydra/launcher=slurm hydra.launcher.nodes=two", ["hydra.launcher.nodes"]),
+        ("hydra/launcher=ray", ["hydra/launcher", "slurm"]),
+        ("hydra.launcher._target_=other.Launcher", ["other.Launcher", "one run"]),
+        ("+hydra.callbacks.mine._target_=print", ["hydra.callbacks"]),
+        ("replica=3", ["replicas?"]),
+        ("replicas=${oc.env:NOT_SET}", ["replicas", "NOT_SET"]),
+        ("replicas=${oc.env:PATH}", ["replicas", "whole number"]),
+        ("steps=???", ["steps"]),
+        ("field=3", ["field"]),
+        ("field=custom field.options=3", ["field.options"]),
+        ("-m sensing=glob(x*)", ["sensing", "no values"]),
+        ("-m sensing=paper,nope", ["sensing=nope", "noisy"]),
+        ("-m cell.radius=interval(5,6)", ["cell.radius", "commas"]),
+        ("-m hydra.job.name=a,b", ["hydra.job.name"]),
+        ("--config-path nowhere", ["nowhere", ".hydra"]),
+        ("--config-name nothing", ["nothing"]),
+        ("--resolve", ["--cfg"]),
+        ("--cfg job --package nothing", ["nothing"]),
+        ("--cfg job cell.radios=3", ["cell.radius"]),
+        ("-sc install=csh", ["csh", "bash"]),
         ("out=", ["out"]),
     ],
 )
@@ -153,6 +177,10 @@ def test_bad_input_is_one_message_and_no_work(cli, tmp_path, arguments, words):
         ("sweep:\n  cell.radios: [3]", "cell.radios"),
         ("sweep:\n  cell.radius: []", "no values"),
         ("sweep: 3", "sweep"),
+        ("points: 3", "points must be a list"),
+        ("points:\n- {cell.radios: 5}", "cell.radios.*cell.radius"),
+        ("points:\n- {seed: 5}", "seed.*cannot be swept"),
+        ("points:\n- {cell.radius: 5}\nsweep:\n  cell.radius: [6]", "both sweep and points"),
         ("defaults:\n  - nothing", "nothing"),
     ],
 )
