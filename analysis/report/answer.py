@@ -88,11 +88,26 @@ def _drift(condition: Shown) -> Iterator[str]:
     if condition.findings["drift"]["p_value"] is None:
         yield "That is too few to tell drift from chance."
         return
-    if not _drifts(condition):
+    groups = condition.groups.values()
+    drifting = sum(group["terminal_speed"].value is not None for group in groups)
+    alone = f"Taken alone, {drifting} of the {len(groups)} groups {'drifts' if drifting == 1 else 'drift'}"
+    if _drifts(condition):
+        yield from _detected_drift(condition)
+        if len(groups) > 1:
+            yield f"{alone}."
+    elif drifting > 1:
+        # Few groups give a wide interval. "No drift" would be read as evidence against one.
+        name = "terminal_speed_direct"
+        climb = condition.metric(name)
+        pooled = f": up the gradient, {_stated(condition, name, climb)}" if condition.aimed else ""
+        yield f"{alone}, but they differ too much to establish a common drift{pooled}."
+    else:
         limit = condition.metric("terminal_speed").upper_limit
         bound = f" (under {_with_unit(number(limit, 2), condition, 'terminal_speed')})" if limit else ""
         yield f"No drift is detected{bound}."
-        return
+
+
+def _detected_drift(condition: Shown) -> Iterator[str]:
     source = condition.findings["direction"]["source"]
     climb, across = condition.metric("terminal_speed_direct"), condition.metric("velocity_across")
     angle = condition.metric("drift_direction").value
@@ -120,7 +135,7 @@ def _motion(condition: Shown) -> Iterator[str]:
         metric = condition.metric(name)
         return "" if metric.value is None else _stated(condition, name, metric)
 
-    subject, s = ("It", "s") if condition.n_tracks == 1 else ("They", "")
+    subject, s = ("The cell", "s") if condition.n_tracks == 1 else ("The cells", "")
     crawl = condition.metric("drift_speed")
     clauses = []
     if _sign(crawl) > 0 or (not _bounded(crawl) and (crawl.value or 0) > 0):

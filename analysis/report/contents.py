@@ -17,6 +17,7 @@ from analysis.report.methods import CITATION, methods
 from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, show, title
 from analysis.report.tables import (
     EVERY_CONDITION,
+    OPTIONAL_TERMS,
     Cell,
     Footnotes,
     Heading,
@@ -56,8 +57,8 @@ _MEANINGS = {
 _FURTHER = (
     (
         "The drift, by other routes",
-        "The drift up the gradient has a sign, and a value even where no drift is detected. The drift from "
-        "correlations agrees with it when the tracks are long enough.",
+        "The drift up the gradient and the direct efficiency have a value even where no drift is detected. "
+        "The drift from correlations agrees with the net drift when the tracks are long enough.",
         ("terminal_speed_direct", "terminal_speed_mvacf", "efficiency_direct", "velocity_x", "velocity_y"),
     ),
     (
@@ -69,7 +70,7 @@ _FURTHER = (
     (
         "Further terms of the fit",
         "Where the data support them: a second persistence time, and the error of each measured coordinate.",
-        ("P_fast", "P_slow", "localization_error"),
+        OPTIONAL_TERMS,
     ),
     (
         "By the paper's protocol",
@@ -83,9 +84,6 @@ _FURTHER = (
         ("fmi_along", "fmi_across", "directness", "mean_cos_theta", "drift_direction"),
     ),
 )
-
-#: Most cells have neither of these terms, which needs no explaining.
-_OPTIONAL = ("P_fast", "P_slow", "localization_error")
 
 
 class Section(NamedTuple):
@@ -180,7 +178,7 @@ def _closing(results: Results, conditions: Sequence[Shown]) -> dict[str, Any]:
 
 def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[str, Any]:
     further = [name for _, _, names in _FURTHER for name in names if not name.endswith("_fit")]
-    tabled = [*headline_metrics(conditions), *EVENT_METRICS, *(it for it in further if it not in _OPTIONAL)]
+    tabled = [*headline_metrics(conditions), *EVENT_METRICS, *further]
     return {
         **_opening(conditions, tabled),
         "tracks": [each for each in pictures if each.stem == "trajectories"],

@@ -70,8 +70,11 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
         )
     if any_has("P_slow"):
         yield "A second persistence time was included where it improved the fit significantly."
-    if any_has("localization_error"):
-        yield "A localization error σ was allowed for as an offset of 4σ²."
+    if held := [each for each in conditions if (each.findings["msd_model"] or {}).get("localization_held")]:
+        errors = sorted((each["localization_error"].value, each.shown_units.length) for each in held)
+        yield f"The localization error was held at {_listed(f'{error:g} {unit}' for error, unit in errors)}."
+    elif any_has("localization_error"):
+        yield "A localization error σ was fitted, as an offset of 4σ², where the data supported it."
     if any_has("efficiency"):
         yield "The chemotactic efficiency is the drift over the speed along the cell's polarization."
     if any(each.headline != "efficiency" for each in conditions) and any_has("efficiency_from_positions"):
@@ -79,16 +82,18 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
 
 
 def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
-    by_group = [len(each.groups) >= 3 for each in conditions if each.n_tracks > 1]
+    by_group = [each.findings["resampling"]["unit"] == "group" for each in conditions if each.n_tracks > 1]
     if not by_group:
         return
     units = "groups" if all(by_group) else "tracks"
     if any(by_group) and not all(by_group):
         units += " (or groups, where a condition had three or more)"
     yield (
-        f"Intervals are 95% bootstrap intervals from {RESAMPLES:,} resamples of whole {units}, widened for "
-        f"their number as Student's interval is (seed {seed})."
+        f"The 95% intervals are from a wild bootstrap over whole {units} ({RESAMPLES:,} resamples, seed "
+        f"{seed}), widened for their number as Student's interval is."
     )
+    if any(each.findings["resampling"]["paired_groups"] for each in conditions):
+        yield "Groups that a condition shared with its control were paired."
     if any(each.differences for each in conditions):
         yield "Differences from the control were not corrected for multiple comparisons."
 

@@ -8,8 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from analysis.data.conditions import is_number
 from analysis.data.tracks import Units
@@ -46,7 +45,7 @@ _TITLES = {
     "P_fast": "fast persistence time",
     "P_slow": "slow persistence time",
     "S": "share of jitter",
-    "B": "ballistic coefficient",
+    "B": "squared drift",
     "diffusivity": "diffusivity",
     "delta_opt": "optimal interval",
     "localization_error": "localization error",
@@ -73,11 +72,10 @@ class Shown(ConditionSummary):
     control_label: str
     shown_units: Units
     pace: float
-    groups: dict[str, Any] = field(default_factory=dict)
 
     def metric(self, name: str) -> Metric:
         """A metric in the shown units. One that the condition lacks has no value."""
-        return self.converted(name, self.metrics[name]) if name in self.metrics else Metric(None)
+        return self.converted(name, self.metrics.get(name, Metric(None)))
 
     def difference(self, name: str) -> Metric:
         """A metric minus the control's, in the shown units."""

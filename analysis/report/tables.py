@@ -14,6 +14,9 @@ from analysis.results.condition import Scale
 
 EVERY_CONDITION = "Every condition"
 
+#: Terms of the fit that most cells lack, which needs no explaining.
+OPTIONAL_TERMS = ("P_fast", "P_slow", "localization_error")
+
 
 class Heading(NamedTuple):
     words: str
@@ -75,7 +78,7 @@ def left_out(conditions: Sequence[Shown], names: Sequence[str]) -> list[str]:
     metrics: dict[str, dict[str, None]] = {}
     for alike in by_units(conditions):
         shown = columns(alike, names)
-        for name in (name for name in names if name not in shown):
+        for name in (name for name in names if name not in (*shown, *OPTIONAL_TERMS)):
             for reason in filter(None, (each.metric(name).reason for each in alike)):
                 metrics.setdefault(printable(reason), {})[title(name)] = None
     return [f"{capitalized(', '.join(titles))}: {reason}." for reason, titles in metrics.items()]

@@ -13,6 +13,7 @@ from analysis.report.answer import Paragraph, about_all, about_each, cautions
 from analysis.report.shown import Shown, counted, show
 from analysis.report.tables import (
     EVERY_CONDITION,
+    OPTIONAL_TERMS,
     Footnotes,
     Table,
     columns,
@@ -37,7 +38,7 @@ _WIDEST = 110
 _ACROSS = 3
 _FURTHER = (
     *("terminal_speed_direct", "terminal_speed_mvacf", "fmi_along"),
-    *("D", "S", "B", "delta_opt", "P_fast", "P_slow", "localization_error"),
+    *("D", "S", "B", "delta_opt", *OPTIONAL_TERMS),
     *EVENT_METRICS,
 )
 

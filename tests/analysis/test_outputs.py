@@ -48,7 +48,7 @@ def folder(summary, tmp_path_factory):
 def test_json_is_strict_and_has_the_promised_shape(summary, folder):
     data = json.loads((folder / "summary.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)
     assert data == summary.to_dict()
-    assert data["format_version"] == 1
+    assert data["format_version"] == 2
     control, gradient, cells = data["conditions"]
     assert (gradient["name"], gradient["n_tracks"], gradient["n_points"]) == (SCRIPT, 10, 10_000)
     assert gradient["units"] == {"length": "voxel", "time": "MCS"}
@@ -64,7 +64,7 @@ def test_json_is_strict_and_has_the_promised_shape(summary, folder):
 def test_csv_has_a_row_per_condition_at_full_precision(summary, folder):
     rows = read_csv(folder / "summary.csv")
     assert [row["condition"] for row in rows] == ["'=1+1", SCRIPT, "cells"]
-    assert (rows[1]["control"], rows[1]["parameter.D"], rows[1]["format_version"]) == ("'=1+1", "'@x", "1")
+    assert (rows[1]["control"], rows[1]["parameter.D"], rows[1]["format_version"]) == ("'=1+1", "'@x", "2")
     assert float(rows[1]["D_low"]) == summary[SCRIPT]["D"].low
     assert float(rows[0]["velocity_x_low"]) < 0  # A minus sign is not taken for a formula.
     assert rows[0]["taxis_time"] == ""

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from analysis.data.arrays import Floats
 from analysis.estimates.quantities import Curve
-from analysis.reduce.kernels import Floats
 from analysis.report.shown import Shown
 from analysis.results.catalog import printable
 
