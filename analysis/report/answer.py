@@ -6,9 +6,13 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from analysis.estimates.quantities import Metric
+from analysis.readers.units import FRAME
 from analysis.report.shown import Shown, by_units, capitalized, counted, drift_metrics, title, with_control
 from analysis.report.tables import track_count
 from analysis.results.catalog import number, written
+
+#: A summary of many conditions names those that drift, if they are at most this many.
+_MOST_NAMED = 4
 
 
 class Paragraph(NamedTuple):
@@ -32,7 +36,10 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
     names = {each.control for each in conditions}
     controls = [each for each in conditions if each.name in names]
     others = [each for each in conditions if each.name not in names] or list(conditions)
-    text = f"Drift is detected in {sum(map(_drifts, others))} of {counted(len(others), 'condition')}"
+    drifting = [each.label for each in others if _drifts(each)]
+    text = f"Drift is detected in {len(drifting)} of {counted(len(others), 'condition')}"
+    if 0 < len(drifting) <= _MOST_NAMED and len(drifting) < len(others):
+        text += f" ({'; '.join(drifting)})"
     if controls:
         text += f", and in {sum(map(_drifts, controls))} of {counted(len(controls), 'control')}"
     text += ". Chance alone gives about 3 in 100."
@@ -47,7 +54,7 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
         text += f" In {counted(len(broken), 'condition')}, {counted(sum(broken), 'cell')} broke."
     tracks = counted(sum(each.n_tracks for each in conditions), "track")
     paragraphs = [Paragraph(f"{counted(len(conditions), 'condition')}, {tracks}.", text)]
-    for alike in by_units(others):
+    for alike in (alike for alike in by_units(others) if len(alike) > 1):
         for name in (*sorted({each.headline for each in alike}), "terminal_speed", "P"):
             values = {it: each for each in alike if (it := each.metric(name).value) is not None}
             ends = [
@@ -75,7 +82,8 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
     if not condition.n_tracks:
         yield "no track is long enough to analyse."
         return
-    pace = "" if condition.simulated else f", a frame every {condition.time(condition.dt)}"
+    timed = not condition.simulated and condition.units.time != FRAME
+    pace = f", a frame every {condition.time(condition.dt)}" if timed else ""
     yield f"{track_count(condition)}{pace}."
     yield from _drift(condition)
     yield from _motion(condition)

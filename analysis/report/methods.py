@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from analysis.estimates.drift import DRIFT_LEVEL
 from analysis.estimates.resampling import RESAMPLES
-from analysis.report.shown import Shown, counted
+from analysis.report.shown import Shown, by_units, counted
 from analysis.results.collection import software_version
 
 CITATION = (
@@ -32,14 +32,14 @@ def _data(conditions: Sequence[Shown]) -> Iterator[str]:
     counts = sorted({each.n_tracks for each in conditions})
     tracks = (f"{counts[0]:,} to " if len(counts) > 1 else "") + counted(counts[-1], "track")
     each_of = f" in each of {len(conditions):,} conditions" if len(conditions) > 1 else ""
-    steps = _listed(each.time(each.dt) for each in sorted(conditions, key=lambda each: each.dt))
+    steps = _times(conditions, "dt")
     yield f"The analysis used {tracks}{each_of}, sampled every {steps}."
     if simulated := [each for each in conditions if each.simulated]:
         which = "The" if len(simulated) == len(conditions) else f"In {len(simulated)} of them, the"
         yield f"{which} cells were simulated with a Cellular Potts model."
-    if cut := sorted((each for each in conditions if each.burn_in), key=lambda each: each.burn_in):
+    if cut := [each for each in conditions if each.burn_in]:
         which = "track" if len(cut) == len(conditions) else f"track of {counted(len(cut), 'condition')}"
-        yield f"The first {_listed(each.time(each.burn_in) for each in cut)} of each {which} were discarded."
+        yield f"The first {_times(cut, 'burn_in')} of each {which} were discarded."
 
 
 def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
@@ -87,7 +87,7 @@ def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
         return
     units = "groups" if all(by_group) else "tracks"
     if any(by_group) and not all(by_group):
-        units += " (or groups, where a condition had three or more)"
+        units += ", or groups where a condition had three or more"
     yield (
         f"The 95% intervals are from a wild bootstrap over whole {units} ({RESAMPLES:,} resamples, seed "
         f"{seed}), widened for their number as Student's interval is."
@@ -96,6 +96,13 @@ def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
         yield "Groups that a condition shared with its control were paired."
     if any(each.differences for each in conditions):
         yield "Differences from the control were not corrected for multiple comparisons."
+
+
+def _times(conditions: Sequence[Shown], setting: str) -> str:
+    return " or ".join(
+        _listed(map(alike[0].time, sorted(getattr(each, setting) for each in alike)))
+        for alike in by_units(conditions)
+    )
 
 
 def _listed(settings: Iterable[str]) -> str:

@@ -71,9 +71,11 @@ def print_answer(results: Results, console: Console | None = None) -> None:
     """Print one screen: the answer, and as many of the warnings as fit."""
     console = console or Console()
     conditions = show(results)
-    for paragraphs in (about_each(conditions), about_all(conditions)):
+    overall = about_all(conditions) if len(conditions) > 1 else []
+    # The fullest answer that fits: each condition's, or the summary of all, cut short if need be.
+    for paragraphs in (about_each(conditions), *(overall[:stop] for stop in range(len(overall), 0, -1))):
         lines = [line for each in [*paragraphs, *cautions(conditions)] for line in _paragraph(console, each)]
-        if len(lines) <= _ANSWER or len(conditions) == 1:
+        if len(lines) <= _ANSWER:
             break
     warnings = _warnings(conditions)
     shown = 0

@@ -136,7 +136,8 @@ def test_the_methods_name_the_settings_that_were_used(pair, filmed):
 
 
 def test_the_terminal_shows_one_screen_and_counts_the_warnings_that_it_hides(pair, filmed, sweep):
-    for summary in (pair, filmed, holding(sweep, *sweep.conditions[:6]), sweep):
+    wordy = holding(sweep, *(replace(each, name=each.name + " word" * 20, control=None) for each in sweep))
+    for summary in (pair, filmed, wordy, holding(sweep, *sweep.conditions[:6]), sweep):
         text = printed(partial(print_answer, summary))
         assert len(text.splitlines()) <= 22
         assert max(map(len, text.splitlines())) <= 80
