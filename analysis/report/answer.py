@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from analysis.estimates.quantities import Metric
-from analysis.readers.units import FRAME
 from analysis.report.shown import Shown, by_units, capitalized, counted, drift_metrics, title, with_control
 from analysis.report.tables import track_count
 from analysis.results.catalog import number, written
@@ -82,7 +81,7 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
     if not condition.n_tracks:
         yield "no track is long enough to analyse."
         return
-    timed = not condition.simulated and condition.units.time != FRAME
+    timed = not condition.simulated and condition.units.time != "frame"
     pace = f", a frame every {condition.time(condition.dt)}" if timed else ""
     yield f"{track_count(condition)}{pace}."
     yield from _drift(condition)

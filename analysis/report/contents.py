@@ -13,7 +13,6 @@ import jinja2
 
 from analysis.data.tracks import LATTICE_UNITS
 from analysis.report.answer import about_all, about_each, cautions
-from analysis.report.methods import CITATION, methods
 from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, show, title
 from analysis.report.tables import (
     EVERY_CONDITION,
@@ -173,6 +172,8 @@ def _opening(conditions: Sequence[Shown], tabled: Sequence[str]) -> dict[str, An
 
 
 def _closing(results: Results, conditions: Sequence[Shown]) -> dict[str, Any]:
+    from analysis.report.methods import CITATION, methods  # It imports Numba, which drawing does not need.
+
     return {"methods": methods(conditions, results.seed), "citation": CITATION}
 
 
