@@ -60,6 +60,13 @@ class Observations:
         with np.errstate(divide="ignore"):
             return np.minimum(overlapping / self.lags, self.sums["pairs"].sum(axis=0)) ** -0.5
 
+    def inequality(self) -> float:
+        """By how much a few fast cells raise that error: 1 if all cells take steps of one size."""
+        shortest = int(np.argmax(self.sums["square"].sum(axis=0) > 0))
+        squares, pairs = self.sums["square"][:, shortest], self.sums["pairs"][:, shortest]
+        shares = squares / squares.sum()
+        return float(np.sqrt(pairs.sum() * np.sum(shares[pairs > 0] ** 2 / pairs[pairs > 0])))
+
     def undrifted(self) -> Floats:
         """Like the sums `square`, but of the displacements less the drift: the MSD without its B Δt².
 

@@ -12,25 +12,45 @@ from typing import Any
 import analysis
 from analysis.data.conditions import pooled
 from analysis.data.tracks import Condition
+from analysis.reduce.scheduling import keeping_clusters
+from ensemble.dataset.reader import Run, run_folders
 from ensemble.errors import DONE, InputError
 from ensemble.progress import Progress
-from ensemble.store.reader import Run, run_folders
 
 _NOT_FOR_RUNS = ("dt", "time_unit", "pixel_size", "length_unit", "direction", "period", "group")
 _READING = (*_NOT_FOR_RUNS, "position", "sheet", "decimal", "encoding", "angle_unit")
-_MEASURING = ("burn_in", "pool", "control", "keep_broken", "scheduler", "workers", "seed")
+_MEASURING = (
+    "burn_in",
+    "localization_error",
+    "pool",
+    "control",
+    "keep_broken",
+    "scheduler",
+    "workers",
+    "seed",
+)
 
 
 def analyze_and_save(
-    conditions: Sequence[Condition], out: Path, progress: Progress, report: bool = True, **options: Any
+    conditions: Sequence[Condition],
+    out: Path,
+    progress: Progress,
+    report: bool = True,
+    verbose: bool = False,
+    **options: Any,
 ) -> None:
-    """Analyse, write the results into `out`, and print the table and the report's path."""
+    """Analyse, write the results into `out`, and print the answer and the report's path."""
+    where = {name: options.get(name) for name in ("scheduler", "workers")}
     try:
-        summary = analysis.analyze(conditions, progress=progress.show, **options)
-        written = summary.save(out, report=report)
+        with keeping_clusters():
+            summary = analysis.analyze(conditions, progress=progress.show, **options)
+            written = summary.save(out, report=report, progress=progress.show, **where)
     finally:
         progress.close()
-    summary.print_table()
+    if verbose:
+        summary.print_table()
+    else:
+        summary.print_answer()
     print(f"{'Report' if report else 'Summary'}: {written}")
     progress.note(f"Analysed into {out}.")
 
@@ -126,7 +146,5 @@ def main(arguments: argparse.Namespace) -> int:
     only_run = run_folders(sources.pop()) if len(sources) == 1 and not arguments.condition else []
     out = arguments.out or (only_run[0] / "analysis" if only_run else Path("results"))
     options = {name: getattr(arguments, name) for name in _MEASURING}
-    if arguments.localization_error is not None:
-        options["localization_error"] = arguments.localization_error
-    analyze_and_save(conditions, out, Progress(), not arguments.no_report, **options)
+    analyze_and_save(conditions, out, Progress(), not arguments.no_report, arguments.verbose, **options)
     return DONE

@@ -63,4 +63,5 @@ def define(add: Any) -> None:
     once("--scheduler", help="a Dask address or scheduler file, or slurm[:key=value,...]")
     once("--workers", type=int, metavar="N", help="threads or Dask workers (default: every core)")
     once("--seed", type=int, default=0, help="of the resampling")
+    add("-v", "--verbose", action="store_true", help="print the tables, the notes and every warning")
     add("--no-report", action="store_true", help="write the summaries alone")

@@ -7,6 +7,7 @@ This needs no assumption about how the errors at different lags are correlated.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -62,20 +63,28 @@ class Scores:
 
     Args:
         draws: The MSD and its resamples.
-        noise: Its expected relative error at each lag.
+        noise: Its relative error at each lag, were the cells to diffuse.
         tracks: The effective number of tracks.
     """
 
     def __init__(self, problem: Problem, draws: Floats, noise: Floats, tracks: float) -> None:
         self.problem, self.curve, self.many_tracks = problem, draws[0], tracks >= TRACKS_FOR_TESTS
-        if self.many_tracks:
-            self._chance = np.nan_to_num(np.log(draws[1:] / draws[0]))
-        else:
-            # In place of resamples: errors of the expected size, which wander as the lag grows.
-            growth = np.diff(np.maximum.accumulate(noise) ** 2, prepend=0)
-            self._chance = (
-                np.random.default_rng(0).standard_normal((1000, len(noise))) * growth**0.5
-            ).cumsum(axis=1)
+        # What the errors would be if the cells diffused: of the expected size, wandering as the lag grows.
+        growth = np.diff(np.maximum.accumulate(noise) ** 2, prepend=0)
+        self._brownian = (np.random.default_rng(0).standard_normal((1000, len(noise))) * growth**0.5).cumsum(axis=1)
+        self._chance = np.nan_to_num(np.log(draws[1:] / draws[0])) if self.many_tracks else self._brownian
+
+    def if_diffusing(self) -> Scores:
+        """The same tests against the errors of diffusion, which hold however much the cells differ."""
+        brownian = copy.copy(self)
+        brownian._chance = self._brownian
+        return brownian
+
+    def at_short_lags(self) -> Scores:
+        """The same tests, weighted toward the first lags. S and an offset show there, and only there."""
+        sharp = copy.copy(self)
+        sharp.problem = self.problem._replace(weights=1 / self.problem.lags)
+        return sharp
 
     def fit(self, terms: Terms) -> Fit:
         return fit_curves(self.problem, self.curve[None], terms)
@@ -106,18 +115,23 @@ def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True)
     short = offset | frozenset({DIFFUSIVE} if len(lags) > 3 else ())
     diffusion, relaxing = frozenset({DIFFUSIVE}), frozenset({PERSISTENT})
     trials = [furth(lags, time) for time in time_grid(lags[0] / 3, 3 * lags[-1])]
-    if not (persistent and len(lags) > 2 and scores.p_value(diffusion | offset, *trials) < LEVEL):
-        terms = diffusion | offset if offset and scores.p_value(diffusion, lags**0) < LEVEL else diffusion
+    sharp = scores.at_short_lags()
+    tests = (sharp, sharp.if_diffusing()) if persistent and len(lags) > 2 else ()
+    if not any(test.p_value(diffusion | offset, *trials) < LEVEL for test in tests):
+        terms = diffusion | offset if offset and sharp.p_value(diffusion, lags**0) < LEVEL else diffusion
         return Choice(terms, terms, offset)
     if _has_second_time(scores, relaxing | short):
         relaxing |= {FAST}
 
-    if offset and scores.p_value(relaxing | diffusion, lags**0) < LEVEL:
-        both = scores.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL
-        return Choice(relaxing | short, relaxing | (short if both else offset), short)
-    if short and scores.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL:
+    fullest = scores.fit(relaxing | short)
+    noisy = offset and fullest.offset[0] > 0 and sharp.p_value(relaxing | diffusion, lags**0) < LEVEL
+    jittery = short and fullest.diffusive[0] > 0 and sharp.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL
+    if noisy:
+        return Choice(relaxing | short, relaxing | (short if jittery else offset), short)
+    if jittery:
         return Choice(relaxing | diffusion, relaxing | diffusion, short)
-    either = offset and scores.p_value(relaxing, lags, lags**0) < SHORT_TIME_LEVEL
+    either = offset and fullest.offset[0] + fullest.diffusive[0] > 0
+    either = either and sharp.p_value(relaxing, lags, lags**0) < SHORT_TIME_LEVEL
     return Choice(relaxing | short if either else relaxing, relaxing, short)
 
 

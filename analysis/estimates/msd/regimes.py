@@ -134,7 +134,7 @@ def fit_msd(
     draws = data.resampler.mean(squares, pairs, positive=True)
     # The curve's shape is the cells' own, so even with few groups it is the tracks that tell its terms.
     by_track = data.track_resampler.mean(squares, pairs, positive=True) if data.grouped else draws
-    scores = Scores(problem, by_track, noise, data.track_resampler.effective_units)
+    scores = Scores(problem, by_track, noise * data.inequality(), data.track_resampler.effective_units)
     choice = choose_terms(scores, offset_known=localization_error is not None)
     noisy = OFFSET in choice.terms or bool(localization_error)
     unpolarized = is_unpolarized(polarized.speed(noisy and not data.condition.simulated))

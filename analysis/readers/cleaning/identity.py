@@ -157,7 +157,7 @@ def settle_ids(recording: Recording, name: str | None, spare: Spare, period: Per
     if not (in_doubt or places):
         return
     judge = _Judge(points, period, {**spare(False), **places} if in_doubt else places)
-    best = _search(judge, named=name is not None, fixed=fixed) if in_doubt else [None]
+    best: Choice = _search(judge, named=name is not None, fixed=fixed) if in_doubt else [None]
     for place in places:  # No cell is in two wells, however near the two positions are.
         verdict = judge.verdict([place, *best])
         if judge.is_sound(verdict) and verdict.tracks > judge.verdict(best).tracks:

@@ -61,10 +61,11 @@ class Ledger:
 
     def sort(self) -> None:
         tracks = self.points["track"].array
-        used = tracks.categories[np.bincount(tracks.codes, minlength=len(tracks.categories)) > 0]
-        tracks = tracks.set_categories(sorted(used, key=natural_order))
+        names = tracks.categories.to_numpy()[np.bincount(tracks.codes, minlength=len(tracks.categories)) > 0]
+        tracks = tracks.set_categories(pd.Index(sorted(names, key=natural_order), dtype=object))
         order = track_order(tracks.codes, self.column(self.clock))
-        self.points = self.points.assign(track=tracks).take(order)
+        columns = {role: values.array for role, values in self.points.items()} | {"track": tracks}
+        self.points = pd.DataFrame({role: values[order] for role, values in columns.items()}, copy=False)
 
     def require_points(self) -> None:
         if len(self.points) == 0:
@@ -81,5 +82,9 @@ def clock_of(points: pd.DataFrame) -> str:
 
 def track_order(codes: NDArray[np.integer], clock: NDArray[np.float64]) -> NDArray[np.intp]:
     """np.lexsort's order by track and then time, from two sorts that are vectorised."""
-    by_time, size = np.argsort(clock), len(codes)
-    return by_time[np.sort(codes[by_time].astype(np.int64) * size + np.arange(size)) % size]
+    by_time = np.argsort(clock)
+    keys = codes[by_time].astype(np.int64) << 32
+    keys |= np.arange(len(codes))
+    keys.sort()
+    keys &= (1 << 32) - 1
+    return by_time[keys]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from analysis.readers.cleaning.ledger import Ledger
 from analysis.readers.cleaning.repeats import Neighbours
-from analysis.readers.cleaning.steps import JUMP, Period, Steps
+from analysis.readers.cleaning.steps import JUMP, SAMPLE, Period, Steps
 from analysis.readers.messages import counted, listed
 
 _NINES = [10.0**digits - 1 for digits in range(3, 11)]
@@ -45,14 +45,14 @@ def drop_placeholders(ledger: Ledger, period: Period) -> None:
 
 
 def _drop_unlinked(ledger: Ledger, period: Period) -> None:
-    names = list(ledger.points["track"].cat.categories)
+    names = ledger.points["track"].cat.categories.tolist()
     likely = doubtful_ids(names)
     suspects = np.flatnonzero(likely | [_PERHAPS_NO_TRACK.fullmatch(name) is not None for name in names])
     if len(suspects) in (0, len(names)):
         return
     codes, clock, x, y = ledger.codes, *map(ledger.column, (ledger.clock, "x", "y"))
     suspect = np.isin(codes, suspects)
-    rows = np.flatnonzero(~suspect)[:1_000_000]
+    rows = np.flatnonzero(~suspect)[:SAMPLE]
     others = Steps(codes[rows], clock[rows], x[rows], y[rows], period, doubtful_positions(x[rows], y[rows]))
     unlinked = []
     for code in suspects:

@@ -49,7 +49,7 @@ def clean(points: pd.DataFrame, period: Period = None, *, measured: bool = True)
     crowded = drop_copies(ledger)
     if measured:
         drop_placeholders(ledger, period)
-    if crowded:
+    if crowded and len(ledger.points):
         part_shared_frames(ledger, period)
     _drop_lone_points(ledger)
     if period:
@@ -74,7 +74,7 @@ def build_tracks(ledger: Ledger, scale: float = 1.0) -> tuple[Track, ...]:
     frames = points["frame"].to_numpy()
     position = np.column_stack([points["x"], points["y"]]) * scale
     polarization, gradient = _vectors(points, "polarization"), _vectors(points, "gradient")
-    names, codes = list(points["track"].cat.categories), ledger.codes
+    names, codes = points["track"].cat.categories.tolist(), ledger.codes
     groups = np.asarray(points["group"]) if "group" in points else None
     tracks = []
     for start, stop in pairwise(ledger.bounds.tolist()):
@@ -110,6 +110,7 @@ def _whole_frames(frames: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _drop_lone_points(ledger: Ledger) -> None:
+    ledger.require_points()
     sizes = np.diff(ledger.bounds)
     ledger.drop(np.repeat(sizes == 1, sizes), "in tracks of a single point")
     ledger.require_points()

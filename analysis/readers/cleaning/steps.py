@@ -17,7 +17,7 @@ from analysis.readers.messages import counted, listed, quoted
 #: A step is implausible if it is this many times the typical one.
 JUMP = 10.0
 #: Statistics of steps are taken from about this many.
-SAMPLE = 100_000
+SAMPLE = 50_000
 
 Period = tuple[float, float] | None
 
@@ -53,7 +53,9 @@ class Steps:
     @cached_property
     def length(self) -> Floats:
         dx, dy = map(nearest_image, (np.diff(self.x), np.diff(self.y)), self.period or (0, 0))
-        return np.sqrt(dx * dx + dy * dy)
+        dx *= dx
+        dx += np.square(dy, out=dy)
+        return np.sqrt(dx, out=dx)
 
     @cached_property
     def repeats(self) -> NDArray[np.bool_]:
@@ -149,13 +151,13 @@ def unwrap(ledger: Ledger, period: tuple[float, float]) -> None:
 def warn_of_steps(ledger: Ledger) -> None:
     """The net behind all other checks. It changes nothing."""
     steps = Steps.of(ledger)
+    _warn_of_wrapping(ledger, steps)
     if steps.are_scrambled():
         ledger.warnings.append(
             "The tracks hop across the whole field from frame to frame, so the ids seem to number each "
             "frame's objects anew. Name the tracks' column with --columns track=NAME, or link them first."
         )
         return
-    _warn_of_wrapping(ledger, steps)
     rows = steps.jumps()
     if len(rows) == 0:
         return

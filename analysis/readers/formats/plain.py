@@ -62,13 +62,13 @@ def read_points(
     """
     require_tracks(table.names, columns)
     warnings: list[str] = []
-    taken = {index for indices in columns.values() for index in indices}
+    taken = {index for role, indices in columns.items() for index in indices if role != "group"}
     columns = _with_group(_needed(columns, options, warnings), table, options)
     ids = columns.get("track", ())
     labels = {**(labels or {}), **{role: columns[role][0] for role in _LABELS if role in columns}}
     numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", *_LABELS)}
     labels = {role: index for role, index in labels.items() if index not in numbers.values()}
-    cells = table.read(set(numbers.values()), {*ids, *labels.values()})
+    cells = table.read(set(numbers.values()), {*ids, *labels.values()}, titled=not ids)
     for index in {*ids, *columns.get("group", ())}:
         cells[index] = _tidy(cells[index])
     blank = is_blank({index: cells[index] for index in (*ids, *numbers.values())})

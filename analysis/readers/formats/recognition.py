@@ -22,7 +22,7 @@ from analysis.readers.formats import (
 )
 from analysis.readers.messages import NotTracksError
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
-from analysis.readers.tabular.columns import SPELLINGS, Spellings, find_columns, key_of
+from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, Spellings, find_columns, key_of
 from analysis.readers.tabular.decoding import Text
 from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import FrameTable, Table
@@ -55,9 +55,8 @@ _TOOLS = (
         "CellProfiler objects",
         ("imagenumber", ".*(locationcenter|areashapecenter)x"),
         {
-            "track": [r".*trackobjectslabel\d*", "track", "trackid", "particle"],
+            "track": TRACK_NOT_POINT,
             "frame": ["frame", "(image)?groupindex", "imagenumber"],
-            **{axis: [f".*locationcenter{axis}", f".*areashapecenter{axis}"] for axis in "xyz"},
         },
         unlinked="ObjectNumber starts again in each image. Add the module TrackObjects, and export again",
     ),

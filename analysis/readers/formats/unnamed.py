@@ -74,7 +74,9 @@ def _choices(table: Table) -> Iterator[tuple[float, int, str]]:
     counters = {n for n in whole if (np.diff(numbers[n]) == 1).all()}
     ids = {n: pd.factorize(np.array(texts[n]))[0] for n in texts if n in whole or n not in numbers}
     for clock, times in numbers.items():
-        restarts = np.cumsum(np.diff(times, prepend=times[0]) <= 0)
+        if not np.isfinite(times).all():
+            continue
+        restarts = np.cumsum(np.diff(times, prepend=times[0]) <= 0, dtype=np.intp)
         for track, codes in (*ids.items(), (None, restarts)):
             rest = [n for n in numbers if n not in (track, clock, *counters)]
             axes = sorted(sorted(rest, key=whole.__contains__)[:2])

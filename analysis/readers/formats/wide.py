@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from analysis.readers.cleaning.clocks import unwind_clock
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.plain import length_unit, position_warning, time_unit
-from analysis.readers.messages import NotTracksError, counted, listed
+from analysis.readers.messages import NotTracksError, counted, listed, quoted
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
-from analysis.readers.tabular.columns import SPELLINGS, cell_columns, describe, find_columns, names_role
+from analysis.readers.tabular.columns import (
+    SPELLINGS,
+    cell_columns,
+    describe,
+    find_columns,
+    names_role,
+    split_role,
+)
 from analysis.readers.tabular.table import Table, is_blank
 
 _CLOCKS = ("t", "frame")
@@ -31,6 +40,13 @@ def read(table: Table, options: Options) -> Recording:
     notes = [f"Columns: x and y for each of {counted(len(cells), 'cell')}: {listed(list(cells), 5)}."]
     notes += [f"Times: {describe(table.names, found)}."] if shared else []
     warnings = [position_warning(options.position)] if options.position != "cell" else []
+    if lone := [name for name in names if (parts := split_role(name)) and parts[1] in "xy"]:
+        warnings.append(f"Not read, for want of the other coordinate: {listed(list(map(quoted, lone)), 5)}.")
+    if not all(re.search(r"\d", name) for name in cells):
+        warnings.append(
+            f"Each pair of columns was taken for a cell: {listed(list(cells), 5)}. "
+            'If they are not cells, name one pair with --columns "x=NAME,y=NAME".'
+        )
     if options.group not in (None, BY_FILE, NO_GROUPS):
         warnings.append("Each row has all the cells, so no column can be their group. Give --group file.")
     cells = {name: shared | columns for name, columns in cells.items()}

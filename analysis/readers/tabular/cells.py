@@ -190,6 +190,9 @@ def tidy_ids(ids: Sequence[str]) -> list[str | None]:
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
     """A sort key that puts "cell 2" before "cell 10"."""
+    if name.isascii() and name.isdigit():  # The same key, quickly, for the commonest ids.
+        number = name.lstrip("0")
+        return [(0, ""), (len(number), number), (0, "")], name
     parts = re.split(r"([0-9]+)", name)
     numbers = (part.lstrip("0") for part in parts)
     return [(len(n), n) if i % 2 else (0, parts[i]) for i, n in enumerate(numbers)], name

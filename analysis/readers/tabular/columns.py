@@ -26,7 +26,8 @@ def _axes(prefix: str, stems: str, axes: str = "xy") -> dict[str, list[str]]:
 
 _TRACK = (
     "track trackid trackn trackno tracknr tracknumber trackname trackindex trackingid tid particle "
-    "particleid trajectory trajectoryid traj trajid cellid cell cellno cellnumber replica "
+    "particleid trajectory trajectoryid traj trajid .*trackobjectslabel[0-9]* "
+    "cellid cell cellno cellnumber replica "
     "objectid object id label"
 )
 _TIME = "t time positiont elapsedtime elapsed timestamp"
@@ -37,6 +38,12 @@ _FRAME = (
 _POSITION_STEMS = (
     "position pos cell cellcentroid cellcenter centroid center centre locationcenter coord coordinate com"
 )
+# CellProfiler may put the objects' name in front. ilastik counts its axes from x.
+_TOOLS_POSITIONS = (
+    ".+locationcenter{axis}",
+    ".*areashapecenter{axis}",
+    "(centeroftheobject|objectcenter|regioncenter){index}",
+)
 _POLARIZATION_STEMS = "polarization polarisation polarity pol"
 
 SPELLINGS: Spellings = {
@@ -44,7 +51,7 @@ SPELLINGS: Spellings = {
     "t": _TIME.split(),
     "frame": _FRAME.split(),
     **{
-        axis: [axis, *keys, f"(centeroftheobject|objectcenter|regioncenter){index}"]
+        axis: [axis, *keys, *(name.format(axis=axis, index=index) for name in _TOOLS_POSITIONS)]
         for index, (axis, keys) in enumerate(_axes("", _POSITION_STEMS, "xyz").items())
     },
     "condition": ["condition"],
@@ -61,7 +68,7 @@ _ANY_SPELLING = {role: re.compile("|".join(patterns)) for role, patterns in SPEL
 _X_ROLES = ("x", "nucleus_x", "polarization_x")
 _ROLE_WORD = re.compile(r"(?<![A-Za-z])(?i:[xyzt]|time|frame)(?![A-Za-z])|(?<=[a-z])[XYZ](?![A-Za-z])")
 #: The spellings of a track for tools in whose tables ID and LABEL are the single point's own.
-TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("id", "label")]
+TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("object", "id", "label")]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -92,7 +99,8 @@ def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
             return bool(_named(names, chosen[role]) or _named(names, chosen[role].split("+")[0]))
         return names_role(names, role)
 
-    return (has("t") or has("frame")) + max(has("track") + has("x") + has("y"), 3 * bool(cell_columns(names)))
+    side_by_side = not has("track") and bool(cell_columns(names))
+    return (has("t") or has("frame")) + (3 if side_by_side else has("track") + has("x") + has("y"))
 
 
 def cell_columns(names: Sequence[str]) -> dict[str, dict[str, int]]:
@@ -100,31 +108,34 @@ def cell_columns(names: Sequence[str]) -> dict[str, dict[str, int]]:
     found: dict[tuple[str, int], dict[str, int]] = {}
     uses: Counter[tuple[str, str]] = Counter()
     for index, name in enumerate(names):
-        name = split_unit(name)[0]
-        if words := list(_ROLE_WORD.finditer(name)):
-            word = next((word for word in reversed(words) if word[0].lower() in "xy"), words[-1])
-            cell = " ".join(
-                filter(None, (part.strip(" _.-:#") for part in (name[: word.start()], name[word.end() :])))
-            )
-            role = word[0].lower().replace("time", "t")
-            uses[cell, role] += 1  # The names may be just x, y, x, y.
-            found.setdefault((cell, uses[cell, role]), {})[role] = index
-    cells = {key: roles for key, roles in found.items() if {"x", "y"} <= roles.keys()}
-    # Not cells: a position beside its velocity or its nucleus, where the first has no number to it.
-    known = [
-        key for key, roles in cells.items() if any(names_role([names[roles["x"]]], role) for role in _X_ROLES)
-    ]
-    numbered = all(re.fullmatch(r"\d*", cell) for cell, _ in cells) or len({cell for cell, _ in cells}) == 1
-    if not cells or (known and not (numbered and len(cells) > 1)):
-        return {}
-    everywhere = set.intersection(*map(set, cells.values()))
+        if cell_and_role := split_role(name):
+            uses[cell_and_role] += 1  # The names may be just x, y, x, y.
+            found.setdefault((cell_and_role[0], uses[cell_and_role]), {})[cell_and_role[1]] = index
+    cells = [(cell, roles) for (cell, _), roles in found.items() if {"x", "y"} <= roles.keys()]
     labels = [cell for cell, _ in cells]
+    # A position beside its velocity or its nucleus is one cell. But x, y, x.1, y.1 are two.
+    known = any(names_role([names[roles["x"]] for _, roles in cells], role) for role in _X_ROLES)
+    numbered = len(set(labels)) == 1 or all(re.fullmatch(r"\d*", label) for label in labels)
+    if len(cells) < 2 or (known and not numbered):
+        return {}
     if len(set(labels)) < len(labels) or "" in labels:
         labels = [str(number) for number in range(1, len(cells) + 1)]
+    shared = set.intersection(*(set(roles) for _, roles in cells))
     return {
-        label: {role: index for role, index in roles.items() if role in everywhere}
-        for label, roles in zip(labels, cells.values(), strict=True)
+        label: {role: index for role, index in roles.items() if role in shared}
+        for label, (_, roles) in zip(labels, cells, strict=True)
     }
+
+
+def split_role(name: str) -> tuple[str, str] | None:
+    """Part "cell1_x" or "X 1 (µm)" into a cell's name and a role."""
+    name = split_unit(name)[0]
+    words = list(_ROLE_WORD.finditer(name))
+    if not words:
+        return None
+    word = next((word for word in reversed(words) if word[0].lower() in "xy"), words[-1])
+    around = (name[: word.start()].strip(" _.-:#"), name[word.end() :].strip(" _.-:#"))
+    return " ".join(around).strip(), word[0].lower().replace("time", "t")
 
 
 def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str, str]) -> Columns:

@@ -7,6 +7,7 @@ import io
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, TextIO
 
 import numpy as np
@@ -70,7 +71,7 @@ def _names(line: str, delimiter: str) -> list[str]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(map(starts_like_number, cells)) >= 2
+    return len(list(islice(filter(starts_like_number, cells), 2))) == 2
 
 
 def find_header(text: Text, score: HeaderScore) -> Header:
@@ -103,6 +104,13 @@ def _join_labels(parts: list[tuple[NDArray[np.integer], NDArray[np.object_]]]) -
     lookups = np.split(merged, np.cumsum([len(texts) for _, texts in parts]))
     codes = [np.append(lookups[n], -1).astype(np.int32)[own] for n, (own, _) in enumerate(parts)]
     return pd.Categorical.from_codes(np.concatenate(codes), pd.Index(categories, dtype=object))
+
+
+def _empty_titles(chunk: pd.DataFrame, columns: list[str]) -> None:
+    texts = [column for column in columns if not pd.api.types.is_numeric_dtype(chunk[column])]
+    if texts:
+        numbers = chunk[columns].map(lambda cell: starts_like_number(str(cell)))
+        chunk[texts] = chunk[texts].astype(object).where(numbers.any(axis=1), axis=0)
 
 
 class _WithHeader(io.TextIOBase):
@@ -164,7 +172,7 @@ class DelimitedTable:
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self._rows if column < len(row)]
 
-    def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
+    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
         others = (self.sample(c) for c in range(len(self.names)) if c not in numbers and c not in labels)
         mark = self._decimal or find_decimal_mark([self.sample(c) for c in numbers], others, self._delimiter)
         if mark == "," and numbers:
@@ -174,6 +182,8 @@ class DelimitedTable:
         for chunk in self._chunks(numbers, labels, mark):
             first_line = self._start + n_rows + 1
             self._check_width(chunk[str(len(self.names))], first_line)
+            if titled:
+                _empty_titles(chunk, [str(column) for column in numbers])
             for column in labels:
                 codes, texts = pd.factorize(chunk[str(column)].to_numpy())
                 parts[column].append((codes.astype(np.min_scalar_type(-1 - len(texts))), texts))

@@ -62,7 +62,7 @@ class File:
 
 
 def on_disk(path: Path) -> File:
-    return File(path, path.stat().st_size, partial(path.open, "rb"), partial(in_folder, path.parent))
+    return File(path, path.stat().st_size, lambda: path.open("rb"), partial(in_folder, path.parent))
 
 
 def in_folder(folder: Path) -> list[File]:
@@ -134,6 +134,9 @@ def members(file: File, is_wanted: Callable[[Path], bool]) -> list[File] | None:
     if entries[1:] and not is_workbook:
         entries = [entry for entry in entries if is_wanted(Path(entry.filename))]
     _check_size(sum(entry.file_size for entry in entries), file.size)
+    # With any other method, zipfile unpacks without bound before it looks at the declared size.
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise NotTracksError("the archive is not packed with Deflate, the usual method. Unpack it first.")
     if is_workbook:
         return None
     if file.in_archive:

@@ -34,8 +34,11 @@ class Table(Protocol):
     def sample(self, column: int) -> list[str]:
         """The first cells of a column, as text."""
 
-    def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
-        """These columns by index: `numbers` as float arrays with NaN, `labels` as categoricals of text."""
+    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
+        """These columns by index: `numbers` as float arrays with NaN, `labels` as categoricals of text.
+
+        In a `titled` table, a line of text without any of the numbers heads a block, and is read as empty.
+        """
 
 
 def as_numbers(
@@ -51,6 +54,8 @@ def as_numbers(
 
 def within_limit(numbers: NDArray[np.float64], place: Callable[[int], str]) -> NDArray[np.float64]:
     """The numbers with NaN for infinity. One so large that its powers could overflow is refused."""
+    if not (np.abs(numbers) > MAX_MAGNITUDE).any():
+        return numbers
     numbers = np.where(np.isinf(numbers), np.nan, numbers)
     for row in np.flatnonzero(np.abs(numbers) > MAX_MAGNITUDE)[:1]:
         raise InputError(
@@ -110,7 +115,7 @@ class FrameTable:
     def sample(self, column: int) -> list[str]:
         return [str(cell) for cell in self._frame.iloc[:1000, column].dropna()]
 
-    def read(self, numbers: Collection[int], labels: Collection[int]) -> dict[int, Any]:
+    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
         texts = [
             [cell for cell in self._frame.iloc[:1000, column] if isinstance(cell, str)] for column in numbers
         ]

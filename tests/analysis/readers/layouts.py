@@ -95,6 +95,7 @@ TABLES = {
     "wide_axis_first": wide("{axis}{track} (um)"),
     "wide_unnumbered": wide("{axis}"),
     "blocks": by_track("frame,x,y\n", "{points}\n", "{frame},{x},{y}\n"),
+    "titled_blocks": by_track("", "Track {name}\nframe,x,y\n{points}", "{frame},{x},{y}\n"),
     "restarts": rows("t,x,y", "{t},{x},{y}"),
     "merged_cells": by_track("cell,frame,x,y\n", "{name}{points}", ",{frame},{x},{y}\n"),
 }

@@ -110,6 +110,13 @@ def test_a_packed_copy_in_a_folder_does_not_count_twice(save, tmp_path):
     assert content(one(tmp_path)) == EXPECTED
 
 
+def test_a_zip_whose_size_cannot_be_bounded_is_refused(save):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.csv", PLAIN)
+    assert "Unpack it first" in refusal(save(buffer.getvalue()))
+
+
 def bomb(suffix, mebibytes):
     block = b"1,1,1,1\n" * (1 << 17)
     if suffix != "zip":  # Streams of these kinds may follow one another.

@@ -9,7 +9,7 @@ import pytest
 
 from analysis.data.errors import InputError
 from analysis.readers import load_tracks
-from tests.analysis.readers.layouts import DIALECTS, DOCUMENTS, ENCODINGS, PACKINGS, TABLES
+from tests.analysis.readers.layouts import DIALECTS, DOCUMENTS, ENCODINGS, PACKINGS, TABLES, as_xlsx
 from tests.analysis.readers.support import doubts, frames, notes, one, paths, refusal, walks
 
 LAYOUTS = TABLES | DOCUMENTS
@@ -111,6 +111,16 @@ def test_cells_side_by_side_with_their_own_times_or_none(save):
     path = save("t1,x1,y1,t2,x2,y2\n0,1,1,4,7,7\n2,2,1,6,8,7\n4,3,1,,,\n")
     assert frames(one(path)) == {"1": [0, 1, 2], "2": [2, 3]}
     assert "each row is a frame" in doubts(one(save("A x,A y,B x,B y\n1,1,7,7\n2,1,8,7\n")))
+
+
+def test_a_coordinate_without_its_partner_is_named(save):
+    assert "other coordinate: 'x3'" in doubts(one(save("t,x1,y1,x2,y2,x3\n0,1,1,7,7,4\n1,2,1,8,7,4\n")))
+
+
+def test_a_sheet_of_other_vectors_is_no_rival_to_the_positions(save):
+    other = TABLES["imaris"](walks()).replace("Position", "Displacement")
+    book = as_xlsx(("Displacement", other), ("Position", TABLES["imaris"](walks())))
+    assert paths(one(save(book))) == paths(walks())
 
 
 def test_icys_virtual_detections_are_gaps(save):

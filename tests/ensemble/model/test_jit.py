@@ -1,7 +1,9 @@
 import shutil
 import sys
+import zlib
 
 from tests.commands import ROOT, finish, start
+from tests.ensemble.cells import replica
 
 
 def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
@@ -29,19 +31,27 @@ def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
         assert call() == [value]
 
 
-def test_kernels_are_clean_with_bounds_checking():
+def checksums():
+    """Of the paper's cell, and of a larger one whose attempts prefetch."""
+    return [zlib.crc32(replica(1, cell={"radius": radius}).advance(1100).tobytes()) for radius in (10, 15)]
+
+
+def test_kernels_are_clean_with_bounds_checking_and_the_same_without_avx512():
+    """The checked kernel takes a copy's faces in turn, as on a CPU without AVX-512."""
     script = """
 import numba, numpy as np
+from ensemble.model.interface.vector_pairs import USE_VECTORS
 from ensemble.model.intrinsics import add_lanes
 from tests.ensemble.cells import replica
+from tests.ensemble.model.test_jit import checksums
 from tests.ensemble.model.test_samplers import CASES
 for case in CASES.values():
     replica(1, sensing={"dissociation_constant": 900, "receptors": 5000}, **case).advance(2100)
-replica(1, cell={"radius": 15}).advance(100)
 replica(1, cell={"radius": 4, "volume_stiffness": 0.01}).advance(500)
 try:
     numba.njit(lambda array: add_lanes(array, 6, (1, 1, 1, 1)))(np.zeros(8, np.int64))
 except IndexError:
-    print("checked")
+    print("checked", USE_VECTORS, checksums())
 """
-    assert finish(start([sys.executable, "-c", script], {"NUMBA_BOUNDSCHECK": "1"}, cwd=ROOT)) == "checked\n"
+    output = finish(start([sys.executable, "-c", script], {"NUMBA_BOUNDSCHECK": "1"}, cwd=ROOT))
+    assert output == f"checked False {checksums()}\n"
