@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import NamedTuple
 
-HOLDS, FAILS, OPEN = "holds", "does not hold", "not resolved"
+HOLDS, FAILS, OPEN, UNTESTED = "holds", "does not hold", "not resolved", "not tested"
 MEAN = "the mean"
 
 
@@ -64,7 +64,8 @@ class Finding:
     """One testable part of a claim.
 
     It holds if every one of `needs` is met by its whole interval. It does not hold if any of `needs`
-    or `guards` is missed by its whole interval, widened (Bonferroni) for their number.
+    or `guards` is missed by its whole interval, widened (Bonferroni) for their number. Without
+    `needs`, the runs lack its conditions, and it is not tested.
     """
 
     number: str
@@ -83,9 +84,11 @@ class Finding:
 
     @property
     def verdict(self) -> str:
+        if not self.needs:
+            return UNTESTED
         if any(map(self.contradicts, self.needs + self.guards)):
             return FAILS
-        return HOLDS if self.needs and all(check.is_met for check in self.needs) else OPEN
+        return HOLDS if all(check.is_met for check in self.needs) else OPEN
 
 
 def on_average(number: str, statement: str, measure: str, checks: list[Check]) -> Finding:

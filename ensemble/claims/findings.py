@@ -14,6 +14,22 @@ SQUARE_MARGIN = 0.2  # relative, for squares of speeds and of displacements
 EXPONENT_MARGIN = 0.1
 COSINE_MARGIN = 0.1
 
+#: The overrides of a run that would test each claim.
+_TESTED_BY = {
+    "-m cell.protrusion=125,150,175": ("1a", "5a"),
+    "-m cell.lamellipodium_fraction=0.05,0.1,0.2": ("1b", "1c", "5b"),
+    "sample_every=1": ("2a", "2b"),
+    "-m sensing.mu=0,1e6": ("3a", "8a", "8b", "8c", "8d"),
+    "sensing.mu=0": ("3b", "4a", "4e"),
+    "sensing.mu=1e6": ("3c", "4b", "4c", "4d", "4f", "6"),
+    "cell.protrusion=125 sensing.mu=0": ("7a", "7b", "7c"),
+}
+
+
+def what_to_run(finding: Finding) -> str:
+    (overrides,) = (key for key, numbers in _TESTED_BY.items() if finding.number in numbers)
+    return f"ensemble run {overrides} out=runs/for-{_TESTED_BY[overrides][0]}"
+
 
 def _relative(change: Estimate, scale: float) -> Estimate:
     return change.scaled(1 / scale if scale else math.nan)
@@ -58,16 +74,17 @@ def _drift_speed(study: Study) -> Iterator[Finding]:
 
 
 def _short_times(study: Study) -> Iterator[Finding]:
+    points = [point for point in study.points() if study.results[point]["dt"] == 1]
     for number, side, word in (("2a", "parallel", "along"), ("2b", "perpendicular", "across")):
         checks = _each(
-            study, study.points(), f"msd_exponent_{side}", least=1 - EXPONENT_MARGIN, most=1 + EXPONENT_MARGIN
+            study, points, f"msd_exponent_{side}", least=1 - EXPONENT_MARGIN, most=1 + EXPONENT_MARGIN
         )
         yield Finding(number, f"Short-time motion is diffusive {word} Π", "MSD exponent, 1 to 4 MCS", checks)
 
 
 def _orientation(study: Study) -> Iterator[Finding]:
     guided, controls, changes = study.points(gradient=True), study.points(gradient=False), []
-    for point in guided:
+    for point in study.controlled():
         scale = study.metric(point.control, "drift_speed").value
         change = _relative(study.metric(point, "drift_speed", "differences"), scale)
         changes.append(Check(point.name, change, -SPEED_MARGIN, SPEED_MARGIN))
@@ -123,10 +140,10 @@ def _regimes(study: Study) -> Iterator[Finding]:
 
 
 def _efficiency(study: Study) -> Iterator[Finding]:
-    """On the direct ε: the fitted one has no value where the drift is too weak to detect."""
+    """On `efficiency_direct`, which is ε, and has a value also where the drift is too weak to detect."""
     for number, along, symbol in (("5a", "protrusion", "λ"), ("5b", "fraction", "φ")):
         falls = _trend(study, "efficiency_direct", _lines(study.points(gradient=True), along), most=0)
-        yield Finding(number, f"ε falls as {symbol} rises", "change of the direct ε", *falls)
+        yield Finding(number, f"ε falls as {symbol} rises", "change of ε", *falls)
 
 
 def _correlations(study: Study) -> Iterator[Finding]:
@@ -139,6 +156,7 @@ def _correlations(study: Study) -> Iterator[Finding]:
         result = study.by_position.get(position, {})
         sides = (("along Π", "parallel"), ("across Π", "perpendicular"))
         checks = [Check(label, metric_of(result, f"crr_raw_{side}"), most=0) for label, side in sides]
+        checks = checks if result.get("dt") == 1 else []
         yield Finding(number, f"C_rr is negative at short lags: {position}", "C_rr at 1 MCS", checks)
 
 
@@ -153,7 +171,7 @@ def _shift(study: Study, point: Point, series: str, multiple: float) -> tuple[Es
 
 
 def _maps(study: Study) -> Iterator[Finding]:
-    guided = study.points(gradient=True)
+    guided = study.controlled()
     checks = [Check(point.name, _shift(study, point, "lab_along", 1)[0], 0) for point in guided]
     yield Finding(
         "8a", "Laboratory-frame maps differ with the gradient", "shift of the centre at P, voxels", checks

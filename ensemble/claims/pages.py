@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 
+from ensemble.claims.authors import CREDIT, PUBLISHED
 from ensemble.claims.evidence import MEAN, Check, Estimate, Finding, difference
+from ensemble.claims.findings import what_to_run
 from ensemble.claims.study import Breaks, Point, Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _number(value: float) -> str:
@@ -29,7 +31,7 @@ def _claimed(check: Check) -> str:
     if math.isinf(check.least) or math.isinf(check.most):
         text = f"below {check.most:g}" if math.isinf(check.least) else f"above {check.least:g}"
     else:
-        text = f"{check.least:g}" + f" to {check.most:g}" * (check.least < check.most)
+        text = f"{check.least:g}" + (f" to {check.most:g}" if check.least < check.most else "")
     return text.replace("-", "−")
 
 
@@ -55,18 +57,18 @@ def verdicts(findings: Sequence[Finding]) -> str:
                 tally = f"; {sum(need.is_met for need in checks)} of {len(checks)} checks are met"
             evidence = finding.measure, _claimed(check), _show(check.estimate), check.label + tally
         else:
-            evidence = finding.measure, "", "–", "the runs lack its conditions"
+            evidence = finding.measure, "", "–", f"it needs `{what_to_run(finding)}`"
         rows.append((finding.number, finding.statement, f"**{finding.verdict}**", *evidence))
     return _table(("#", "Claim", "Verdict", "Measure", "Claimed", "Found", "Where"), rows)
 
 
 def conditions(study: Study, breaks: dict[Point, Breaks]) -> str:
     metrics = {
-        "V_d": "drift_speed",
-        "P": "P",
+        "V_T": "terminal_speed_direct",
+        "P fast": "P_fast",
+        "P slow": "P_slow",
         "Taxis time": "taxis_time",
-        "ε": "efficiency",
-        "ε, direct": "efficiency_direct",
+        "ε, B free": "efficiency_fit",
     }
     rows = [
         (
@@ -77,6 +79,19 @@ def conditions(study: Study, breaks: dict[Point, Breaks]) -> str:
         for point in study.points(gradient=True, mobile=False)
     ]
     return _table(("Cell, with a gradient", "Replicas", *metrics), rows)
+
+
+def authors(study: Study) -> str:
+    """Each of our numbers, and then the authors'."""
+    names = {"drift_speed": "V_d", "D": "D", "P": "P", "efficiency_direct": "ε"}
+    rows = []
+    for point in (point for point in PUBLISHED if point in study.results):
+        row = [point.name]
+        for name, theirs in zip(names, PUBLISHED[point], strict=True):
+            row += ["", ""] if theirs is None else [_show(study.metric(point, name)), _number(theirs)]
+        rows.append(row)
+    header = ["Condition", *(title for symbol in names.values() for title in (symbol, "Theirs"))]
+    return f"{_table(header, rows)}\n{CREDIT}\n"
 
 
 def breaking(breaks: dict[Point, Breaks]) -> str:
@@ -101,12 +116,13 @@ def gates(study: Study) -> str:
             rows.append((point.cell, _show(pair[1]), _show(pair[0]), _show(difference(*pair))))
     if not rows:
         return "Add a run with `sensing.gate=paper` to compare the gates.\n"
-    return _table(("Cell", "Direct ε, `published`", "Direct ε, `paper`", "Difference"), rows)
+    return _table(("Cell", "ε, `published`", "ε, `paper`", "Difference"), rows)
 
 
 def page(study: Study, findings: Sequence[Finding], breaks: dict[Point, Breaks]) -> str:
     sections = {
         "Verdicts": verdicts(findings),
+        "Beside the authors' numbers": authors(study),
         "Conditions": conditions(study, breaks),
         "Breaks": breaking(breaks),
         "The gate": gates(study),
@@ -120,7 +136,7 @@ def page(study: Study, findings: Sequence[Finding], breaks: dict[Point, Breaks])
             ("Check", "Claimed", finding.measure, "Outcome"), rows
         )
     head = (
-        f"<!-- format_version: {FORMAT_VERSION} -->\n# The paper's claims\n\n"
-        "Intervals are 95%. Lengths are in voxels, and times in MCS.\n"
+        f"<!-- format_version: {FORMAT_VERSION} -->\n# The paper's claims\n\nThe position is the nucleus's, "
+        "as in the paper. Intervals are 95%. Lengths are in voxels, and times in MCS.\n"
     )
     return head + "".join(f"\n## {title}\n\n{table}" for title, table in sections.items())

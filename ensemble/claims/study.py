@@ -13,9 +13,12 @@ from scipy.stats import binomtest
 from analysis.data.tracks import Condition
 from ensemble.claims.evidence import Estimate
 from ensemble.config.experiment import dynamics
+from ensemble.dataset.reader import Run, lattice_conditions, recipe, saved_replicas
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
-from ensemble.store.reader import Run, recipe, saved_replicas
+
+#: The paper's numbers are those of the nucleus.
+POSITION = "nucleus"
 
 _VARIED = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu", "sensing.gate")
 
@@ -32,7 +35,11 @@ class Point(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.cell + ", control" * (not self.gradient) + ", gate=paper" * (self.gate == "paper")
+        return (
+            self.cell
+            + ("" if self.gradient else ", control")
+            + (", gate=paper" if self.gate == "paper" else "")
+        )
 
     @property
     def control(self) -> Point:
@@ -59,7 +66,8 @@ def _fuller(point: Point, first: Place, second: Place) -> Place:
 
 def locate(runs: Sequence[Run]) -> dict[Point, Place]:
     """Where each condition of the runs that belongs to the study is."""
-    paper = dynamics(Model())
+    # The box's side decides only whether a cell can span it.
+    paper = {key: value for key, value in dynamics(Model()).items() if not key.startswith("box.side")}
     found: dict[Point, Place] = {}
     for run in runs:
         for number in range(len(run.names)):
@@ -78,11 +86,14 @@ def locate(runs: Sequence[Run]) -> dict[Point, Place]:
     return dict(sorted(found.items()))
 
 
-def conditions_of(places: dict[Point, Place], position: str = "cell") -> list[Condition]:
+def conditions_of(places: dict[Point, Place], position: str = POSITION) -> list[Condition]:
     conditions = []
     for point, (run, number) in places.items():
-        (condition,) = (found for found in run.conditions(position) if found.name == run.names[number])
-        control = point.control.name if point.gradient and point.control in places else None
+        (condition,) = (
+            found for found in lattice_conditions(run, position) if found.name == run.names[number]
+        )
+        # As its own control, a condition is compared with nothing, rather than with the first.
+        control = point.control.name if point.control in places else point.name
         parameters = {key: run.config(number)[key] for key in _VARIED[:3]}
         conditions.append(
             dataclasses.replace(condition, name=point.name, control=control, parameters=parameters)
@@ -129,6 +140,10 @@ class Study:
             if point.gate == "published" and gradient in (None, point.gradient)
             if not (mobile and point[:2] == IMMOBILE)
         ]
+
+    def controlled(self) -> list[Point]:
+        """The points with a gradient whose control was run too."""
+        return [point for point in self.points(gradient=True) if point.control in self.results]
 
     def metric(self, point: Point, name: str, among: str = "metrics") -> Estimate:
         return metric_of(self.results.get(point, {}), name, among)

@@ -8,11 +8,11 @@ from typing import Any
 import analysis
 from analysis.results.files import write_whole
 from ensemble.claims import pages
-from ensemble.claims.findings import findings
-from ensemble.claims.study import CORRELATED, Breaks, Point, Study, conditions_of, locate
+from ensemble.claims.findings import findings, what_to_run
+from ensemble.claims.study import CORRELATED, POSITION, Breaks, Point, Study, conditions_of, locate
+from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE
 from ensemble.progress import Progress
-from ensemble.store.reader import open_run
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -25,10 +25,10 @@ def main(arguments: argparse.Namespace) -> int:
             if chosen := {point: place for point, place in places.items() if point.gate == gate}:
                 summary = analysis.analyze(conditions_of(chosen), progress=progress.show)
                 results |= dict(zip(chosen, summary.to_dict()["conditions"], strict=True))
-        report = summary.save(out)
+        report = summary.save(out, progress=progress.show)
         if CORRELATED in places:
-            by_position["cell"] = results[CORRELATED]
-            for position in ("body", "nucleus"):
+            by_position[POSITION] = results[CORRELATED]
+            for position in ("cell", "body"):
                 conditions = conditions_of({CORRELATED: places[CORRELATED]}, position)
                 (by_position[position],) = analysis.analyze(conditions).to_dict()["conditions"]
     finally:
@@ -38,6 +38,10 @@ def main(arguments: argparse.Namespace) -> int:
     write_whole(out / "claims.md", pages.page(study, found, breaks))
     for finding in found:
         print(f"{finding.number:4}{finding.verdict:15}{finding.statement}")
+    if commands := dict.fromkeys(what_to_run(finding) for finding in found if not finding.needs):
+        print(
+            "To test the rest, add these runs, or use `ensemble run experiment=paper`:", *commands, sep="\n  "
+        )
     for run in runs:
         if run.done < 1:
             print(f"{run.path} is partial ({run.done:.0%} of its steps).")

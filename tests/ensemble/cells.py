@@ -3,9 +3,9 @@
 import numpy as np
 
 from ensemble.config.experiment import model_from
+from ensemble.dataset.tracks import polarization
 from ensemble.model.record import COLUMNS, centre
 from ensemble.model.replica import Replica
-from ensemble.store.tracks import polarization
 
 BODY = ("cytoplasm", "nucleus")
 VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]
