@@ -71,7 +71,9 @@ class Scores:
         self.problem, self.curve, self.many_tracks = problem, draws[0], tracks >= TRACKS_FOR_TESTS
         # What the errors would be if the cells diffused: of the expected size, wandering as the lag grows.
         growth = np.diff(np.maximum.accumulate(noise) ** 2, prepend=0)
-        self._brownian = (np.random.default_rng(0).standard_normal((1000, len(noise))) * growth**0.5).cumsum(axis=1)
+        self._brownian = (np.random.default_rng(0).standard_normal((1000, len(noise))) * growth**0.5).cumsum(
+            axis=1
+        )
         self._chance = np.nan_to_num(np.log(draws[1:] / draws[0])) if self.many_tracks else self._brownian
 
     def if_diffusing(self) -> Scores:
@@ -132,7 +134,9 @@ def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True)
         return Choice(relaxing | diffusion, relaxing | diffusion, short)
     either = offset and fullest.offset[0] + fullest.diffusive[0] > 0
     either = either and sharp.p_value(relaxing, lags, lags**0) < SHORT_TIME_LEVEL
-    return Choice(relaxing | short if either else relaxing, relaxing, short)
+    # Without the diffusive term, a fast time would shrink to stand in for it.
+    terms = relaxing | (short if either else diffusion if FAST in relaxing else frozenset())
+    return Choice(terms, relaxing, short)
 
 
 def _has_second_time(scores: Scores, simple: Terms) -> bool:
@@ -140,8 +144,13 @@ def _has_second_time(scores: Scores, simple: Terms) -> bool:
     if not scores.many_tracks or len(lags) < _LAGS_FOR_TWO_TIMES:
         return False
     p_value = scores.p_value(simple, *(furth(lags, time) for time in time_grid(lags[0], lags[-1])))
-    fit = scores.fit(simple | {FAST})
-    if p_value >= (LEVEL if fit.persistence[0] <= lags[-1] else _LEVEL_BEYOND_LAGS):
+    if p_value >= LEVEL:
         return False
-    apart = lags[0] <= fit.fast_persistence[0] <= fit.persistence[0] / _TIMES_APART
-    return bool(apart and fit.fast[0] > 0 and fit.persistent[0] > 0)
+    single, fit = scores.fit(simple).persistence[0], scores.fit(simple | {FAST})
+    fast, slow = fit.fast_persistence[0], fit.persistence[0]
+    if not (fit.fast[0] > 0 and fit.persistent[0] > 0 and lags[0] <= fast <= slow / _TIMES_APART):
+        return False
+    # The time that the fit adds must be the one that the test saw.
+    added = fast if single**2 > fast * slow else slow
+    p_value = max(p_value, scores.p_value(simple, furth(lags, added)))
+    return p_value < (LEVEL if slow <= lags[-1] else _LEVEL_BEYOND_LAGS)

@@ -11,7 +11,6 @@ A compiled search fits thousands of resamples at once. lmfit takes the data's ow
 
 from __future__ import annotations
 
-from itertools import combinations
 from typing import NamedTuple
 
 import lmfit
@@ -32,7 +31,7 @@ PERSISTENT, FAST, DIFFUSIVE, OFFSET, BALLISTIC = TERMS = (
 TIMES = {PERSISTENT: "persistence", FAST: "fast_persistence"}
 POWERS = {DIFFUSIVE: 1, OFFSET: 0, BALLISTIC: 2}
 
-_GRID_STEP = 0.4
+_GRID_STEP = 0.7
 
 Terms = frozenset[str]
 
@@ -104,11 +103,16 @@ def fit_curves(problem: Problem, curves: Floats, terms: Terms) -> Fit:
     """Fit a curve and its resamples, the rows of `curves`, by least weighted relative residuals."""
     ordered, lags = [term for term in TERMS if term in terms], problem.lags
     design = np.array([lags ** POWERS.get(term, 0) for term in ordered])
-    grid = np.log(time_grid(*problem.persistence_range))[::-1]
-    starts = np.array(list(combinations(grid, len(terms & TIMES.keys()))), float)
+    lowest, highest = np.log(problem.persistence_range)
+    starts = (
+        np.log(time_grid(*problem.persistence_range))[:, None] if PERSISTENT in terms else np.empty((1, 0))
+    )
+    if FAST in terms:
+        single = fit_curves(problem, curves[:1], terms - {FAST}).persistence[0]
+        starts = np.hstack([np.full_like(starts, np.log(single)), starts])
     work, curves = scratch(lags, design), np.ascontiguousarray(curves)
     coefficients, logs, cost = search(
-        work, curves, problem.weights, float(problem.held), starts, grid[-1], grid[0]
+        work, curves, problem.weights, float(problem.held), starts, lowest, highest
     )
     if FAST in terms:
         crossed = logs[:, 0] < logs[:, 1]

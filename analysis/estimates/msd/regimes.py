@@ -153,7 +153,7 @@ def fit_msd(
     model = MsdModel(
         persistence=PERSISTENT in choice.terms,
         second_time=FAST in choice.terms,
-        short_time_diffusion={PERSISTENT, DIFFUSIVE} <= choice.terms,
+        short_time_diffusion={PERSISTENT, DIFFUSIVE} <= choice.resolved,
         offset=noisy,
         drift=drift.ballistic,
         shortest_lag=float(data.times[used[0]]),

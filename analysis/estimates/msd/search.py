@@ -159,7 +159,7 @@ def search(
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients, log times and χ² of each curve less `held`. A value that is not above 0 is left out.
 
-    The first curve descends from the best of `starts`, and the others, its resamples, from its optimum.
+    The first curve descends from each of `starts`, and the others, its resamples, from its optimum.
     """
     coefficients = np.empty((len(curves), len(work.rhs)))
     times, costs = np.empty((len(curves), starts.shape[1])), np.empty(len(curves))
@@ -172,7 +172,7 @@ def search(
         if curve == 0:
             best = np.inf
             for trial in range(len(starts)):
-                cost = _cost_at(work, starts[trial])
+                cost = _descend(work, starts[trial], lowest, highest)
                 if cost < best:
                     best, start = cost, trial
         for row in range(starts.shape[1]):
