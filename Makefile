@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint install-mpio soak
+.PHONY: install demo test lint install-mpio soak validate
 
 install: .venv/installed
 
@@ -35,6 +35,13 @@ install-mpio: .venv-mpio/installed
 		.venv-mpio/bin/python -m pip install --quiet --no-cache-dir --no-binary=h5py --editable .
 	.venv-mpio/bin/python -c 'import h5py, sys; sys.exit(not h5py.get_config().mpi and "h5py is not parallel")'
 	touch $@
+
+# The long statistical checks. Each prints what it measured, and fails if that is out of range.
+WORKERS ?= 2
+
+validate: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m analysis.calibration --workers $(WORKERS)
+	$(BIN)/python -m tests.stopping
 
 soak: install
 	$(BIN)/python -m tests.soak --kills 100
