@@ -48,9 +48,10 @@ class Efficiency:
 
 
 def estimate_efficiency(
-    data: Observations, polarized: PolarizedMotion, drift: Drift, fit: MsdFit, free: FreeFit
+    data: Observations, polarized: PolarizedMotion, drift: Drift, fit: MsdFit, free: FreeFit, shape: MsdFit
 ) -> Efficiency:
-    speed, method = _drift_speed(data, polarized, fit)
+    """`shape` is the fit that tells how fast the cells turn, and whether their positions are noisy."""
+    speed, method = _drift_speed(data, polarized, shape)
     usable = Estimate.missing(Reason.NOT_POLARIZED) if is_unpolarized(speed) else speed
     mean_square = fit.velocity_variance.draws + np.nan_to_num(drift.B.draws)
     rms_speed = Estimate.of(np.sqrt(mean_square), fit.velocity_variance.reason)

@@ -88,7 +88,7 @@ def measure(reduced: Reduced, seed: int, localization_error: float | None = None
     data = Observations(reduced, seed)
     motion, groups = estimate_motion(data, localization_error), {}
     for name in data.groups if len(data.groups) <= MOST_GROUPS_SHOWN else ():
-        own = estimate_motion(Observations(reduced.only(name), seed), localization_error, motion.drift)
+        own = estimate_motion(Observations(reduced.only(name), seed), localization_error, motion)
         groups[name] = {metric: estimate.without_draws() for metric, estimate in own.estimates.items()}
     return Measurement(
         reduced, seed, motion, arrival, groups, None if data.grouped else compare_origins(reduced)
@@ -96,10 +96,13 @@ def measure(reduced: Reduced, seed: int, localization_error: float | None = None
 
 
 def estimate_motion(
-    data: Observations, localization_error: float | None = None, whole: Drift | None = None
+    data: Observations, localization_error: float | None = None, whole: Motion | None = None
 ) -> Motion:
-    """All that the first pass allows. For one group, `whole` is the drift of its condition."""
-    drift, msd = estimate_drift(data, whole), estimate_msd(data)
+    """All that the first pass allows.
+
+    For one group, `whole` is its condition's, whose direction and method for V_d it takes.
+    """
+    drift, msd = estimate_drift(data, whole.drift if whole else None), estimate_msd(data)
     polarized = estimate_polarized_motion(data, drift)
     fit = fit_msd(data, msd, drift, polarized, localization_error)
     free_fit = fit_freely(data, msd, drift, fit)
@@ -112,7 +115,7 @@ def estimate_motion(
         fit=fit,
         free_fit=free_fit,
         polarized=polarized,
-        efficiency=estimate_efficiency(data, polarized, drift, fit, free_fit),
+        efficiency=estimate_efficiency(data, polarized, drift, fit, free_fit, whole.fit if whole else fit),
         reorientation=None if data.condition.switch_time is None else estimate_reorientation(data),
         map_lags=map_lags,
         detail=Detail(choose_mvacf_lags(data, fit), map_extents(data, map_lags), turn),
