@@ -1,6 +1,6 @@
-"""Time and peak memory of loading a large table of tracks.
+"""Processor time and peak memory of loading a large table of tracks.
 
-    python benchmarks/read_table.py [--rows 5000000]
+    python benchmarks/read_table.py [--rows 5000000] [--layout plain]
 
 Each table is written to a temporary folder with its rows shuffled, and loaded in a process of its own, so
 that the peak is the reader's alone (imports included). Needs Linux or macOS.
@@ -46,10 +46,10 @@ def write(layout: str, path: Path, n_tracks: int) -> None:
 
 
 def load(path: Path) -> tuple[int, float, float]:
-    """The points kept, the seconds taken and the peak resident memory in bytes."""
-    start = time.perf_counter()
+    """The points kept, the processor seconds taken and the peak resident memory in bytes."""
+    start = time.process_time()
     (condition,) = load_tracks(path)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return sum(condition.tracks.sizes()), seconds, peak
 
@@ -57,7 +57,9 @@ def load(path: Path) -> tuple[int, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time and peak memory of loading a large table of tracks.")
     parser.add_argument("--rows", type=int, default=5_000_000)
-    n_tracks = max(1, parser.parse_args().rows // POINTS_PER_TRACK)
+    parser.add_argument("--layout", choices=LAYOUTS, action="append", help="default: all")
+    arguments = parser.parse_args()
+    n_tracks = max(1, arguments.rows // POINTS_PER_TRACK)
     spawn = multiprocessing.get_context("spawn")
     print(f"{'layout':<10} {'points kept':>12} {'file, MB':>9} {'seconds':>8} {'peak, MB':>9}")
     with (
@@ -65,7 +67,7 @@ def main() -> None:
         ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as fresh,
     ):
         path = Path(folder, "tracks.csv")
-        for layout in LAYOUTS:
+        for layout in arguments.layout or LAYOUTS:
             fresh.submit(write, layout, path, n_tracks).result()
             points, seconds, peak = fresh.submit(load, path).result()
             size = path.stat().st_size

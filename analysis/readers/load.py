@@ -10,7 +10,7 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
-from analysis.readers.merging import merged, named, told_apart
+from analysis.readers.merging import grouped, merged, named, told_apart
 from analysis.readers.options import BY_FILE, Options, parse_columns, parse_period, parse_sheets
 from analysis.readers.walking import read_frame, read_paths
 
@@ -84,10 +84,12 @@ def load_tracks(
     several = isinstance(source, Sequence) and not isinstance(source, str | bytes) and len(source) > 0
     paths = [_as_path(one) for one in source] if several else [_as_path(source)]  # type: ignore[union-attr]
     parts = read_paths(paths, options)
-    if group == BY_FILE or (several and name is not None):
-        whole = paths[0].resolve().stem if len(paths) == 1 else "pooled"
-        return named(merged(parts, whole, options), name)
-    return named(told_apart(parts), name)
+    if group == BY_FILE:
+        parts = grouped(parts)
+    elif not several or name is None:
+        return named(told_apart(parts), name)
+    common = paths[0].resolve().stem if len(paths) == 1 else "pooled"
+    return named(merged(parts, common, whole=name is not None), name)
 
 
 def _as_path(source: object) -> Path:

@@ -12,7 +12,6 @@ from pathlib import Path
 from analysis.data.conditions import pooled
 from analysis.data.tracks import Condition, TrackList
 from analysis.readers.messages import listed
-from analysis.readers.options import BY_FILE, Options
 
 # A date is one word, or two days of one month would lose the month that three days keep.
 _WORD = re.compile(r"\d{4}[-_.]\d\d[-_.]\d\d(?!\d)|[^\W_]+")
@@ -45,13 +44,15 @@ def told_apart(parts: Sequence[Part]) -> list[Condition]:
     ]
 
 
-def merged(parts: Sequence[Part], name: str, options: Options) -> list[Condition]:
-    """One condition called `name`, or one for each value that the files' `condition` columns have."""
-    if options.group == BY_FILE:
-        parts = _grouped(parts)
+def merged(parts: Sequence[Part], name: str, *, whole: bool) -> list[Condition]:
+    """One condition called `name`, or one for each name that the parts give their conditions.
+
+    Args:
+        whole: Make one condition of parts that have one each, whatever they call it.
+    """
     if len(parts) == 1:
         return parts[0].conditions
-    whole = options.name is not None and all(len(part.conditions) == 1 for part in parts)
+    whole = whole and all(len(part.conditions) == 1 for part in parts)
     labels = [name if whole or c.name == part.name else c.name for part in parts for c in part.conditions]
     controls = [None if whole else c.control for part in parts for c in part.conditions]
     members: dict[str, list[Condition]] = {}
@@ -70,7 +71,8 @@ def _files(parts: Sequence[Part]) -> list[str]:
     return [path.relative_to(root).as_posix() for path in paths]
 
 
-def _grouped(parts: Sequence[Part]) -> list[Part]:
+def grouped(parts: Sequence[Part]) -> list[Part]:
+    """Make each part a group, named by what tells it from the others."""
     if len(parts) == 1:
         warning = "--group file made no groups: there is one file. Give several, with --condition or --pool."
         return [

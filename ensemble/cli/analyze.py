@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import analysis
-from analysis.data.conditions import pooled
+from analysis.readers import merging
 from analysis.data.tracks import Condition
 from analysis.reduce.scheduling import keeping_clusters
 from ensemble.dataset.reader import Run, run_folders
@@ -105,14 +105,11 @@ def _named_conditions(name: str, paths: list[Path], arguments: argparse.Namespac
     runs = [run_folders(path) for path in paths]
     if not any(runs):
         return _load(paths, arguments, name)
+    if not all(runs):
+        raise InputError(f"--condition {name} mixes runs and track files. Give each kind its own condition.")
     folders = dict.fromkeys(folder.resolve() for found in runs for folder in found)
-    each = [(folder, _run_conditions(folder, arguments)) for folder in folders]
-    if not all(runs) or any(len(conditions) > 1 for _, conditions in each):
-        raise InputError(
-            f"--condition {name} takes either track files, or runs of one condition each. "
-            "Give any other run as a PATH, before --condition."
-        )
-    return [dataclasses.replace(pooled(_told_apart(each), name), name=name, control=None)]
+    parts = [merging.Part(folder, folder.name, _run_conditions(folder, arguments)) for folder in folders]
+    return merging.named(merging.merged(parts, name, whole=True), name)
 
 
 def read_conditions(arguments: argparse.Namespace) -> list[Condition]:

@@ -7,10 +7,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats
 from analysis.data.errors import InputError
 from analysis.readers.cleaning.ledger import clock_of, track_order
 from analysis.readers.cleaning.recording import Recording
-from analysis.readers.cleaning.timing import Floats
 from analysis.readers.tabular.cells import is_clock
 from analysis.readers.tabular.table import Table
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats
 from analysis.readers.cleaning.ledger import Ledger
-from analysis.readers.cleaning.timing import Floats
 from analysis.readers.messages import counted, listed, quoted
 
 #: A step is implausible if it is this many times the typical one.

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats
 from analysis.data.errors import InputError
 
 #: Two points n frames apart may be off by JITTER + n × CLOCK_DRIFT frames and still count as evenly sampled.
@@ -20,7 +21,6 @@ RMS_JITTER = 0.15
 #: The largest share of steps that may be pauses, at which the tracks are cut.
 PAUSES = 0.1
 
-Floats = NDArray[np.float64]
 Codes = NDArray[np.integer]
 
 

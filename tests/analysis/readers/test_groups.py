@@ -4,8 +4,10 @@ import bz2
 import gzip
 import io
 import lzma
+import shutil
 import tracemalloc
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -80,6 +82,19 @@ def test_ways_to_say_which_files_belong_together(save, tmp_path):
     ]:
         with pytest.raises(InputError, match=cause):
             read(*words)
+
+
+def test_runs_as_a_named_condition(save, tmp_path):
+    stored = Path(__file__).parents[2] / "ensemble/store/format-1"
+    runs = [shutil.copytree(stored, tmp_path / name) for name in "ab"]
+    alone = read_conditions(parse(["analyze", str(runs[0])]))
+    both = read_conditions(parse(["analyze", "--condition", "model", *map(str, runs), "--group", "file"]))
+    assert {c.name: list(c.tracks.sizes()) for c in both} == {
+        f"model: {c.name}": 2 * list(c.tracks.sizes()) for c in alone
+    }
+    assert "--group did not apply" in notes(both[0])
+    with pytest.raises(InputError, match="mixes runs and track files"):
+        read("--condition", "model", runs[0], save(PLAIN))
 
 
 def test_no_option_given_twice_is_lost(save, capsys):

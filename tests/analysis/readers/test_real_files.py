@@ -42,7 +42,7 @@ def test_counts(file, tracks, points, remark):
 
 
 def test_real_files_raise_no_false_alarm():
-    """The two files that are warned of do have steps of 12 and of 128 times their typical one."""
+    """The two files that are warned of do have steps of 15 and of 128 times their typical one."""
     refused = ("imaris_Time.csv", "imaris_untracked.csv")
     paths = [path for path in TRACKS.glob("*.[cx]??") if path.name not in refused]
     alarms = ("Implausible", "DROPPED", "periodic", "lost cell or for", "like a cell", "ids ")
