@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import analysis
-from analysis.readers import merging
 from analysis.data.tracks import Condition
+from analysis.readers import merging
 from analysis.reduce.scheduling import keeping_clusters
 from ensemble.dataset.reader import Run, run_folders
 from ensemble.errors import DONE, InputError

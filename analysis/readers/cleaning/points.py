@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.data.arrays import Floats
 from analysis.data.errors import InputError
 from analysis.data.tracks import Track
 from analysis.readers.cleaning.ledger import Ledger, clock_of
@@ -150,7 +151,7 @@ def _use_stamps(ledger: Ledger, by_frame: bool) -> None:
         )
 
 
-def _bounded(frames: NDArray[np.float64]) -> NDArray[np.float64]:
+def _bounded(frames: Floats) -> Floats:
     if (largest := np.abs(frames).max()) > MAX_FRAME:
         raise InputError(
             f"the times reach {largest:.3g} frames, past the limit of {MAX_FRAME:,}. Look for a typo."
