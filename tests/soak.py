@@ -4,7 +4,8 @@
 
 Jobs commit ten times a second, so that kills land in checkpoint writes too. A third of the kills come
 at any time from the launch, a third just after the folder is locked, when the files are being made, and
-a third soon after a commit. The number of ranks changes with every job.
+a third soon after a commit. The number of ranks changes with every job. The runs take turns at being
+plain, lean, run to a precision, and grown from a smaller sweep.
 """
 
 import argparse
@@ -15,6 +16,7 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from ensemble.dataset.reader import open_run, saved_replicas
 from tests.commands import (
     SMALL,
     command,
@@ -30,6 +32,23 @@ from tests.commands import (
 
 STUDY = ["-m", *SMALL, "sensing.mu=0,1e6", "replicas=5", "steps=20500", "snapshots.every=3300"]
 
+#: What each kind of run adds to the study. The sweep that grows starts with the gradient alone.
+KINDS = {
+    "plain": [],
+    "lean": ["record=lean"],
+    "precision": ["record=lean", "steps=8500", "precision.efficiency=0.3"],
+    "grown": [],
+}
+
+
+def _steps_saved(folder):
+    if not (folder / "run.h5").exists():
+        return 0
+    opened = open_run(folder)
+    return sum(
+        saved.step for number in range(len(opened.names)) for _, saved in saved_replicas(opened, number)
+    )
+
 
 def _lock(folder):
     path = folder / "lock.json"
@@ -38,12 +57,12 @@ def _lock(folder):
 
 def _kill_once(argv, folder, rng):
     """Returns in which phase the job was killed, or None if it finished first."""
-    before, done = _lock(folder), share_done(folder)
+    before, done = _lock(folder), _steps_saved(folder)
     process, aim = start(argv), rng.randrange(3)
     if aim:
         wait_for(lambda: _lock(folder) != before or process.poll() is not None, pause=0.002)
     if aim == 2:
-        wait_for(lambda: share_done(folder) > done or process.poll() is not None)
+        wait_for(lambda: _steps_saved(folder) > done or process.poll() is not None)
     try:
         process.wait(rng.uniform(0, (2.0, 0.8, 0.3)[aim]))
     except subprocess.TimeoutExpired:
@@ -51,8 +70,8 @@ def _kill_once(argv, folder, rng):
     else:
         finish(process)
         return None
-    assert share_done(folder) >= done, "saved work was lost"
-    if share_done(folder) > done:
+    assert _steps_saved(folder) >= done, "saved work was lost"
+    if _steps_saved(folder) > done:
         return "after a commit"
     return "before the lock" if _lock(folder) == before else "between the lock and the first commit"
 
@@ -60,16 +79,21 @@ def _kill_once(argv, folder, rng):
 def soak(mode, kills, scratch, seed):
     """Returns how many kills fell in each phase, and how many runs were completed and compared."""
     rng, phases, runs = random.Random(seed), Counter(), 0
-    run("run", *STUDY, f"out={scratch / 'whole'}")
-    expected = fingerprint(scratch / "whole")
+    expected = {}
     while phases.total() < kills:
-        folder = scratch / f"run-{runs}"
-        arguments = ["run", *STUDY, f"out={folder}", f"storage.mode={mode}", "checkpoint.every_seconds=0"]
-        while phases.total() < kills and share_done(folder) < 1:
+        kind, folder = list(KINDS)[runs % len(KINDS)], scratch / f"run-{runs}"
+        study = ["run", *STUDY, *KINDS[kind]]
+        if kind not in expected:
+            run(*study, f"out={scratch / kind}")
+            expected[kind] = fingerprint(scratch / kind)
+        if kind == "grown":
+            run(*study, "sensing.mu=1e6", "replicas=3", f"out={folder}")
+        arguments = [*study, f"out={folder}", f"storage.mode={mode}", "checkpoint.every_seconds=0"]
+        while phases.total() < kills and (share_done(folder) < 1 or len(open_run(folder).names) < 2):
             if phase := _kill_once(command(*arguments, ranks=rng.randint(1, 3), mode=mode), folder, rng):
                 phases[phase] += 1
         run(*arguments, ranks=2, mode=mode)
-        assert fingerprint(folder) == expected, f"{folder} differs from the uninterrupted run"
+        assert fingerprint(folder) == expected[kind], f"{folder} differs from the uninterrupted run"
         runs += 1
     return phases, runs
 

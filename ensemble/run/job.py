@@ -6,7 +6,6 @@ A run to a precision takes several rounds of planning and simulating. Any other 
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import functools
 import itertools
 import shutil
@@ -27,7 +26,7 @@ from ensemble.run.plan import Task, pending_tasks, share_out
 from ensemble.run.provenance import describe_job
 from ensemble.run.signals import StopRequest
 from ensemble.run.survey import Survey
-from ensemble.run.team import Team, join_team
+from ensemble.run.team import Team
 from ensemble.run.worker import Workers
 from ensemble.store.continuity import check_folder, check_size, replica_bytes
 from ensemble.store.data_file import create_data_file
@@ -35,15 +34,6 @@ from ensemble.store.folder import RunFolder
 from ensemble.store.layout import DATA, data_file_name
 from ensemble.store.quota import Outcome, describe_size
 from ensemble.store.writer import Writer
-
-
-def agree_on(team: Team, compose: Callable[[], Experiment]) -> tuple[Team, Experiment]:
-    """The team and its experiment. The leader's settings hold, as `${now:}` can differ between ranks."""
-    experiment = team.together(compose)
-    experiment = dataclasses.replace(experiment, settings=team.broadcast(experiment.settings))
-    if storage_mode(experiment, team)[0] == "mpio" and team.communicator is None:
-        team = join_team(needs_mpi=True)
-    return team, experiment
 
 
 def storage_mode(experiment: Experiment, team: Team) -> tuple[str, str]:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtri, stdtrit
 
 from ensemble.config.settings import MAX_REPLICAS, Precision
 from ensemble.store.quota import Outcome, Quota
@@ -22,6 +22,9 @@ _MARGIN = 0.05
 #: Stopping favours the samples that happen to scatter little, and the fewer the replicas, the more. So n
 #: replicas must beat the precision by a share of this over n, which asks for about twice this many more.
 _CAUTION = 5
+
+#: Fewer replicas than this say too little about their scatter, and must do even at its 99% upper limit.
+_FEW = 10
 
 #: With so many replicas, a speed that cannot be told from 0 is taken to be 0.
 _ENOUGH_TO_GIVE_UP = 30
@@ -86,7 +89,10 @@ def _needed(count: int, half_width: float, asked: float) -> int:
         expected = half_width * _student(replicas) / _student(count) * math.sqrt(count / replicas)
         return expected * (1 + max(_MARGIN, _CAUTION / replicas)) <= asked
 
-    return count + bisect.bisect_left(range(count, MAX_REPLICAS + 1), True, key=will_do)
+    if count < _FEW and half_width * math.sqrt((count - 1) / chdtri(count - 1, 0.99)) <= asked:
+        return count
+    least = max(count, _FEW)
+    return least + bisect.bisect_left(range(least, MAX_REPLICAS + 1), True, key=will_do)
 
 
 def judge(sums: Sequence[ReplicaSums], precision: Precision) -> Quota:
@@ -106,7 +112,7 @@ def judge(sums: Sequence[ReplicaSums], precision: Precision) -> Quota:
         aim = needed * (1 - math.sqrt(2 / count * (1 - count / needed)))
         following = math.ceil(min(max(aim, _LEAST_GROWTH * count, count + 2), _MOST_GROWTH * count))
     if count < precision.max_replicas:
-        return Quota(min(following, precision.max_replicas), Outcome.OPEN, half_width)
+        return Quota(min(max(following, _FEW), precision.max_replicas), Outcome.OPEN, half_width)
     within = half_width is not None and half_width * (1 + _MARGIN) <= precision.efficiency
     return Quota(count, Outcome.REACHED if within else Outcome.AT_LIMIT, half_width)
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from analysis.data.tracks import SIMULATED_BURN_IN
+from analysis.data.conditions import with_burn_in
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition
+from analysis.reduce.samples import Protocol
+from analysis.reduce.windows import PIECE, Windows
 from ensemble.config.experiment import Experiment
 from ensemble.dataset.tracks import ReplicaTracks, target_of
 from ensemble.model.parameters import Model
@@ -16,39 +20,20 @@ from ensemble.store.folder import RunFolder
 from ensemble.store.quota import Outcome
 from ensemble.store.saved import SavedReplica
 
-_PIECE = 1 << 17
-
 
 def replica_sums(model: Model, saved: SavedReplica) -> ReplicaSums:
-    """A finished replica's part in ε, cut as the report cuts it by default: from the burn-in to the
-    first break, and for the climb, to the arrival at a source."""
-    every, target = saved.rows.schedule.every, target_of(model)
-    last = saved.step // every
-    burn_in = SIMULATED_BURN_IN / every if last * every >= 2 * SIMULATED_BURN_IN else last // 5
-    sums, arrived = np.zeros(len(ReplicaSums._fields)), False
-    before = np.empty((0, 4), complex)
-    for piece in next(ReplicaTracks(((0, saved),), "cell", local_gradient=True).pieces(_PIECE)):
-        assert piece.polarization is not None and piece.gradient is not None
-        vectors = np.nan_to_num(np.hstack([piece.position, piece.polarization, piece.gradient]))
-        rows = np.column_stack([piece.frames, np.ascontiguousarray(vectors).view(complex)])
-        rows = np.vstack([before, rows if piece.broken_at is None else rows[piece.frames < piece.broken_at]])
-        before = rows[-1:]
-        frames, position, polarization, uphill = rows[:-1].T
-        gaps, steps = np.diff(rows[:, 0].real), np.diff(rows[:, 1])
-        kept = frames.real >= burn_in
-        directed, paired = kept & (uphill != 0), kept & (gaps == 1) & (polarization != 0)
-        if target:
-            inside = arrived | np.logical_or.accumulate(
-                abs(position - complex(target.x, target.y)) <= target.radius
-            )
-            directed, arrived = directed & ~inside, arrived or bool(inside.any())
-        heading = polarization[paired] / abs(polarization[paired])
-        sums += ReplicaSums(
-            climb=(steps * uphill.conj()).real[directed].sum(),
-            duration=gaps[directed].sum(),
-            advance=(steps[paired] * heading.conj()).real.sum(),
-            pairs=paired.sum(),
-        )
+    """A finished replica's part in ε, cut as the report cuts it by default."""
+    every, source = saved.rows.schedule.every, ReplicaTracks(((0, saved),), "cell", local_gradient=True)
+    condition = with_burn_in(Condition("", source, every, LATTICE_UNITS, burn_in=SIMULATED_BURN_IN), None)
+    protocol = Protocol(math.ceil(condition.burn_in / every), target=target_of(model))
+    sums = np.zeros(len(ReplicaSums._fields))
+    for window in Windows(next(source.pieces(PIECE)), protocol, offsets=[]):
+        if not window.thinned:
+            samples = window.samples
+            gaps, steps = np.diff(samples.frames), np.diff(samples.position)
+            uphill, heading = samples.uphill[:-1], samples.heading[:-1] * (gaps == 1)
+            climb, advance = ((steps * axis.conj()).real.sum() for axis in (uphill, heading))
+            sums += window.weight * np.array([climb, gaps[uphill != 0].sum(), advance, (heading != 0).sum()])
     return ReplicaSums(*sums.tolist())
 
 
