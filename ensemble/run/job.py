@@ -32,8 +32,11 @@ from ensemble.store.continuity import check_folder, check_size, replica_bytes
 from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
 from ensemble.store.layout import DATA, data_file_name
-from ensemble.store.quota import Outcome, describe_size
+from ensemble.store.quota import describe_size
 from ensemble.store.writer import Writer
+
+#: A run to a precision ends with a line for each condition, if it has at most so many.
+_MOST_LISTED = 20
 
 
 def storage_mode(experiment: Experiment, team: Team) -> tuple[str, str]:
@@ -186,10 +189,17 @@ class Job:
 
     def _say_outcomes(self) -> None:
         manifest = self._folder.manifest
+        if (precision := manifest.experiment.settings.precision).efficiency is None:
+            return
+        if len(manifest.quotas) > _MOST_LISTED:
+            short = plural(sum(quota.falls_short for quota in manifest.quotas), "condition")
+            self._progress.say(
+                f"{short} stopped short of the precision. `ensemble status` lists all outcomes."
+            )
+            return
         for number in manifest.sweep_order:
-            if (quota := manifest.quotas[number]).outcome is not Outcome.NOT_ASKED:
-                name = manifest.experiment.conditions[number].name
-                self._progress.say(f"{name} {quota.explain(self._experiment.settings.precision)}.")
+            name = manifest.experiment.conditions[number].name
+            self._progress.say(f"{name} {manifest.quotas[number].explain(precision)}.")
 
     def _load_kernels(self) -> None:
         load_kernels(
