@@ -31,7 +31,13 @@ def test_a_run_ends_with_its_table_and_report(cli):
 
 @pytest.mark.parametrize(
     "physics",
-    [[], TEARS, ["field=point_source", "field.x=20"], ["field=turning", "field.switch_step=3000"]],
+    [
+        [],
+        TEARS,
+        ["record=lean"],
+        ["field=point_source", "field.x=20"],
+        ["field=turning", "field.switch_step=3000"],
+    ],
     ids=str,
 )
 def test_an_export_is_exact_and_analyses_like_its_run(cli, physics):

@@ -1,6 +1,7 @@
 """The lean record: which samples it keeps, and that it keeps them exactly."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -10,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import analysis
 import ensemble
 from analysis.reduce.sums import LAGS
 from ensemble.config.compose import compose
@@ -123,6 +125,23 @@ def test_it_takes_under_a_tenth_of_the_bytes(tmp_path, kernels):
                 replica_bytes(thin.settings, condition.model)
                 < replica_bytes(full.settings, condition.model) / 10
             )
+
+
+def test_its_results_agree_with_the_full_records_where_sparse_samples_do_not(tmp_path, kernels):
+    config = {"experiment": "demo", "sensing.mu": 1e6, "cell.radius": 10, "replicas": 4, "steps": 40_000}
+    full, thin = (run.conditions()[0] for run in both(tmp_path, config))
+    few = [replace(track.part(slice(None, None, 100)), frames=np.arange(401)) for track in full.tracks]
+    sparse = replace(full, tracks=few, dt=100.0)
+    full, thin, sparse = (analysis.analyze(each, workers=1)[0] for each in (full, thin, sparse))
+
+    def agrees(result):
+        names = ("D", "P", "S", "drift_speed", "terminal_speed")
+        return [result[name].value == pytest.approx(full[name].value, rel=0.04) for name in names]
+
+    assert None not in (full["S"].value, full["terminal_speed"].value)
+    assert all(agrees(thin))
+    assert not all(agrees(sparse))
+    assert (thin.curves.keys(), len(thin.maps)) == (full.curves.keys(), len(full.maps))
 
 
 def test_extending_a_lean_run_is_exact(cli):
