@@ -9,10 +9,14 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.data.scenes import Scene
+
 POSITIONS = ("cell", "body", "nucleus")
 
 #: Steps discarded by default from a simulated replica, while its symmetric start relaxes.
 SIMULATED_BURN_IN = 2000.0
+
+_PER_SAMPLE = ("frames", "position", "polarization", "gradient", "contact_faces", "cluster_size")
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,10 @@ class Track:
         broken_at: The first frame at which a simulated cell was broken, if it ever was.
         group: What the cell shares with others, such as its dish or its day. Groups are resampled whole.
         origin: The condition that the track came from, if it was pooled with others.
+        scene: The box or the movie that the cell shared with others. A simulated cell without one was alone.
+            Measured tracks without one are taken as filmed together if they have one group and one origin.
+        contact_faces: (n,) the voxel faces that the cell shares with other cells, NaN where unknown.
+        cluster_size: (n,) the number of cells, itself included, that such faces join it to; NaN likewise.
     """
 
     name: str
@@ -39,6 +47,9 @@ class Track:
     broken_at: int | None = None
     group: str | None = None
     origin: str | None = None
+    scene: Scene | None = None
+    contact_faces: NDArray[np.float64] | None = None
+    cluster_size: NDArray[np.float64] | None = None
 
     def part(self, rows: slice | NDArray[np.bool_]) -> Track:
         """The same track with only some of its samples."""
@@ -54,7 +65,7 @@ def joined(pieces: Sequence[Track]) -> Track:
 
 
 def _arrays(track: Track) -> dict[str, Any]:
-    arrays = {name: getattr(track, name) for name in ("frames", "position", "polarization", "gradient")}
+    arrays = {name: getattr(track, name) for name in _PER_SAMPLE}
     return {name: array for name, array in arrays.items() if array is not None}
 
 
