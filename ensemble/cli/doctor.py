@@ -12,7 +12,7 @@ from pathlib import Path
 import h5py
 
 from ensemble.errors import DONE, FAILED, InputError
-from ensemble.model.jit import cache_folder
+from ensemble.model.kernels.jit import cache_folder
 from ensemble.run.launcher import core_warning, find_launcher, usable_cores
 from ensemble.run.provenance import package_versions
 from ensemble.run.team import join_team, library_name, load_mpi, slurm_plugin

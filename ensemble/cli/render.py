@@ -7,7 +7,7 @@ import contextlib
 
 from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE, InputError
-from ensemble.model.user_fields import Custom
+from ensemble.model.fields.user import Custom
 from ensemble.progress import Progress, plural, size
 from ensemble.render.output import Output
 from ensemble.render.picture import break_note

@@ -23,9 +23,9 @@ from ensemble.config.schema import known_keys, refuse_key
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra
 from ensemble.errors import InputError
+from ensemble.model.fields.user import Custom, FieldFunction, Tabulated
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import build, flatten
-from ensemble.model.user_fields import Custom, FieldFunction, Tabulated
 
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 _NAMING = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")

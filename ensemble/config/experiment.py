@@ -14,10 +14,10 @@ import numpy as np
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.errors import InputError
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
+from ensemble.model.fields.user import Custom, Tabulated
 from ensemble.model.lattice import check_cell_fits
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import Allowed, build, flatten
-from ensemble.model.user_fields import Custom, Tabulated
 
 FIELDS: dict[str, type[Field]] = {
     kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.jit import inlined
+from ensemble.model.kernels.jit import inlined
 from ensemble.model.lattice import BASE, LAMELLIPODIUM, MEDIUM
 from ensemble.model.record import VOLUME
 from ensemble.model.state import Cell, Rules

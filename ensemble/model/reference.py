@@ -19,14 +19,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.energy import Voxel, energy_change
-from ensemble.model.jit import inlined, kernel, signed
+from ensemble.model.kernels.jit import inlined, kernel, signed
+from ensemble.model.kernels.rng import below, uniform
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
-from ensemble.model.observe import Recording, note_breaks, record
 from ensemble.model.record import VOLUME, X, Y, Z
-from ensemble.model.rng import below, uniform
+from ensemble.model.samplers.observe import Recording, note_breaks, record
+from ensemble.model.samplers.window import lattice_moments
 from ensemble.model.sensing import conversion_probability, sense, update_gate
 from ensemble.model.state import Cell, Rules
-from ensemble.model.window import lattice_moments
 
 FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
 

@@ -10,15 +10,16 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model import jit, window
 from ensemble.model.fields import NEVER
-from ensemble.model.interface.sampler import InterfaceSampler
+from ensemble.model.fields.signal import Signal
+from ensemble.model.kernels import jit
 from ensemble.model.lattice import CYTOPLASM, NUCLEUS
-from ensemble.model.observe import Recording
 from ensemble.model.parameters import PATH_EVERY, Model
 from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, VOLUME, centre
 from ensemble.model.reference import ReferenceSampler
-from ensemble.model.signal import Signal
+from ensemble.model.samplers import window
+from ensemble.model.samplers.interface.sampler import InterfaceSampler
+from ensemble.model.samplers.observe import Recording
 from ensemble.model.state import Cell, Rules, initial_cell, rules_of
 
 

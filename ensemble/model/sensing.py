@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.jit import inlined, unsigned
+from ensemble.model.kernels.jit import inlined, unsigned
+from ensemble.model.kernels.rng import normal_pair
 from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import VOLUME
-from ensemble.model.rng import normal_pair
 from ensemble.model.state import Cell, Rules
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model import lattice
+from ensemble.model.kernels.rng import Rng, seeded
 from ensemble.model.lattice import COMPARTMENTS, LABELS
 from ensemble.model.parameters import Model
 from ensemble.model.record import BREAKS
-from ensemble.model.rng import Rng, seeded
 
 CLOCK = np.dtype(
     [

@@ -9,10 +9,10 @@ import numpy as np
 
 from ensemble.config.experiment import replica_seed
 from ensemble.errors import InputError, RunError
+from ensemble.model.fields.user import Custom, find_function
 from ensemble.model.parameters import Model
 from ensemble.model.record import GRADIENT_ANGLE
 from ensemble.model.replica import Replica, load_kernels
-from ensemble.model.user_fields import Custom, find_function
 from ensemble.progress import Progress, plural
 from ensemble.render.frame import Array, Frame, unwrap
 from ensemble.render.request import Subject, Timeline, show_progress

@@ -17,8 +17,8 @@ from ensemble.config.compose import Composition, compose_request
 from ensemble.config.experiment import Experiment, physics
 from ensemble.config.sources import Request
 from ensemble.errors import InputError
+from ensemble.model.fields.user import Custom, FieldFunction
 from ensemble.model.ranges import flatten
-from ensemble.model.user_fields import Custom, FieldFunction
 from ensemble.run.provenance import package_version
 from ensemble.run.team import Team
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import h5py
 
-from ensemble.model.jit import source_digest
+from ensemble.model.kernels.jit import source_digest
 from ensemble.run.team import Team
 
 _PACKAGES = ("cpm-ensemble", "numpy", "numba", "llvmlite", "h5py", "hydra-core", "mpi4py")

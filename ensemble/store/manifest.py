@@ -12,10 +12,10 @@ import h5py
 
 from ensemble.config.experiment import Experiment, NamedModel, model_from
 from ensemble.config.settings import Settings
+from ensemble.model.fields.user import Tabulated
 from ensemble.model.lattice import LABELS
 from ensemble.model.ranges import build
 from ensemble.model.record import BREAKS, COLUMNS
-from ensemble.model.user_fields import Tabulated
 from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp
 from ensemble.store.quota import Outcome, Quota
 

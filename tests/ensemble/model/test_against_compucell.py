@@ -9,11 +9,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ensemble.model.interface.layout import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
-from ensemble.model.interface.tables import copy_states, tabulate
 from ensemble.model.lattice import LAMELLIPODIUM, MEDIUM
 from ensemble.model.record import centre
 from ensemble.model.replica import Replica
+from ensemble.model.samplers.interface.layout import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
+from ensemble.model.samplers.interface.tables import copy_states, tabulate
 from tests.ensemble.cells import VOLUMES, drift_speed, replica, short_time_statistics
 
 BURN_IN = 2000

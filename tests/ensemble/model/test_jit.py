@@ -11,11 +11,11 @@ def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
         shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
     model = tmp_path / "ensemble" / "model"
     (model / "outer.py").write_text(
-        "from ensemble.model.inner import value\nfrom ensemble.model.jit import kernel\n"
+        "from ensemble.model.inner import value\nfrom ensemble.model.kernels.jit import kernel\n"
         "@kernel\ndef outer():\n    return value()\n"
     )
     script = (
-        "from ensemble.model import jit, outer\n"
+        "from ensemble.model import outer\nfrom ensemble.model.kernels import jit\n"
         "with jit.compiling('outer', lambda: print('compiling')):\n    print(outer.outer())"
     )
 
@@ -25,7 +25,7 @@ def test_an_edit_to_an_inlined_function_is_never_run_stale(tmp_path):
 
     for value in ("1", "2"):
         (model / "inner.py").write_text(
-            f"from ensemble.model.jit import inlined\n@inlined\ndef value():\n    return {value}\n"
+            f"from ensemble.model.kernels.jit import inlined\n@inlined\ndef value():\n    return {value}\n"
         )
         assert call() == ["compiling", value]
         assert call() == [value]
@@ -40,8 +40,8 @@ def test_kernels_are_clean_with_bounds_checking_and_the_same_without_avx512():
     """The checked kernel takes a copy's faces in turn, as on a CPU without AVX-512."""
     script = """
 import numba, numpy as np
-from ensemble.model.interface.vector_pairs import USE_VECTORS
-from ensemble.model.intrinsics import add_lanes
+from ensemble.model.samplers.interface.vector_pairs import USE_VECTORS
+from ensemble.model.kernels.intrinsics import add_lanes
 from tests.ensemble.cells import replica
 from tests.ensemble.model.test_jit import checksums
 from tests.ensemble.model.test_samplers import CASES

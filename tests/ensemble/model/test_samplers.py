@@ -5,13 +5,15 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from ensemble.model import energy, rng, window
-from ensemble.model.interface import tables
-from ensemble.model.interface.pairs import LEAST_FREE
-from ensemble.model.interface.sweep import attempts_left
+from ensemble.model import energy
+from ensemble.model.kernels import rng
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry, initial_labels
 from ensemble.model.parameters import Model
 from ensemble.model.replica import Replica
+from ensemble.model.samplers import window
+from ensemble.model.samplers.interface import tables
+from ensemble.model.samplers.interface.pairs import LEAST_FREE
+from ensemble.model.samplers.interface.sweep import attempts_left
 from tests.ensemble.cells import replica, short_time_statistics
 
 SMALL = {"radius": 4.5, "lamellipodium_fraction": 0.15}

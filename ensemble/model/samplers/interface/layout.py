@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.kernels.rng import STREAMS
 from ensemble.model.lattice import NUCLEUS
-from ensemble.model.rng import STREAMS
 from ensemble.model.state import Cell, Rules
 
 ACTIN = 1 << 3

@@ -11,13 +11,13 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ensemble.model.interface.copies import read_cursor, relabel, settle
-from ensemble.model.interface.layout import LOOKAHEAD, Interface
-from ensemble.model.interface.pairs import LEAST_FREE, reserve_slots
-from ensemble.model.interface.tables import accepts, local_change, pressure_change
-from ensemble.model.intrinsics import multiply_wide, prefetch, rarely
-from ensemble.model.jit import inlined, signed, unsigned
-from ensemble.model.rng import Rng, binomial, fill, uniform
+from ensemble.model.kernels.intrinsics import multiply_wide, prefetch, rarely
+from ensemble.model.kernels.jit import inlined, signed, unsigned
+from ensemble.model.kernels.rng import Rng, binomial, fill, uniform
+from ensemble.model.samplers.interface.copies import read_cursor, relabel, settle
+from ensemble.model.samplers.interface.layout import LOOKAHEAD, Interface
+from ensemble.model.samplers.interface.pairs import LEAST_FREE, reserve_slots
+from ensemble.model.samplers.interface.tables import accepts, local_change, pressure_change
 from ensemble.model.state import Cell, Rules
 
 _FINISHED = -1

@@ -23,8 +23,8 @@ from typing import Any
 import numpy as np
 
 from ensemble.errors import InputError
-from ensemble.model.field_file import read_table
 from ensemble.model.fields import NEVER, Array, Field
+from ensemble.model.fields.table_file import read_table
 from ensemble.model.ranges import choice, real, text, whole
 
 FieldFunction = Callable[..., Any]

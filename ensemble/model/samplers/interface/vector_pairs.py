@@ -14,11 +14,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ensemble.model.interface.layout import LANES, Interface
-from ensemble.model.interface.pairs import Faces, Six, pair_keys
-from ensemble.model.intrinsics import call_llvm, select
-from ensemble.model.jit import cpu_has, inlined, unsigned
-from ensemble.model.observe import LABEL_BITS
+from ensemble.model.kernels.intrinsics import call_llvm, select
+from ensemble.model.kernels.jit import cpu_has, inlined, unsigned
+from ensemble.model.samplers.interface.layout import LANES, Interface
+from ensemble.model.samplers.interface.pairs import Faces, Six, pair_keys
+from ensemble.model.samplers.observe import LABEL_BITS
 
 #: Whether the kernel uses this module. It cannot check its indices.
 USE_VECTORS = cpu_has("avx512vl") and not numba.config.BOUNDSCHECK

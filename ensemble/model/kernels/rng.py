@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.intrinsics import multiply_wide
-from ensemble.model.jit import inlined, signed, unsigned
+from ensemble.model.kernels.intrinsics import multiply_wide
+from ensemble.model.kernels.jit import inlined, signed, unsigned
 
 Rng = NDArray[np.uint64]
 Words = tuple[int, int, int, int]

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.interface.layout import IRREGULAR, RECIPROCAL_BITS, Interface
-from ensemble.model.interface.pairs import plain_faces, update_pairs, wrapped_faces
-from ensemble.model.interface.tables import look_up
-from ensemble.model.interface.vector_pairs import USE_VECTORS, choose_slots, write_pairs
-from ensemble.model.intrinsics import add_lanes, rarely, select
-from ensemble.model.jit import inlined, signed, unsigned
+from ensemble.model.kernels.intrinsics import add_lanes, rarely, select
+from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS
-from ensemble.model.observe import LABEL_BITS
+from ensemble.model.samplers.interface.layout import IRREGULAR, RECIPROCAL_BITS, Interface
+from ensemble.model.samplers.interface.pairs import plain_faces, update_pairs, wrapped_faces
+from ensemble.model.samplers.interface.tables import look_up
+from ensemble.model.samplers.interface.vector_pairs import USE_VECTORS, choose_slots, write_pairs
+from ensemble.model.samplers.observe import LABEL_BITS
 from ensemble.model.state import Cell, Rules
 
 Row = tuple[int, int, int, int]

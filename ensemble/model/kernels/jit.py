@@ -43,7 +43,7 @@ def cpu_has(feature: str) -> bool:
 def source_digest() -> str:
     """A fingerprint of all that goes into the machine code."""
     digest = hashlib.sha256(f"{numba.__version__} {sys.version} {numba.config.BOUNDSCHECK}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 

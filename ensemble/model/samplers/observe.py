@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.jit import inlined, unsigned
+from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
 from ensemble.model.state import Cell, Rules

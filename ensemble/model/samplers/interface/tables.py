@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
-from ensemble.model.intrinsics import rarely
-from ensemble.model.jit import inlined, unsigned
+from ensemble.model.kernels.intrinsics import rarely
+from ensemble.model.kernels.jit import inlined, unsigned
+from ensemble.model.kernels.rng import to_unit
 from ensemble.model.lattice import CEILING, CYTOPLASM, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
-from ensemble.model.observe import LABEL_BITS
 from ensemble.model.record import VOLUME
-from ensemble.model.rng import to_unit
+from ensemble.model.samplers.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
+from ensemble.model.samplers.observe import LABEL_BITS
 from ensemble.model.state import Rules
 
 _SOURCE_STATES = 16  # a word's label and F
