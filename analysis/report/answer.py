@@ -153,10 +153,12 @@ def _motion(condition: Shown) -> Iterator[str]:
         clauses.append(f"lose{s} direction on two time scales, {fast} and {slow}")
     elif persistence := stated("P"):
         clauses.append(f"keep{s} a direction for {persistence}")
+    elif fast:
+        clauses.append(f"lose{s} part of a direction in {fast}")
     if clauses:
         yield f"{subject} {' and '.join(clauses)}."
     if not stated("P"):
-        yield "No persistence time can be measured."
+        yield "The rest of it outlasts the tracks." if fast else "No persistence time can be measured."
 
 
 def _events(condition: Shown) -> Iterator[str]:

@@ -44,7 +44,11 @@ def fit_freely(data: Observations, msd: Msd, drift: Drift, held: MsdFit) -> Free
     terms = frozenset({BALLISTIC} if ballistic else ())
     persistent = bool(held.model and held.model.persistence) and len(lags) > len(terms) + 2
     terms |= {PERSISTENT if persistent else DIFFUSIVE}
-    if persistent and len(lags) > len(terms) + 2 and scores.at_short_lags().p_value(terms, lags) < SHORT_TIME_LEVEL:
+    if (
+        persistent
+        and len(lags) > len(terms) + 2
+        and scores.at_short_lags().p_value(terms, lags) < SHORT_TIME_LEVEL
+    ):
         terms |= {DIFFUSIVE}
     if drift.ballistic:  # The long lags alone measure B, so all lags get the same weight.
         problem = problem._replace(weights=np.full(len(lags), problem.weights.mean()))
