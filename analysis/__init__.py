@@ -16,27 +16,45 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analysis.data.errors import InputError
+    from analysis.data.scenes import Colony, Scene, Wound
     from analysis.data.tracks import Condition, Target, Track, TrackList, Units
-    from analysis.estimators import drift, efficiency, fit_msd, msd, mvacf
+    from analysis.estimators import (
+        contacts,
+        correlation_length,
+        drift,
+        efficiency,
+        fit_msd,
+        front_speed,
+        msd,
+        mvacf,
+        polar_order,
+    )
     from analysis.pipeline import analyze
     from analysis.readers import load_tracks
     from analysis.summary import Summary
 
 __all__ = [
+    "Colony",
     "Condition",
     "InputError",
+    "Scene",
     "Summary",
     "Target",
     "Track",
     "TrackList",
     "Units",
+    "Wound",
     "analyze",
+    "contacts",
+    "correlation_length",
     "drift",
     "efficiency",
     "fit_msd",
+    "front_speed",
     "load_tracks",
     "msd",
     "mvacf",
+    "polar_order",
 ]
 
 # Names are imported on first use, so that a command which needs only `InputError` starts at once.
@@ -51,6 +69,8 @@ _MODULES = {
     "analyze": "pipeline",
     "load_tracks": "readers",
     **dict.fromkeys(("drift", "efficiency", "fit_msd", "msd", "mvacf"), "estimators"),
+    **dict.fromkeys(("contacts", "correlation_length", "front_speed", "polar_order"), "estimators"),
+    **dict.fromkeys(("Colony", "Scene", "Wound"), "data.scenes"),
 }
 
 

@@ -21,6 +21,7 @@ from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
 from analysis.estimates.motion import Measurement, complete, measure
 from analysis.estimates.observations import Observations
+from analysis.reduce.crowds import reduce_crowds
 from analysis.reduce.passes import Reduced, Stage, reduce_details, reduce_tracks
 from analysis.reduce.samples import LARGEST_POSITION
 from analysis.reduce.scheduling import open_scheduler
@@ -146,10 +147,14 @@ def read(
 def completed(
     conditions: list[Condition], measurements: list[Measurement], stage: Stage
 ) -> list[Measurement]:
-    """The measurements with all that needs the second pass."""
+    """The measurements with all that needs the second and the third pass."""
     details = [each.motion.detail if each.motion else None for each in measurements]
-    seconds = reduce_details(conditions, [each.reduced for each in measurements], details, stage)
-    return stage("Intervals", [partial(complete, *pair) for pair in zip(measurements, seconds, strict=True)])
+    lags = [each.motion.velocity_lag if each.motion else 1 for each in measurements]
+    firsts = [each.reduced for each in measurements]
+    seconds = reduce_details(conditions, firsts, details, stage)
+    thirds = reduce_crowds(conditions, firsts, lags, stage)
+    passes = zip(measurements, seconds, thirds, strict=True)
+    return stage("Intervals", [partial(complete, *each) for each in passes])
 
 
 def require_noise(localization_error: float | None) -> None:

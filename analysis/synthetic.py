@@ -1,5 +1,5 @@
 """Tracks with a known answer, under the name by which scripts import them."""
 
-from analysis.data.synthetic import KnownWalk
+from analysis.data.synthetic import KnownCrowd, KnownWalk
 
-__all__ = ["KnownWalk"]
+__all__ = ["KnownCrowd", "KnownWalk"]

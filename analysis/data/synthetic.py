@@ -1,4 +1,4 @@
-"""Tracks with a known answer, for which the four-regime MSD holds exactly."""
+"""Tracks with a known answer: lone walkers for which the four-regime MSD holds exactly, and crowds."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from scipy.special import i0e, i1e
 
 from analysis.data.arrays import Floats
+from analysis.data.scenes import Scene, Wound
 from analysis.data.tracks import Condition, Track, TrackList, Units
 
 
@@ -139,3 +140,50 @@ class KnownWalk:
 
         span = np.log(self.persistence) + np.array([-8, 0.5])
         return float(np.exp(minimize_scalar(flatness, bounds=span, method="bounded").x))
+
+
+@dataclass(frozen=True)
+class KnownCrowd:
+    """Cells at random places in a periodic box, whose steps are normal and alike between neighbours.
+
+    The steps are short against the box, so the cells keep their neighbours.
+
+    Attributes:
+        reach: The steps of two cells r apart are correlated by exp(−(r/reach)²); not at all if it is 0.
+        spread: The standard deviation of a step on each axis.
+        flow: A velocity along x that all cells share.
+        closing: If given, the cells leave the middle half of the box free, and close it at this speed.
+    """
+
+    cells: int = 100
+    side: float = 400.0
+    reach: float = 40.0
+    spread: float = 0.1
+    flow: float = 0.0
+    closing: float | None = None
+
+    def condition(self, movies: int, points: int, seed: int | list[int], name: str = "known") -> Condition:
+        """So many movies, each a group."""
+        generator = np.random.default_rng(seed)
+        tracks = [track for movie in range(movies) for track in self._movie(str(movie), points, generator)]
+        return Condition(name, TrackList(tuple(tracks)), 1.0, Units("µm", "min"), direction=0.0)
+
+    def _movie(self, name: str, points: int, generator: np.random.Generator) -> list[Track]:
+        start, wound = generator.uniform(0, self.side, (self.cells, 2)), None
+        velocity = np.tile([self.flow, 0.0], (self.cells, 1))
+        if self.closing is not None:
+            right = start[:, 0] > self.side / 2
+            start[:, 0] = (start[:, 0] + right * self.side) / 2
+            velocity[:, 0] += np.where(right, -self.closing, self.closing)
+            wound = Wound(self.side / 2, round(self.cells**0.5))
+        steps = generator.normal(0, self.spread, (points - 1, self.cells, 2))
+        if self.reach:
+            apart = (start[:, None] - start + self.side / 2) % self.side - self.side / 2
+            variances, modes = np.linalg.eigh(np.exp(-(apart**2).sum(axis=2) / self.reach**2))
+            steps = modes * np.sqrt(variances.clip(0)) @ modes.T @ steps
+        paths = np.concatenate([start[None], steps + velocity]).cumsum(axis=0)
+        scene = Scene(name, (self.side, self.side), wound)
+        return [
+            Track(f"{name}/{cell}", np.arange(points), paths[:, cell], group=name, scene=scene)
+            for cell in range(self.cells)
+        ]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from analysis.data.arrays import Floats
@@ -9,9 +11,9 @@ from analysis.estimates.drift import Bearing
 from analysis.estimates.maps import map_columns, mean_displacements
 from analysis.estimates.motion import Measurement
 from analysis.estimates.msd.regimes import MsdFit
-from analysis.estimates.observations import GROUPS_TO_RESAMPLE
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
 from analysis.estimates.resampling import side_by_side
+from analysis.reduce.passes import GROUPS_TO_RESAMPLE
 from analysis.reduce.tasks import MOST_BUNDLES
 
 _ALONG_THE_GRADIENT = (
@@ -51,6 +53,8 @@ def subtract(ours: Measurement, control: Measurement) -> dict[str, Estimate]:
             differences[name] = Estimate.of(
                 _difference(own.draws, theirs[name].draws, paired and name != "arrival_fraction")
             )
+            if Reason.FEW_SCENES in (own.reason, theirs[name].reason):
+                differences[name] = replace(differences[name], reason=Reason.FEW_SCENES)
         else:
             lacks = Reason.CONTROL_LACKS_IT if own.known else Reason.CONDITION_LACKS_IT
             differences[name] = Estimate.missing(lacks)

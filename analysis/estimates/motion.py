@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from analysis.estimates.collective import Collective, estimate_collective, velocity_lag
 from analysis.estimates.drift import Drift, Indices, estimate_drift, estimate_indices
 from analysis.estimates.efficiency import Efficiency, estimate_efficiency
 from analysis.estimates.events import Arrival, Reorientation, estimate_arrival, estimate_reorientation
@@ -20,6 +21,7 @@ from analysis.estimates.polarization import (
     estimate_theta,
 )
 from analysis.estimates.quantities import Curve, Estimate, Metric, estimates_in
+from analysis.reduce.crowds import Crowds
 from analysis.reduce.passes import Reduced
 from analysis.reduce.tasks import Detail
 
@@ -33,6 +35,7 @@ class Motion:
 
     Attributes:
         map_lags: The index of each map's lag, by its label.
+        velocity_lag: The frames over which the velocities of different cells are compared.
     """
 
     drift: Drift
@@ -45,6 +48,7 @@ class Motion:
     reorientation: Reorientation | None
     map_lags: dict[str, int]
     detail: Detail
+    velocity_lag: float
     mvacf: Mvacf | None = None
     theta: Curve | None = None
     maps: Maps | None = None
@@ -62,6 +66,7 @@ class Measurement:
     Attributes:
         groups: The estimates of each group alone, unless there are too many to show.
         disagreement: How pooled files differ, if they do and groups are not resampled.
+        collective: How the cells move together. It needs the third pass.
     """
 
     reduced: Reduced
@@ -70,10 +75,12 @@ class Measurement:
     arrival: Arrival | None
     groups: dict[str, dict[str, Metric]]
     disagreement: Disagreement | None
+    collective: Collective | None = None
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        return (self.motion.estimates if self.motion else {}) | estimates_in(self.arrival)
+        parts = (part.estimates for part in (self.motion, self.collective) if part)
+        return {name: each for part in parts for name, each in part.items()} | estimates_in(self.arrival)
 
     def observations(self) -> Observations:
         return Observations(self.reduced, self.seed)
@@ -119,11 +126,12 @@ def estimate_motion(
         reorientation=None if data.condition.switch_time is None else estimate_reorientation(data),
         map_lags=map_lags,
         detail=Detail(choose_mvacf_lags(data, fit), map_extents(data, map_lags), turn),
+        velocity_lag=velocity_lag(data, fit),
     )
 
 
-def complete(measurement: Measurement, reduced: Reduced) -> Measurement:
-    """The task that follows the second pass."""
+def complete(measurement: Measurement, reduced: Reduced, crowds: Crowds) -> Measurement:
+    """The task that follows the second and the third pass."""
     motion = measurement.motion
     if motion is None or reduced.maps is None:
         return measurement
@@ -134,4 +142,9 @@ def complete(measurement: Measurement, reduced: Reduced) -> Measurement:
         theta=estimate_theta(data),
         maps=estimate_maps(data, motion.drift, motion.map_lags, reduced.maps),
     )
-    return replace(measurement, motion=motion)
+    groups = dict(measurement.groups)
+    for name in groups if crowds.companies else ():
+        own = estimate_collective(crowds.only(name), reduced, measurement.seed).estimates
+        groups[name] = groups[name] | {metric: estimate.without_draws() for metric, estimate in own.items()}
+    collective = estimate_collective(crowds, reduced, measurement.seed)
+    return replace(measurement, motion=motion, groups=groups, collective=collective)

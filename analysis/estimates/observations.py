@@ -10,9 +10,6 @@ from analysis.reduce.passes import Reduced
 from analysis.reduce.sums import LAGS
 from analysis.reduce.tasks import MOST_BUNDLES
 
-#: With this many groups or more, groups are resampled rather than tracks.
-GROUPS_TO_RESAMPLE = 3
-
 #: A group's own mean velocity is used once it rests on so many tracks.
 _TRACKS_FOR_OWN_DRIFT = 3
 
@@ -41,7 +38,7 @@ class Observations:
         self._group_of: Integers = np.array([numbers.get(bundle.group, 0) for bundle in reduced.bundles])
         dealt = np.arange(len(sizes)) % MOST_BUNDLES if len(sizes) > MOST_BUNDLES else None
         self.resampler = self.track_resampler = Resampler(sizes, seed, dealt)
-        self.grouped = len(self.groups) >= GROUPS_TO_RESAMPLE
+        self.grouped = reduced.grouped
         if self.grouped:
             names = self.groups if len(self.groups) <= MOST_BUNDLES else ()
             self.resampler = Resampler(sizes, seed, self._group_of % MOST_BUNDLES, names)

@@ -81,6 +81,26 @@ class Reason(StrEnum):
     STILL_TURNING = "the cells are still turning when the tracks end: follow them for longer"
     FEW_ARRIVE = "fewer than half of the cells arrive while they are followed"
 
+    ALONE = "no two cells shared a box or a movie"
+    SAME_START = (
+        "the tracks start at one point, so they are separate runs or were shifted there: it needs the "
+        "positions of cells that were filmed together"
+    )
+    FEW_SCENES = (
+        "no interval: cells that were together are not independent, so that needs three boxes or movies"
+    )
+    NEVER_TOGETHER = "no two cells move in the same frames"
+    FEW_TOGETHER = "it needs three cells in the same frames"
+    AS_ONE = "the cells move as one, or not at all"
+    UNCORRELATED = "even the nearest cells' velocities are correlated by less than 1/e"
+    CORRELATED_THROUGHOUT = "the correlation stays above 1/e at every distance: it needs a wider field"
+    NO_CONTACTS = "the tracks do not say which cells touch"
+    NO_FRONT = "the cells do not start as a wound or a colony"
+    STOPPED_EARLY = (
+        "the wound closed, or the colony filled its box, within the burn-in: lower --burn-in, or leave "
+        "more room"
+    )
+
     OTHER_UNITS = "the two conditions have different units"
     OWN_DIRECTIONS = (
         "each condition is measured along its own drift, not along one gradient: give --direction"

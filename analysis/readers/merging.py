@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from analysis.data.conditions import pooled
-from analysis.data.tracks import Condition, TrackList
+from analysis.data.scenes import Scene
+from analysis.data.tracks import Condition, Track, TrackList
 from analysis.readers.messages import listed
 
 # A date is one word, or two days of one month would lose the month that three days keep.
@@ -97,7 +98,13 @@ def _unless_grouped(condition: Condition, warning: str) -> Condition:
 
 
 def _in_group(condition: Condition, group: str, groups: Sequence[str]) -> Condition:
-    tracks = tuple(replace(track, name=f"{group}:{track.name}", group=group) for track in condition.tracks)
+    def moved(track: Track) -> Track:
+        scene = track.scene
+        if track.group is not None and not condition.simulated:  # The file's own groups were not together.
+            scene = replace(scene or Scene(), name=f"{track.group}:{scene.name if scene else ''}")
+        return replace(track, name=f"{group}:{track.name}", group=group, scene=scene)
+
+    tracks = tuple(map(moved, condition.tracks))
     note = (
         f"Group: {group}, the part of the file's name that differs ({listed(groups, 8)}). "
         "It is paired with the group of that name in another condition."

@@ -19,6 +19,9 @@ from analysis.reduce.tasks import Bundle, Chunk, Detail, Reduction, first_pass, 
 #: A task takes whole tracks until it has this many points.
 POINTS_PER_TASK = 200_000
 
+#: With this many groups or more, groups are resampled rather than tracks.
+GROUPS_TO_RESAMPLE = 3
+
 #: Runs the tasks of a named stage, and returns their results in order.
 Stage = Callable[[str, Sequence[Callable[[], Any]]], list[Any]]
 
@@ -58,6 +61,17 @@ class Reduced:
         """The names of the groups that have such tracks; none if the tracks are not grouped."""
         names = sorted({bundle.group for bundle in self.bundles})
         return [] if names == [NO_GROUP] else names
+
+    @property
+    def boxed(self) -> bool:
+        """Whether the groups are simulated boxes, whose cells are known to depend on each other."""
+        shared = (record.start and record.start.scene for record in self.records)
+        return self.condition.simulated and bool(self.groups) and any(shared)
+
+    @property
+    def grouped(self) -> bool:
+        """Whether groups are resampled rather than tracks."""
+        return len(self.groups) >= GROUPS_TO_RESAMPLE or self.boxed
 
     def only(self, group: str) -> Reduced:
         """The same for one group's tracks."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from analysis.data.arrays import Floats, Indices, Integers, Vectors
 from analysis.data.errors import InputError
+from analysis.data.scenes import Scene
 from analysis.data.tracks import Target, Track
 from analysis.reduce.kernels import index_space
 
@@ -40,11 +41,22 @@ class Protocol:
     stride: int = 1
 
 
+class Start(NamedTuple):
+    """Where and when a track begins, and for how many frames it lasts until its break or its end."""
+
+    origin: str | None
+    scene: Scene | None
+    frame: int
+    position: complex
+    lasts: int
+
+
 class Record(NamedTuple):
     """The facts about a track that are listed rather than summed.
 
     `followed` counts the frames from the track's very first one to its arrival, break or end.
     `cadence` is above 1 for a track that is recorded at every so many lags, and more densely at times.
+    `start` is None for a track without a sample before its break.
     """
 
     points: int
@@ -56,6 +68,7 @@ class Record(NamedTuple):
     followed: int
     cadence: int
     group: str
+    start: Start | None
 
 
 class Samples(NamedTuple):
@@ -108,6 +121,9 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         followed=followed,
         cadence=_cadence(kept // protocol.stride) if usable else 0,
         group=group_of(track),
+        start=Start(track.origin, track.scene, int(frames[0]), position[0], int(elapsed[-1]))
+        if stop
+        else None,
     )
     if not usable:
         return record, None

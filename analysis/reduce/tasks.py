@@ -1,7 +1,8 @@
 """The Dask tasks: each loads some tracks and reduces them to small sums.
 
 Tracks are read twice. The first pass gathers all that needs no fitted value; the second takes δ_opt, P and
-the estimated direction, and gathers the mVACF and the histograms.
+the estimated direction, and gathers the mVACF and the histograms. Cells that were together are read a third
+time, scene by scene: see `crowds`.
 """
 
 from __future__ import annotations

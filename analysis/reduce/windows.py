@@ -86,6 +86,7 @@ class Windows:
                 cadence=total.cadence or record.cadence,
                 arrived=record.arrived,
                 followed=max(total.followed, record.followed),
+                start=total.start and total.start._replace(lasts=(record.start or total.start).lasts),
             )
             past = past._replace(arrival=past.first + total.followed if total.arrived else None)
             frames = np.asarray(piece.frames)

@@ -145,5 +145,6 @@ def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] |
         else f"No drift was detected, but ε could be up to {limit:.2g}."
     )
     kind = "groups of this size" if data.grouped else "tracks of this length"
+    kind = "replicas" if data.grouped and data.condition.simulated else kind
     advice = f"{known} About {needed:,} {kind} would bring it to ±{EFFICIENCY_GOAL}."
     return advice, round(needed * data.n_tracks / units)

@@ -6,12 +6,25 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from analysis.estimates.quantities import Metric
-from analysis.report.shown import Shown, by_units, capitalized, counted, drift_metrics, title, with_control
+from analysis.report.shown import (
+    Shown,
+    bounded,
+    by_units,
+    capitalized,
+    counted,
+    drift_metrics,
+    sign,
+    title,
+    with_control,
+)
 from analysis.report.tables import track_count
-from analysis.results.catalog import number, written
+from analysis.report.together import about_crowd, about_front, question, trends
+from analysis.results.catalog import number
 
 #: A summary of many conditions names those that drift, if they are at most this many.
 _MOST_NAMED = 4
+
+_MOST_TRENDS = 6
 
 
 class Paragraph(NamedTuple):
@@ -19,6 +32,12 @@ class Paragraph(NamedTuple):
 
     subject: str
     text: str
+
+
+def about_question(conditions: Sequence[Shown]) -> list[Paragraph]:
+    """What comes first, if the conditions are a sweep that asks one thing."""
+    asked = question(conditions)
+    return [Paragraph(*each) for each in trends(asked)][:_MOST_TRENDS] if asked else []
 
 
 def about_each(conditions: Sequence[Shown]) -> list[Paragraph]:
@@ -43,8 +62,8 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
         text += f", and in {sum(map(_drifts, controls))} of {counted(len(controls), 'control')}"
     text += ". Chance alone gives about 3 in 100."
     differences = [each.difference("terminal_speed_direct") for each in others if each.aimed]
-    if compared := list(filter(_bounded, differences)):
-        signs = [_sign(each) for each in compared]
+    if compared := list(filter(bounded, differences)):
+        signs = [sign(each) for each in compared]
         text += (
             f" Of {len(signs)} compared with a control, the {title('terminal_speed_direct')} is higher in "
             f"{signs.count(1)} and lower in {signs.count(-1)}."
@@ -54,10 +73,10 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
     tracks = counted(sum(each.n_tracks for each in conditions), "track")
     paragraphs = [Paragraph(f"{counted(len(conditions), 'condition')}, {tracks}.", text)]
     for alike in (alike for alike in by_units(others) if len(alike) > 1):
-        for name in (*sorted({each.headline for each in alike}), "terminal_speed", "P"):
+        for name in (*sorted({each.headline for each in alike}), "terminal_speed", "P", "front_speed"):
             values = {it: each for each in alike if (it := each.metric(name).value) is not None}
             ends = [
-                f"{_with_unit(number(value), values[value], name)} ({values[value].label})"
+                f"{values[value].with_unit(name, number(value))} ({values[value].label})"
                 for value in sorted({min(values), max(values)} if values else ())
             ]
             if ends:
@@ -84,8 +103,10 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
     timed = not condition.simulated and condition.units.time != "frame"
     pace = f", a frame every {condition.time(condition.dt)}" if timed else ""
     yield f"{track_count(condition)}{pace}."
+    yield from about_front(condition)
     yield from _drift(condition)
     yield from _motion(condition)
+    yield from about_crowd(condition)
     yield from _events(condition)
     if control:
         yield from _comparison(condition, control)
@@ -93,9 +114,10 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
 
 def _drift(condition: Shown) -> Iterator[str]:
     if condition.findings["drift"]["p_value"] is None:
-        yield "That is too few to tell drift from chance."
+        few = "One box is" if condition.boxed and len(condition.groups) == 1 else "That is"
+        yield f"{few} too few to tell drift from chance."
         return
-    groups = condition.groups.values()
+    groups = [] if condition.boxed else condition.groups.values()  # One box alone has no test.
     drifting = sum(group["terminal_speed"].value is not None for group in groups)
     alone = f"Taken alone, {drifting} of the {len(groups)} groups {'drifts' if drifting == 1 else 'drift'}"
     if _drifts(condition):
@@ -106,11 +128,11 @@ def _drift(condition: Shown) -> Iterator[str]:
         # Few groups give a wide interval. "No drift" would be read as evidence against one.
         name = "terminal_speed_direct"
         climb = condition.metric(name)
-        pooled = f": up the gradient, {_stated(condition, name, climb)}" if condition.aimed else ""
+        pooled = f": up the gradient, {condition.stated(name, climb)}" if condition.aimed else ""
         yield f"{alone}, but they differ too much to establish a common drift{pooled}."
     else:
         limit = condition.metric("terminal_speed").upper_limit
-        bound = f" (under {_with_unit(number(limit, 2), condition, 'terminal_speed')})" if limit else ""
+        bound = f" (under {condition.with_unit('terminal_speed', number(limit, 2))})" if limit else ""
         yield f"No drift is detected{bound}."
 
 
@@ -119,7 +141,7 @@ def _detected_drift(condition: Shown) -> Iterator[str]:
     climb, across = condition.metric("terminal_speed_direct"), condition.metric("velocity_across")
     angle = condition.metric("drift_direction").value
     toward = "" if angle is None else f" toward {round(angle)}° (from +x toward +y)"
-    speed = _stated(condition, "terminal_speed_direct", climb, interval="95% interval ")
+    speed = condition.stated("terminal_speed_direct", climb, interval="95% interval ")
     if source == "estimated":
         yield f"The cells drift{toward} at {speed}."
     elif source == "given" and abs(climb.value or 0) < abs(across.value or 0):
@@ -132,20 +154,17 @@ def _detected_drift(condition: Shown) -> Iterator[str]:
         yield f"The cells drift up the gradient at {speed}."
     if (efficiency := condition.metric(condition.headline)).value is not None:
         yield (
-            f"Their {title(condition.headline)} is {_stated(condition, condition.headline, efficiency)}, "
+            f"Their {title(condition.headline)} is {condition.stated(condition.headline, efficiency)}, "
             "where 0 is aimless and 1 is a straight run."
         )
 
 
 def _motion(condition: Shown) -> Iterator[str]:
-    def stated(name: str) -> str:
-        metric = condition.metric(name)
-        return "" if metric.value is None else _stated(condition, name, metric)
-
+    stated = condition.stated
     subject, s = ("The cell", "s") if condition.n_tracks == 1 else ("The cells", "")
     crawl = condition.metric("drift_speed")
     clauses = []
-    if _sign(crawl) > 0 or (not _bounded(crawl) and (crawl.value or 0) > 0):
+    if sign(crawl) > 0 or (not bounded(crawl) and (crawl.value or 0) > 0):
         clauses.append(f"crawl{s} at {stated('drift_speed')}")
     elif speed := stated("mean_speed"):
         clauses.append(f"move{s} at {speed} from frame to frame")
@@ -169,20 +188,22 @@ def _events(condition: Shown) -> Iterator[str]:
     }
     for name, sentence in sentences.items():
         if (metric := condition.metric(name)).value is not None:
-            yield sentence.format(_stated(condition, name, metric))
+            yield sentence.format(condition.stated(name, metric))
 
 
 def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
     drift = drift_metrics([condition, control])
-    speed = "drift_speed" if _bounded(condition.difference("drift_speed")) else "mean_speed"
-    differences = {name: it for name in (*drift, speed, "P") if _bounded(it := condition.difference(name))}
+    speed = "drift_speed" if bounded(condition.difference("drift_speed")) else "mean_speed"
+    crowd = ["polar_order", "cluster_size"] if condition.simulated else []
+    names = ("front_speed", *drift, speed, "P", *crowd)
+    differences = {name: it for name in names if bounded(it := condition.difference(name))}
     clauses = [
-        f"the {title(name)} is {'higher' if _sign(metric) > 0 else 'lower'} by "
-        + _stated(condition, name, metric if _sign(metric) > 0 else _negated(metric))
+        f"the {title(name)} is {'higher' if sign(metric) > 0 else 'lower'} by "
+        + condition.stated(name, metric if sign(metric) > 0 else _negated(metric))
         for name, metric in differences.items()
-        if _sign(metric)
+        if sign(metric)
     ]
-    if same := [title(name) for name, metric in differences.items() if not _sign(metric)]:
+    if same := [title(name) for name, metric in differences.items() if not sign(metric)]:
         clauses.append(f"no difference shows in {' or '.join(same)}")
     if clauses:
         other = "the control" if control.label.endswith("control") else control.label
@@ -193,24 +214,6 @@ def _drifts(condition: Shown) -> bool:
     return bool(condition.findings["drift"] and condition.findings["drift"]["detected"])
 
 
-def _bounded(metric: Metric) -> bool:
-    return metric.value is not None and (metric.low is not None or metric.high is not None)
-
-
-def _sign(metric: Metric) -> int:
-    """1 or −1 if the whole interval lies on that side of 0, else 0."""
-    return (metric.low is not None and metric.low > 0) - (metric.high is not None and metric.high < 0)
-
-
 def _negated(metric: Metric) -> Metric:
     value, low, high = (None if each is None else -each for each in (metric.value, metric.high, metric.low))
     return Metric(value, low, high)
-
-
-def _with_unit(text: str, condition: Shown, name: str) -> str:
-    return f"{text} {condition.unit(name)}".rstrip()
-
-
-def _stated(condition: Shown, name: str, metric: Metric, interval: str = "") -> str:
-    value, bounds = written(metric)
-    return _with_unit(value, condition, name) + (f" ({interval}{bounds})" if bounds else "")

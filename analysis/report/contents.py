@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 
 from analysis.data.tracks import LATTICE_UNITS
-from analysis.report.answer import about_all, about_each, cautions
+from analysis.report.answer import about_all, about_each, about_question, cautions
 from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, show, title
 from analysis.report.tables import (
     EVERY_CONDITION,
@@ -33,7 +33,8 @@ from analysis.report.tables import (
     scale_tables,
     track_count,
 )
-from analysis.results.catalog import EVENT_METRICS, METRICS, number, printable
+from analysis.report.together import collective_metrics
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, METRICS, number, printable
 from analysis.results.collection import Results
 
 if TYPE_CHECKING:  # A notebook's table need not import matplotlib.
@@ -51,7 +52,17 @@ _MEANINGS = {
     "mean_speed": "path length per time. Jitter adds to it, so it depends on the time step",
     "P": "how long a cell keeps its direction",
     "taxis_time": "how long it takes for the drift to carry a cell farther than its wandering does",
+    "front_speed": "how fast one edge of a wound, or the rim of a colony, advances. A wound narrows "
+    "at twice that",
+    "polar_order": "how well the cells move the same way at one time: 1 if all do. Independent cells give "
+    "the order by chance, and a gradient raises it even if the cells ignore each other",
+    "correlation_length": "the distance over which cells move alike, beyond the motion that all share",
+    "contact_faces": "the area that a cell shares with other cells, in faces of a voxel",
+    "cluster_size": "the number of cells that touch in one piece, averaged over the cells: 1 if none touch",
 }
+
+#: The figures that follow the answer.
+_LEADING = ("question", "front", "trajectories")
 
 _FURTHER = (
     (
@@ -118,7 +129,7 @@ def overview(
 ) -> str:
     """The first page of a large sweep. `links` has the address of each condition's page."""
     script = resources.files("analysis.report").joinpath("templates/sort.js").read_text(encoding="utf-8")
-    names = [*headline_metrics(conditions), *EVENT_METRICS]
+    names = [*headline_metrics(conditions), *EVENT_METRICS, *collective_metrics(conditions)]
     text = "Each value stands above its 95% interval. Click a heading to sort, or a name for its own page."
     return render(
         "overview.html.jinja",
@@ -159,12 +170,12 @@ def _section(title: str, text: str, build: Callable[[Footnotes], list[Table]]) -
 def _opening(conditions: Sequence[Shown], tabled: Sequence[str]) -> dict[str, Any]:
     """What every page starts with. `tabled` are the metrics that its tables would show."""
     about = about_each if len(conditions) <= _MOST_PARAGRAPHS else about_all
-    headline = columns(conditions, headline_metrics(conditions))
-    meanings = {capitalized(title(name)): _MEANINGS[name] for name in headline}
+    headline = columns(conditions, [*headline_metrics(conditions), *collective_metrics(conditions)])
+    meanings = {capitalized(title(name)): _MEANINGS[name] for name in headline if name in _MEANINGS}
     if any(each.units == LATTICE_UNITS for each in conditions):
         meanings["MCS"] = "a Monte Carlo step, the simulation's unit of time; a voxel is its unit of length"
     return {
-        "answer": [*about(conditions), *cautions(conditions)],
+        "answer": [*about_question(conditions), *about(conditions), *cautions(conditions)],
         "warnings": messages(conditions, "warnings"),
         "meanings": meanings,
         "left_out": left_out(conditions, tabled),
@@ -179,13 +190,18 @@ def _closing(results: Results, conditions: Sequence[Shown]) -> dict[str, Any]:
 
 def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[str, Any]:
     further = [name for _, _, names in _FURTHER for name in names if not name.endswith("_fit")]
-    tabled = [*headline_metrics(conditions), *EVENT_METRICS, *further]
+    tabled = [*headline_metrics(conditions), *EVENT_METRICS, *collective_metrics(conditions), *further]
     return {
         **_opening(conditions, tabled),
-        "tracks": [each for each in pictures if each.stem == "trajectories"],
+        "leading": [each for each in pictures if each.stem.startswith(_LEADING)],
         "superplots": [each for each in pictures if each.stem.startswith("groups")],
-        "pictures": [each for each in pictures if not each.stem.startswith(("trajectories", "groups"))],
+        "pictures": [each for each in pictures if not each.stem.startswith((*_LEADING, "groups"))],
         "results": _results(conditions),
+        "together": _section(
+            "Moving together",
+            "Among the cells of one box or one movie. The intervals need three of these.",
+            partial(metric_tables, conditions, collective_metrics(conditions)),
+        ),
         "comparisons": [
             _section(
                 "Turning and arrival",
@@ -196,6 +212,11 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
                 "Differences from the control",
                 "A difference shows when its interval leaves out 0. Many comparisons give some by chance.",
                 partial(difference_tables, conditions, 5),
+            ),
+            _section(
+                "Differences in moving together",
+                "The polar order depends on the number of cells, and on the interval of the velocities.",
+                partial(difference_tables, conditions, 5, names=COLLECTIVE_DIFFERENCES),
             ),
         ],
         "groups": _section("The groups' values", "", partial(group_tables, conditions, 6)),

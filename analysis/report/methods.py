@@ -79,6 +79,14 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
         yield "The chemotactic efficiency is the drift over the speed along the cell's polarization."
     if any(each.headline != "efficiency" for each in conditions) and any_has("efficiency_from_positions"):
         yield "The efficiency from positions is the drift over the fit's root-mean-square velocity."
+    if any_has("polar_order"):
+        yield (
+            "Among the cells of one box or movie, the polar order is the length of the mean unit velocity, "
+            "and the correlation length is where the correlation of velocities, less their mean, falls "
+            "to 1/e."
+        )
+    if any_has("front_speed"):
+        yield "The front speed is the advance per time of the foremost row of cells, until no room was left."
 
 
 def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:

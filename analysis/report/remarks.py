@@ -10,8 +10,8 @@ from analysis.estimates.comparison import paired_groups
 from analysis.estimates.drift import Bearing
 from analysis.estimates.efficiency import SpeedMethod
 from analysis.estimates.motion import Measurement, Motion
-from analysis.estimates.observations import GROUPS_TO_RESAMPLE, Observations
-from analysis.reduce.passes import Reduced
+from analysis.estimates.observations import Observations
+from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
 from analysis.report.advice import advise, advise_precision
 from analysis.results.catalog import METRICS, number, unit_of
 from analysis.results.tabulation import Remarks
@@ -31,6 +31,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
             f"{arrival.arrived} of {len(reduced.records)} cells arrived at the source. Arrival is timed from "
             "each track's first frame. Once a cell has arrived, its direction no longer counts."
         )
+    notes += _crowd_notes(measurement)
     if motion:
         data = measurement.observations()
         notes += _motion_notes(data, motion)
@@ -105,6 +106,22 @@ def _motion_notes(data: Observations, motion: Motion) -> Iterator[str]:
         )
 
 
+def _crowd_notes(measurement: Measurement) -> Iterator[str]:
+    crowd, condition = measurement.collective, measurement.reduced.condition
+    if not (crowd and crowd.order.polar_order.known):
+        return
+    yield (
+        f"Polar order and correlation length compare about {crowd.cells:.0f} cells at a time, by their "
+        f"velocities over {crowd.lag:g} {condition.units.time}."
+    )
+    if not condition.simulated:
+        movies = "one movie" if crowd.scenes == 1 else f"{crowd.scenes} movies"
+        yield (
+            f"They take the tracks as {movies}, one for each file and group. If that is wrong, name the "
+            "column that tells the movies apart with --group."
+        )
+
+
 def _group_notes(measurement: Measurement, control: Measurement | None) -> Iterator[str]:
     groups = measurement.reduced.groups
     if len(groups) >= GROUPS_TO_RESAMPLE:
@@ -115,12 +132,26 @@ def _group_notes(measurement: Measurement, control: Measurement | None) -> Itera
 
 def _group_warnings(measurement: Measurement, control: Measurement | None) -> Iterator[str]:
     groups, units = measurement.reduced.groups, measurement.reduced.condition.units
-    if len(groups) == 2:
+    if measurement.reduced.boxed:
+        if len(groups) < GROUPS_TO_RESAMPLE:
+            outcome = (
+                "one replica gives no intervals"
+                if len(groups) == 1
+                else "two replicas give very wide intervals, or none"
+            )
+            yield f"The cells of a box are not independent, so {outcome}. Run with replicas=3 or more."
+    elif len(groups) == 2:
         yield (
             "There are two groups, too few to resample. The intervals treat the tracks as independent, so "
             "they cannot cover the difference between groups. Repeat the experiment a third time."
         )
-    if control and (len(groups) < GROUPS_TO_RESAMPLE) != (len(control.reduced.groups) < GROUPS_TO_RESAMPLE):
+    # The replicas of a lone cell are independent without being groups.
+    pair = [
+        each.reduced
+        for each in (measurement, control)
+        if each and (each.reduced.groups or not each.reduced.condition.simulated)
+    ]
+    if len({each.grouped for each in pair}) > 1:
         yield (
             "Only one of this condition and its control has three groups or more, so the intervals of their "
             "differences leave out the other's variation between groups."

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from analysis.data.conditions import is_number
 from analysis.data.tracks import Units
 from analysis.estimates.quantities import Metric
-from analysis.results.catalog import METRICS, printable, unit_of
+from analysis.results.catalog import METRICS, printable, unit_of, written
 from analysis.results.condition import ConditionSummary
 
 #: A unit of time, the next larger one, and how many of the first make the second.
@@ -23,7 +23,16 @@ _LARGER = {"ms": ("s", 1000), "s": ("min", 60)}
 _FRAMES_PER_UNIT = 12
 
 _SENSING = "sensing.mu"
-_KEYS = {_SENSING: "sensing strength", "cell.lamellipodium_fraction": "lamellipodium"}
+_KEYS = {
+    _SENSING: "sensing strength",
+    "cell.lamellipodium_fraction": "lamellipodium",
+    "cells.count": "number of cells",
+    "cells.adhesion": "adhesion",
+    "cells.layout": "layout",
+    "cells.spacing": "spacing",
+    "walls.width": "channel width",
+    "box.side_y": "box side along y",
+}
 
 #: Each metric that a table or an axis shows, in a few words. The catalog has its symbol and its definition.
 _TITLES = {
@@ -56,6 +65,13 @@ _TITLES = {
     "reorientation_time": "reorientation time",
     "arrival_time": "arrival time",
     "arrival_fraction": "fraction arrived",
+    "front_speed": "front speed",
+    "polar_order": "polar order",
+    "polar_order_independent": "order by chance",
+    "polar_order_excess": "order beyond chance",
+    "correlation_length": "correlation length",
+    "contact_faces": "contact faces",
+    "cluster_size": "cluster size",
 }
 
 
@@ -94,6 +110,16 @@ class Shown(ConditionSummary):
     def unit(self, name: str) -> str:
         return unit_of(name, self.shown_units)
 
+    def with_unit(self, name: str, text: str) -> str:
+        return f"{text} {self.unit(name)}".rstrip()
+
+    def stated(self, name: str, metric: Metric | None = None, interval: str = "") -> str:
+        """A metric, or another value in its unit, with its interval in brackets; empty without a value."""
+        metric = metric or self.metric(name)
+        value, bounds = written(metric)
+        brackets = f" ({interval}{bounds})" if bounds else ""
+        return "" if metric.value is None else self.with_unit(name, value) + brackets
+
     def time(self, value: float) -> str:
         """A time of the results, such as the time step, written in the shown unit."""
         return f"{float(f'{value * self.pace:.4g}'):,.10g} {self.shown_units.time}"
@@ -102,6 +128,11 @@ class Shown(ConditionSummary):
     def aimed(self) -> bool:
         """Whether the gradient's direction is known, rather than taken from the drift."""
         return (self.findings["direction"] or {}).get("source") in ("given", "local")
+
+    @property
+    def boxed(self) -> bool:
+        """Whether its groups are the replicas of a simulation of many cells."""
+        return bool(self.simulated and self.findings["together"] and self.findings["resampling"]["n_groups"])
 
     @property
     def headline(self) -> str:
@@ -149,6 +180,50 @@ def drift_metrics(conditions: Iterable[Shown]) -> list[str]:
     return ["terminal_speed_direct"] if aimed else ["velocity_x", "velocity_y"]
 
 
+def bounded(metric: Metric) -> bool:
+    return metric.value is not None and (metric.low is not None or metric.high is not None)
+
+
+def sign(metric: Metric) -> int:
+    """1 or −1 if the whole interval lies on that side of 0, else 0."""
+    return (metric.low is not None and metric.low > 0) - (metric.high is not None and metric.high < 0)
+
+
+def varied(group: Sequence[Shown], *, pairs: bool = False) -> tuple[set[str], list[str]]:
+    """The conditions to draw as controls, and the parameters that vary among the others.
+
+    A condition and its control alone are a sweep only with `pairs`.
+    """
+
+    def varying(conditions: Sequence[Shown]) -> list[str]:
+        keys = dict.fromkeys(key for each in conditions for key in each.parameters)
+        return [key for key in keys if len({repr(each.parameters.get(key)) for each in conditions}) > 1]
+
+    # A control that is merely the first point of a sweep stays on the sweep's line.
+    controls = {each.control for each in group if each.control is not None}
+    among_others = varying([each for each in group if each.name not in controls])
+    if among_others and set(among_others) != set(varying(group)):
+        return controls, among_others
+    pair = len(group) == 2 and controls and not pairs
+    return set(), [] if pair else varying(group)
+
+
+def settings(condition: Shown, keys: Sequence[str]) -> str:
+    """The values of some parameters, in words."""
+    return ", ".join(setting_words(key, condition.parameters.get(key)) for key in keys)
+
+
+def lines_along(key: str, group: Sequence[Shown], others: list[str]) -> dict[str, list[Shown]]:
+    """The conditions that differ only in `key`, under the values of the other parameters."""
+    # A parameter that merely follows this one would give every point a line of its own.
+    steps = len({settings(each, [key]) for each in group})
+    others = [it for it in others if len({settings(each, [key, it]) for each in group}) > steps]
+    lines: dict[str, list[Shown]] = {}
+    for condition in group:
+        lines.setdefault(settings(condition, others), []).append(condition)
+    return lines
+
+
 def title(metric: str) -> str:
     """A metric in words."""
     return _TITLES.get(metric.removesuffix("_fit")) or METRICS[metric].meaning
@@ -165,6 +240,12 @@ def key_words(key: str) -> str:
 
 def value_words(value: object) -> str:
     return f"{value:,.10g}" if is_number(value) else printable(str(value))
+
+
+def setting_words(key: str, value: object) -> str:
+    if key == "cells.count" and is_number(value):
+        return "lone cell" if value == 1 else counted(int(value), "cell")
+    return f"{key_words(key)} {value_words(value)}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -188,7 +269,7 @@ def _labels(conditions: Sequence[ConditionSummary]) -> dict[str, str]:
             key, value = match["key"], condition.parameters.get(match["key"])
             if key not in condition.parameters:
                 return match[0]
-            text = f"{key_words(key)} {value_words(value)}"
+            text = setting_words(key, value)
             if key == _SENSING and value == 0:
                 text = "control" if condition.name in controls else "no sensing"
             elif key == _SENSING and len(strengths) == 1:

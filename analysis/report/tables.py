@@ -85,7 +85,8 @@ def left_out(conditions: Sequence[Shown], names: Sequence[str]) -> list[str]:
 
 
 def track_count(condition: Shown) -> str:
-    groups = f" in {counted(len(condition.groups), 'group')}" if condition.groups else ""
+    count, kind = condition.findings["resampling"]["n_groups"], "replica" if condition.boxed else "group"
+    groups = f" in {counted(count, kind)}" if count else ""
     broken = f", {condition.n_broken:,} broken" if condition.n_broken else ""
     return counted(condition.n_tracks, "track") + groups + broken
 
@@ -103,14 +104,18 @@ def metric_tables(conditions: Sequence[Shown], names: Sequence[str], footnotes: 
     return tables
 
 
-def difference_tables(conditions: Sequence[Shown], most: int, footnotes: Footnotes) -> list[Table]:
-    """The differences from the controls, for the first `most` of the main metrics that have any."""
+def difference_tables(
+    conditions: Sequence[Shown], most: int, footnotes: Footnotes, names: Sequence[str] = ()
+) -> list[Table]:
+    """The differences from the controls, for the first `most` of `names`, or of the main ones, with any."""
     tables = []
     for alike in by_units(each for each in conditions if each.differences):
         involved = {name for each in alike for name in (each.name, each.control)}
-        names = drift_metrics(each for each in conditions if each.name in involved)
-        names += [name for name in HEADLINE_DIFFERENCES if name != "terminal_speed_direct"]
-        shown = [name for name in names if any(_known(each.difference(name)) for each in alike)][:most]
+        main = drift_metrics(each for each in conditions if each.name in involved)
+        main += [name for name in HEADLINE_DIFFERENCES if name != "terminal_speed_direct"]
+        shown = [name for name in names or main if any(_known(each.difference(name)) for each in alike)][
+            :most
+        ]
         rows = [
             Row(
                 each.label,
@@ -128,7 +133,9 @@ def group_metrics(conditions: Sequence[Shown]) -> list[str]:
     """The metrics to show for each group."""
     groups = [group for each in conditions for group in each.groups.values()]
     names = ["efficiency_direct", "drift_speed", "mean_speed", "fmi_along", "directness"]
-    names = drift_metrics(conditions) + names
+    if any(each.boxed for each in conditions):
+        names = ["efficiency_direct", "drift_speed", "polar_order", "cluster_size"]
+    names = ["front_speed", *drift_metrics(conditions), *names]
     return [name for name in names if any(_known(group.metrics.get(name)) for group in groups)]
 
 

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from rich.console import Console
 from rich.text import Text
 
-from analysis.report.answer import Paragraph, about_all, about_each, cautions
+from analysis.report.answer import Paragraph, about_all, about_each, about_question, cautions
 from analysis.report.shown import Shown, counted, show
 from analysis.report.tables import (
     EVERY_CONDITION,
@@ -25,7 +25,8 @@ from analysis.report.tables import (
     metric_tables,
     scale_tables,
 )
-from analysis.results.catalog import EVENT_METRICS, printable
+from analysis.report.together import collective_metrics
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, printable
 from analysis.results.collection import Results
 
 #: A screen has 24 lines. The report's path and the prompt take two, and warnings are left at least six.
@@ -71,9 +72,13 @@ def print_answer(results: Results, console: Console | None = None) -> None:
     """Print one screen: the answer, and as many of the warnings as fit."""
     console = console or Console()
     conditions = show(results)
-    overall = about_all(conditions) if len(conditions) > 1 else []
+    first = about_question(conditions)
+    overall = first + about_all(conditions) if len(conditions) > 1 else []
     # The fullest answer that fits: each condition's, or the summary of all, cut short if need be.
-    for paragraphs in (about_each(conditions), *(overall[:stop] for stop in range(len(overall), 0, -1))):
+    for paragraphs in (
+        first + about_each(conditions),
+        *(overall[:stop] for stop in range(len(overall), 0, -1)),
+    ):
         lines = [line for each in [*paragraphs, *cautions(conditions)] for line in _paragraph(console, each)]
         if len(lines) <= _ANSWER:
             break
@@ -98,7 +103,7 @@ def print_summary(results: Results, console: Console | None = None) -> None:
     console = console or Console()
     conditions = show(results)
     footnotes = Footnotes()
-    names = [*headline_metrics(conditions), *_FURTHER]
+    names = [*headline_metrics(conditions), *_FURTHER, *collective_metrics(conditions)]
     known = columns(conditions, names)
     tables = [
         table
@@ -107,6 +112,7 @@ def print_summary(results: Results, console: Console | None = None) -> None:
     ]
     tables += group_tables(conditions, _ACROSS, footnotes)
     tables += difference_tables(conditions, _ACROSS, footnotes)
+    tables += difference_tables(conditions, _ACROSS, footnotes, COLLECTIVE_DIFFERENCES)
     tables += scale_tables(results.scales, conditions, footnotes)
 
     lines = _listing(console, "Notes: ", messages(conditions, "notes"), "bold")

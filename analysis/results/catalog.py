@@ -65,10 +65,27 @@ METRICS = {
     "reorientation_time": Entry("reorientation time", "time constant of turning after the switch", "{T}"),
     "arrival_time": Entry("arrival time", "median time to reach the source", "{T}"),
     "arrival_fraction": Entry("arrived", "fraction that reaches the source while followed"),
+    "front_speed": Entry("front speed", "speed of a wound's edge or of a colony's rim", "{L}/{T}"),
+    "polar_order": Entry("polar order", "length of the mean of the cells' unit velocities"),
+    "polar_order_independent": Entry("0.89/√N", "polar order of as many independent cells"),
+    "polar_order_excess": Entry("excess order", "polar order minus that of independent cells"),
+    "correlation_length": Entry("ξ", "distance at which velocities are correlated by 1/e", "{L}"),
+    "contact_faces": Entry("contact faces", "voxel faces that a cell shares with others"),
+    "cluster_size": Entry("cluster size", "cells in the cluster that a cell is in"),
 }
 
 #: Metrics that only a condition with a switch or a source has.
 EVENT_METRICS = ("reorientation_time", "arrival_time", "arrival_fraction")
+
+#: What tables show of cells that were together.
+COLLECTIVE_METRICS = (
+    "front_speed",
+    "polar_order",
+    "polar_order_independent",
+    "correlation_length",
+    "contact_faces",
+    "cluster_size",
+)
 
 #: The differences from a control that tables show first.
 HEADLINE_DIFFERENCES = (
@@ -79,6 +96,7 @@ HEADLINE_DIFFERENCES = (
     "diffusivity",
     "mean_speed",
 )
+COLLECTIVE_DIFFERENCES = tuple(name for name in COLLECTIVE_METRICS if name != "polar_order_independent")
 
 
 def unit_of(metric: str, units: Units) -> str:

@@ -12,12 +12,20 @@ from analysis.estimates.comparison import natural_scales, paired_groups, subtrac
 from analysis.estimates.drift import Bearing
 from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.msd.regimes import MsdModel
-from analysis.estimates.observations import GROUPS_TO_RESAMPLE
 from analysis.estimates.quantities import Curve, Estimate, Metric, Reason
 from analysis.results.catalog import EVENT_METRICS, METRICS
 from analysis.results.condition import ConditionSummary, GroupSummary, Scale
 
-_FINDINGS = ("msd_model", "regime_order", "drift", "direction", "rayleigh", "efficiency_route")
+_FINDINGS = (
+    "msd_model",
+    "regime_order",
+    "drift",
+    "direction",
+    "rayleigh",
+    "efficiency_route",
+    "together",
+    "front",
+)
 _DRIFT_TESTS = {
     Bearing.GIVEN: "Student's t along the gradient",
     Bearing.LOCAL: "Student's t up the local gradient, one-sided",
@@ -48,12 +56,21 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
     else:
         unmeasured = [name for name in METRICS if name not in EVENT_METRICS]
         estimates |= dict.fromkeys(unmeasured, Estimate.missing(Reason.NO_TRACKS))
-    grouped = len(reduced.groups) >= GROUPS_TO_RESAMPLE
     findings["resampling"] = {
-        "unit": "group" if grouped else "track",
+        "unit": "group" if reduced.grouped else "track",
         "n_groups": len(reduced.groups),
         "paired_groups": paired_groups(measurement, control) if control else [],
     }
+    if (crowd := measurement.collective) and crowd.scenes:
+        front = crowd.front
+        findings["together"] = {"n_scenes": crowd.scenes, "cells": crowd.cells, "velocity_lag": crowd.lag}
+        findings["front"] = front.kind and {"kind": front.kind, "stopped_at": front.stopped}
+        curves |= {
+            "polar_order": crowd.order.curve,
+            "velocity_correlation": crowd.correlation.curve,
+            "contacts": crowd.contacts.curve,
+            "front": front.curve,
+        }
     if arrival:
         curves["arrival"] = arrival.curve
         findings["arrival"] = {

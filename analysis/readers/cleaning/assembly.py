@@ -97,7 +97,7 @@ def _measured(
         warnings.append("The tracks are 3D and were projected on xy: motion along z is not in the results.")
     return Condition(
         name=name,
-        tracks=TrackList(build_tracks(ledger, length.factor)),
+        tracks=TrackList(build_tracks(ledger, length.factor, options.period)),
         dt=dt,
         units=Units(length.unit, time.unit),
         direction=None if options.direction is None else float(options.direction),

@@ -44,6 +44,13 @@ def filled(labels: pd.Categorical, name: str) -> pd.Categorical:
     return labels.set_categories(list(dict.fromkeys([*labels.categories, name]))).fillna(name)
 
 
+def add_scenes(points: pd.DataFrame, places: list[pd.Categorical]) -> None:
+    """Cells that differ in one of these labels, such as a well or a movie, were not filmed together."""
+    known = [points["scene"].array] if "scene" in points else []
+    if places:
+        points["scene"] = joined([filled(labels, "") for labels in (*known, *places)])
+
+
 def part_by_group(recording: Recording) -> None:
     """Tracks with one id in different groups are different tracks."""
     points = recording.points
@@ -165,6 +172,8 @@ def settle_ids(recording: Recording, name: str | None, spare: Spare, period: Per
     if name is None and best[-1] is None:
         _accept_order(recording, judge.steps(best))
     points["track"] = joined([*(filled(judge.labels[key], "") for key in best[:-1]), judge.labels[best[-1]]])
+    apart = dict.fromkeys([*places, *best[:-1]])
+    add_scenes(points, [judge.labels[key] for key in apart if key and key != best[-1]])
     _explain(recording, name, [key for key in best[:-1] if key], best[-1])
 
 

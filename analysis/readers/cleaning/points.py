@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from analysis.data.arrays import Floats
 from analysis.data.errors import InputError
+from analysis.data.scenes import Scene
 from analysis.data.tracks import Track
 from analysis.readers.cleaning.ledger import Ledger, clock_of
 from analysis.readers.cleaning.lineage import split_tracks
@@ -69,21 +70,26 @@ def clean(points: pd.DataFrame, period: Period = None, *, measured: bool = True)
     return ledger
 
 
-def build_tracks(ledger: Ledger, scale: float = 1.0) -> tuple[Track, ...]:
-    """One `Track` for each track, its positions multiplied by `scale`."""
+def build_tracks(ledger: Ledger, scale: float = 1.0, period: Period = None) -> tuple[Track, ...]:
+    """One `Track` for each track, its positions and the `period` multiplied by `scale`."""
     points = ledger.points
     frames = points["frame"].to_numpy()
     position = np.column_stack([points["x"], points["y"]]) * scale
     polarization, gradient = _vectors(points, "polarization"), _vectors(points, "gradient")
     names, codes = points["track"].cat.categories.tolist(), ledger.codes
     groups = np.asarray(points["group"]) if "group" in points else None
+    scenes = points["scene"].array if "scene" in points else None
+    sides = (period[0] * scale, period[1] * scale) if period else (0.0, 0.0)
     tracks = []
     for start, stop in pairwise(ledger.bounds.tolist()):
         rows = slice(start, stop)
         known = None if polarization is None or np.isnan(polarization[rows]).all() else polarization[rows]
         local = None if gradient is None else gradient[rows]
         group = None if groups is None else groups[start]
-        tracks.append(Track(names[codes[start]], frames[rows], position[rows], known, local, group=group))
+        place = "" if scenes is None else str(scenes[start])
+        scene = Scene(place, sides) if place or period else None
+        name = names[codes[start]]
+        tracks.append(Track(name, frames[rows], position[rows], known, local, group=group, scene=scene))
     return tuple(tracks)
 
 

@@ -19,8 +19,8 @@ class Recording:
     Attributes:
         format: The tool and how the file is stored, for the notes.
         points: A row for each point, in any order, with NaN for what is missing. It has `track`
-            (categorical), `x`, `y`, and `frame` or `t` or both. It may have `z`, `condition` and `group`
-            (categorical), `polarization_x` and `_y`, `gradient_x` and `_y`, and `broken`.
+            (categorical), `x`, `y`, and `frame` or `t` or both. It may have `z`, `condition`, `group` and
+            `scene` (categorical), `polarization_x` and `_y`, `gradient_x` and `_y`, and `broken`.
         length_unit, time_unit: As the file states them, or None.
         frame_interval: The time per frame, if the file states it outright.
         links: (m, 2) rows of `points` that follow one another, if the file says which do.

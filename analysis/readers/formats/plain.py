@@ -99,6 +99,8 @@ def read_points(
     if "t" in numbers:
         unwind_clock(recording, table, numbers["t"])
     if measured and len(recording.points):
+        fields = ids[:-1] if "track" in options.columns else ()  # As in track=FIELD+ID.
+        identity.add_scenes(recording.points, [cells[index][~blank] for index in fields])
         identity.settle_ids(
             recording,
             " + ".join(table.names[index] for index in ids) if ids else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from analysis.report.figures import displacements, dynamics, heat_maps, motion, superplot, sweeps
+from analysis.report.figures import crowds, displacements, dynamics, heat_maps, motion, superplot, sweeps
 from analysis.report.figures.panels import Plot
 from analysis.report.shown import Shown
 
@@ -12,10 +12,13 @@ Drawer = Callable[[Sequence[Shown]], Iterator[Plot]]
 
 #: By the start of their plots' stems, in the order of the page.
 DRAWERS: dict[str, Drawer] = {
+    "question": sweeps.asked,
+    "front": crowds.front,
     "trajectories": motion.trajectories,
     "groups": superplot.superplot,
     "heat_map": heat_maps.heat_maps,
     "sweep": sweeps.sweeps,
+    "together": crowds.together,
     "reorientation": dynamics.reorientation,
     "arrival": dynamics.arrival,
     "msd": motion.msd,
@@ -28,4 +31,4 @@ DRAWERS: dict[str, Drawer] = {
 }
 
 #: The figures that set conditions against each other. The others give each condition a panel.
-ACROSS_CONDITIONS = ("heat_map", "sweep", "collapse")
+ACROSS_CONDITIONS = ("question", "heat_map", "sweep", "collapse")

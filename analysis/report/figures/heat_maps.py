@@ -14,8 +14,17 @@ from matplotlib.colors import LogNorm, Normalize
 from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import Canvas, Plot, label, logarithmic, wrapped
-from analysis.report.figures.sweeps import main_metrics, settings, varied
-from analysis.report.shown import Shown, by_units, capitalized, key_words, title, value_words
+from analysis.report.figures.sweeps import main_metrics
+from analysis.report.shown import (
+    Shown,
+    by_units,
+    capitalized,
+    key_words,
+    settings,
+    title,
+    value_words,
+    varied,
+)
 from analysis.results.catalog import number
 
 _MOST_PANELS = 12

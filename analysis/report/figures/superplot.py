@@ -41,9 +41,9 @@ def superplot(conditions: Sequence[Shown]) -> Iterator[Plot]:
         yield canvas.plot(
             "groups" + (f"_{place}" if place > 1 else ""),
             "Each group beside the pooled value",
-            "A symbol is one group, such as a dish or a day; the black bar is the value of all tracks "
-            "together, with its 95% interval. Lines join a group to the same group in the control. An effect "
-            "that every group repeats is one to trust.",
+            "A symbol is one group, such as a dish, a day or a simulated box; the black bar is the value "
+            "of all tracks together, with its 95% interval. Lines join a group to the same group in the "
+            "control. An effect that every group repeats is one to trust.",
         )
 
 

@@ -13,8 +13,9 @@ from matplotlib.axes import Axes
 from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import GREY, Canvas, Key, Plot, distinct, label, logarithmic, wrapped
-from analysis.report.shown import Shown, by_units, capitalized, key_words, title, value_words
-from analysis.results.catalog import EVENT_METRICS, METRICS
+from analysis.report.shown import Shown, by_units, capitalized, key_words, lines_along, title, varied
+from analysis.report.together import collective_metrics, question
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, METRICS
 
 #: More lines than this, or more conditions side by side, cannot be told apart.
 _MOST_SERIES = 20
@@ -25,9 +26,11 @@ _NAMED_ON_AXIS = 3
 #: Values that span this ratio get a logarithmic axis.
 _DECADES = 50
 
+_CHANCE: dict[str, Any] = {"color": GREY, "marker": "_", "markersize": 12, "linestyle": ""}
+
 _HOW_TO_READ = (
     "Bars are 95% intervals, cut off at the frame where they are very long. A triangle is an upper limit, "
-    "given where no drift was detected; a missing point has its reason in the tables."
+    "given where only a limit is known; a missing point has its reason in the tables."
 )
 
 
@@ -41,11 +44,19 @@ def sweeps(conditions: Sequence[Shown]) -> Iterator[Plot]:
         numeric = [key for key in keys if all(is_number(each.parameters.get(key)) for each in group)]
         for number, key in enumerate(numeric, 1):
             stem = f"sweep{suffix}_{number}_{re.sub(r'[^A-Za-z0-9]+', '_', key)[:60]}"
-            lines = _lines(key, group, [other for other in keys if other != key])
+            lines = lines_along(key, group, [other for other in keys if other != key])
             if len(lines) <= _MOST_SERIES:
                 yield _against(key, group, metrics, lines, controls, stem)
         if not numeric and len(group) <= _MOST_SERIES:
             yield _side_by_side(group, metrics, f"sweep{suffix}_conditions")
+
+
+def asked(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    """The few metrics that answer a sweep's question."""
+    if (found := question(conditions)) and len(found.lines) <= _MOST_SERIES:
+        plot = _against(found.key, conditions, found.metrics, found.lines, found.controls, "question")
+        names = capitalized(" and ".join(map(title, found.metrics)))
+        yield plot._replace(title=f"{names} against {key_words(found.key)}")
 
 
 def main_metrics(group: Sequence[Shown]) -> list[str]:
@@ -54,30 +65,12 @@ def main_metrics(group: Sequence[Shown]) -> list[str]:
     speed = "drift_speed" if "efficiency" in efficiencies else "mean_speed"
     drift = "terminal_speed_direct" if all(each.aimed for each in group) else "terminal_speed"
     names = (*efficiencies, "efficiency_direct", speed, drift, "P", "taxis_time")
+    crowd = [name for name in collective_metrics(group) if name in COLLECTIVE_DIFFERENCES]
     return [
-        name for name in (*names, *EVENT_METRICS) if any(_height(each, name) is not None for each in group)
+        name
+        for name in (*names, *EVENT_METRICS, *crowd)
+        if any(_height(each, name) is not None for each in group)
     ]
-
-
-def varied(group: Sequence[Shown]) -> tuple[set[str], list[str]]:
-    """The conditions to draw as controls, and the parameters that vary among the others."""
-
-    def varying(conditions: Sequence[Shown]) -> list[str]:
-        keys = dict.fromkeys(key for each in conditions for key in each.parameters)
-        return [key for key in keys if len({repr(each.parameters.get(key)) for each in conditions}) > 1]
-
-    # A control that is merely the first point of a sweep stays on the sweep's line.
-    controls = {each.control for each in group if each.control is not None}
-    among_others = varying([each for each in group if each.name not in controls])
-    if among_others and set(among_others) != set(varying(group)):
-        return controls, among_others
-    pair = len(group) == 2 and controls
-    return set(), [] if pair else varying(group)
-
-
-def settings(condition: Shown, keys: Sequence[str]) -> str:
-    """The values of some parameters, in words."""
-    return ", ".join(f"{key_words(key)} {value_words(condition.parameters.get(key))}" for key in keys)
 
 
 def metric_label(condition: Shown, name: str) -> str:
@@ -104,17 +97,6 @@ def numbered(group: Sequence[Shown]) -> list[str]:
 def _height(condition: Shown, name: str) -> float | None:
     metric = condition.metric(name)
     return metric.upper_limit if metric.value is None else metric.value
-
-
-def _lines(key: str, group: Sequence[Shown], others: list[str]) -> dict[str, list[Shown]]:
-    """The conditions that differ only in `key`, under the values of the other parameters."""
-    # A parameter that merely follows this one would give every point a line of its own.
-    steps = len({settings(each, [key]) for each in group})
-    others = [it for it in others if len({settings(each, [key, it]) for each in group}) > steps]
-    lines: dict[str, list[Shown]] = {}
-    for condition in group:
-        lines.setdefault(settings(condition, others), []).append(condition)
-    return lines
 
 
 def _against(
@@ -195,6 +177,8 @@ def _points(axes: Axes, part: Sequence[Shown], name: str, x: np.ndarray, style: 
         bounded = np.isfinite(low)
         bars = {"colors": style["color"], "linewidths": 0.9, "alpha": style.get("alpha")}
         axes.vlines(x[bounded], low[bounded], high[bounded], **bars)
+    if name == "polar_order":
+        axes.plot(x, _columns(part, "polar_order_independent")[0], **_CHANCE)
     if np.isfinite(limit).any():
         style = {**style, "marker": "v", "linestyle": ""}
         axes.plot(x, limit, markersize=4, **style)
@@ -211,6 +195,8 @@ def _finish(canvas: Canvas, axes: Axes, group: Sequence[Shown], name: str, x: li
     if name == "taxis_time":  # It goes as 1/V_T², and so soon spans decades.
         axes.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
         logarithmic(axes, "y")
+    if name == "polar_order":
+        axes.set(ylim=(0, 1.05), title=f"{axes.get_title()} (grey: by chance)")
     label(axes, key, metric_label(group[0], name))
     for condition, place in zip(group, x, strict=True):
         metric = condition.metrics.get(name, Metric(None))
