@@ -111,7 +111,7 @@ class Gatherings:
     def __init__(self, crowds: Crowds, reduced: Reduced, seed: int) -> None:
         self.crowds, self.sums, self.condition = crowds, crowds.sums, reduced.condition
         self.burn_in = reduced.protocol.burn_in
-        self.times = np.arange(crowds.clock.count) * crowds.clock.every * reduced.condition.dt
+        self.times = np.arange(crowds.clock.instants) * crowds.clock.every * reduced.condition.dt
         groups = [company.group for company in crowds.companies]
         names = sorted(set(groups))
         units = np.arange(len(groups))

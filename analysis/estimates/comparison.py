@@ -31,6 +31,8 @@ _ALONG_THE_GRADIENT = (
 
 def paired_groups(ours: Measurement, control: Measurement) -> list[str]:
     """The groups that both conditions have, if both resample groups. Their draws are then paired."""
+    if ours.reduced.boxed or control.reduced.boxed:  # Replicas of one number have nothing else in common.
+        return []
     own, theirs = ours.reduced.groups, control.reduced.groups
     counts = len(own), len(theirs)
     return (

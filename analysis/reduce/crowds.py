@@ -81,7 +81,8 @@ def reduce_crowds(
                 for each in found
             ]
         plans.append((found, len(found) < len(candidates), clock))
-    results, crowds = iter(stage("Cells together", tasks) if tasks else ()), []
+    done: list[tuple[Sums, Edge | None]] = stage("Cells together", tasks) if tasks else []
+    results, crowds = iter(done), []
     for found, doubted, clock in plans:
         own = [next(results) for _ in found]
         sums = {name: np.array([each[name] for each, _ in own]) for name in (own[0][0] if own else ())}
@@ -95,7 +96,7 @@ def crowd_pass(
     """The sums by instant and by distance, and the course of the front."""
     seen, totals = watch(sources, company.first, clock, protocol)
     moving = np.isfinite(seen.move)
-    sums = _alignment(seen.instant[moving], seen.move[moving], clock.count)
+    sums = _alignment(seen.instant[moving], seen.move[moving], clock.instants)
     paired = moving & company.placed
     sums |= _correlation(seen.instant[paired], seen.position[paired], seen.move[paired], company.scene, edges)
     for name, values, (total, count) in zip(CONTACTS, seen.contacts.T, totals.T, strict=True):
@@ -103,8 +104,10 @@ def crowd_pass(
         sums |= {
             name: total,
             f"{name}_samples": count,
-            f"{name}_by_instant": np.bincount(seen.instant[known], values[known], clock.count),
-            f"{name}_cells": np.bincount(seen.instant[known], minlength=clock.count).astype(float),
+            f"{name}_by_instant": np.bincount(seen.instant[known], values[known], clock.instants).astype(
+                float
+            ),
+            f"{name}_cells": np.bincount(seen.instant[known], minlength=clock.instants).astype(float),
         }
     return sums, _edge(seen, company.scene) if company.placed else None
 

@@ -60,10 +60,10 @@ class Company(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """The `count` instants are `every` frames apart. Velocities are taken over `lag` frames."""
+    """The `instants` are `every` frames apart. Velocities are taken over `lag` frames."""
 
     every: int
-    count: int
+    instants: int
     lag: int
 
 

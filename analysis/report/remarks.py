@@ -114,11 +114,11 @@ def _crowd_notes(measurement: Measurement) -> Iterator[str]:
         f"Polar order and correlation length compare about {crowd.cells:.0f} cells at a time, by their "
         f"velocities over {crowd.lag:g} {condition.units.time}."
     )
-    if not condition.simulated:
+    if not (condition.simulated or measurement.reduced.groups):
         movies = "one movie" if crowd.scenes == 1 else f"{crowd.scenes} movies"
         yield (
-            f"They take the tracks as {movies}, one for each file and group. If that is wrong, name the "
-            "column that tells the movies apart with --group."
+            f"They take the tracks as {movies}. If that is wrong, name the column that tells the movies "
+            "apart with --group."
         )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from analysis.data.tracks import Units
@@ -150,12 +150,21 @@ def group_tables(conditions: Sequence[Shown], most: int, footnotes: Footnotes) -
                 Row(
                     part,
                     counted(tracks, "track"),
-                    [footnotes.cell(each.converted(name, metrics.get(name, Metric(None)))) for name in names],
+                    [
+                        footnotes.cell(_of_group(each, name, metrics.get(name, Metric(None))))
+                        for name in names
+                    ],
                 )
                 for part, tracks, metrics in [*parts, ("all groups", each.n_tracks, each.metrics)]
             ]
             tables.append(Table(headings(each, names), rows, f"Groups of {each.label}"))
     return tables
+
+
+def _of_group(condition: Shown, name: str, metric: Metric) -> Metric:
+    """No box has an interval of its own, which needs no footnote."""
+    shown = condition.converted(name, metric)
+    return replace(shown, reason=None) if condition.boxed and shown.value is not None else shown
 
 
 def scale_tables(scales: Iterable[Scale], conditions: Sequence[Shown], footnotes: Footnotes) -> list[Table]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import unicodedata
 from typing import NamedTuple
 
@@ -122,6 +123,8 @@ def written(metric: Metric) -> tuple[str, str]:
         return number(metric.value), ""
     digits = 3
     if metric.low is not None and metric.high is not None:
+        if math.isclose(metric.low, metric.high, rel_tol=1e-12):  # It is the same in every track or group.
+            return number(metric.value), ""
         digits = next((n for n in (3, 4, 5) if number(metric.low, n) != number(metric.high, n)), 3)
     low = "−∞" if metric.low is None else number(metric.low, digits)
     high = "∞" if metric.high is None else number(metric.high, digits)

@@ -67,7 +67,7 @@ def _draw(
             canvas.rows.append((condition.name, name, place, whole.value, whole.low, whole.high))
     for group, own in points.items():
         for condition in conditions:
-            if condition.name in own and condition.control in own:
+            if condition.name in own and condition.control in own and not condition.boxed:
                 pair = np.transpose([own[condition.name], own[condition.control]])
                 axes.plot(*pair, color=styles[group]["color"], linewidth=0.7, alpha=0.6)
         axes.plot(*np.reshape(list(own.values()), (-1, 2)).T, linestyle="", **styles[group])

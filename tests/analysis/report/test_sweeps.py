@@ -85,7 +85,7 @@ def test_a_cluster_draws_the_same_files_and_is_opened_once(sweep, sweep_folder, 
             assert run([int], stages.append) == [0]
         write_report(sweep, tmp_path, address, progress=lambda *stage: stages.append(stage))
     assert opened.call_count == 1
-    assert stages[-1] == ("Drawing", 15, 15)
+    assert stages[-1] == ("Drawing", 16, 16)
 
     def files(folder):
         return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
