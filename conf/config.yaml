@@ -4,6 +4,7 @@ defaults:
   - _self_
   - field: linear
   - sensing: paper
+  - walls: none
   - experiment: null
 
 out: null             # the run's folder; null is runs/<experiment>
@@ -66,8 +67,16 @@ contact:
   nucleus_ceiling: 100
   range_squared: 4                              # 32 neighbours
 
+cells:
+  count: 1
+  layout: grid        # colony, wound, or a file of centres
+  spacing: null       # between centres; null is 3.2 R
+  adhesion: 0         # 0: touching is free; 0.6: a sheet; below 0: cells repel
+  gap: null           # the wound's width; null is three spacings
+
 box:
-  side: null          # null is side_factor × the starting rim's radius
+  side: null          # null is side_factor × the starting rim's radius, or what the layout needs
+  side_y: null        # null is side
   height: null        # null is height_factor × R
   side_factor: 4
   height_factor: 2.1

@@ -13,9 +13,9 @@ import numpy as np
 
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.errors import InputError
+from ensemble.model.arena.plating import check_start
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.user import Custom, Tabulated
-from ensemble.model.lattice import check_cell_fits
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import Allowed, build, flatten
 
@@ -62,7 +62,7 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
 
 
 def check_model(model: Model) -> None:
-    check_cell_fits(model)
+    check_start(model)
     if model.sensing.receptors is not None and model.sensing.dissociation_constant is None:
         raise InputError(
             "sensing.receptors needs sensing.dissociation_constant, a number above 0: the noise depends "

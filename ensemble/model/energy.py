@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.kernels.jit import inlined
-from ensemble.model.lattice import BASE, LAMELLIPODIUM, MEDIUM
+from ensemble.model.kernels.jit import inlined, signed
+from ensemble.model.lattice import BASE, CELL_SHIFT, LABEL_BITS, LAMELLIPODIUM, MEDIUM, is_compartment
 from ensemble.model.record import VOLUME
 from ensemble.model.state import Cell, Rules
+
+if TYPE_CHECKING:
+    from ensemble.model.crowd.members import Crowd
 
 #: (z, y, x)
 Voxel = tuple[int, int, int]
 
 
 @inlined
-def contact_change(labels: NDArray[np.uint8], target: Voxel, new: int, rules: Rules) -> float:
+def contact_energy(first: int, second: int, rules: Rules) -> float:
+    """J between two entries of the lattice."""
+    if first >> CELL_SHIFT != second >> CELL_SHIFT and is_compartment(first) and is_compartment(second):
+        return rules.between_cells[first & LABEL_BITS, second & LABEL_BITS]
+    return rules.contact[first & LABEL_BITS, second & LABEL_BITS]
+
+
+@inlined
+def contact_change(labels: NDArray[Any], target: Voxel, new: int, rules: Rules) -> float:
     """Σ J(new, neighbour) − J(old, neighbour). A neighbour beyond the floor or ceiling adds nothing."""
-    height, side, _ = labels.shape
+    (height, side_y, side), old = labels.shape, signed(labels[target])
     z, y, x = target
     change = 0.0
     for index in range(len(rules.shell)):
         dz, dy, dx = rules.shell[index, 0], rules.shell[index, 1], rules.shell[index, 2]
         if 0 <= z + dz < height:
-            neighbour = labels[z + dz, (y + dy) % side, (x + dx) % side]
-            change += rules.contact[new, neighbour] - rules.contact[labels[target], neighbour]
+            neighbour = signed(labels[z + dz, (y + dy) % side_y, (x + dx) % side])
+            change += contact_energy(new, neighbour, rules) - contact_energy(old, neighbour, rules)
     return change
 
 
@@ -33,34 +46,34 @@ def volume_change(moments: NDArray[np.int64], label: int, gained: int, rules: Ru
     """The change of λV (volume − target)² when a compartment gains or loses a voxel."""
     if label == MEDIUM:
         return 0.0
-    excess = moments[label, VOLUME] - rules.target_volume[label]
+    excess = moments[label, VOLUME] - rules.target_volume[label & LABEL_BITS]
     return rules.volume_stiffness * ((excess + gained) ** 2 - excess**2)
 
 
 @inlined
-def _actin(cell: Cell, voxel: Voxel) -> float:
+def _actin(state: Cell | Crowd, voxel: Voxel) -> float:
     z, y, x = voxel
-    return 1.0 if z == BASE and cell.actin[y, x] else 0.0
+    return 1.0 if z == BASE and state.actin[y, x] else 0.0
 
 
 @inlined
-def protrusion_work(cell: Cell, source: Voxel, target: Voxel, rules: Rules) -> float:
+def protrusion_work(state: Cell | Crowd, source: Voxel, target: Voxel, rules: Rules) -> float:
     """−λ (F(source) − F(target)) for a copy between lamellipodium and medium, in either direction."""
-    new, old = cell.labels[source], cell.labels[target]
+    new, old = state.labels[source] & LABEL_BITS, state.labels[target] & LABEL_BITS
     if (new == LAMELLIPODIUM and old == MEDIUM) or (new == MEDIUM and old == LAMELLIPODIUM):
-        return -rules.protrusion * (_actin(cell, source) - _actin(cell, target))
+        return -rules.protrusion * (_actin(state, source) - _actin(state, target))
     return 0.0
 
 
 @inlined
 def energy_change(
-    cell: Cell, moments: NDArray[np.int64], source: Voxel, target: Voxel, rules: Rules
+    state: Cell | Crowd, moments: NDArray[np.int64], source: Voxel, target: Voxel, rules: Rules
 ) -> float:
     """ΔE of copying the source's label onto the target."""
-    new, old = cell.labels[source], cell.labels[target]
+    new, old = signed(state.labels[source]), signed(state.labels[target])
     return (
-        contact_change(cell.labels, target, new, rules)
+        contact_change(state.labels, target, new, rules)
         + volume_change(moments, new, +1, rules)
         + volume_change(moments, old, -1, rules)
-        + protrusion_work(cell, source, target, rules)
+        + protrusion_work(state, source, target, rules)
     )

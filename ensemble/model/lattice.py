@@ -3,46 +3,94 @@
 from __future__ import annotations
 
 import math
+import zlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.errors import InputError
+from ensemble.model.arena.placement import Room, place
+from ensemble.model.kernels.jit import inlined
 from ensemble.model.parameters import Model
 
-LABELS = ("medium", "cytoplasm", "lamellipodium", "nucleus", "substrate", "ceiling")
-MEDIUM, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, SUBSTRATE, CEILING = range(6)
+LABELS = ("medium", "cytoplasm", "lamellipodium", "nucleus", "substrate", "ceiling", "wall")
+MEDIUM, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, SUBSTRATE, CEILING, WALL = range(7)
 COMPARTMENTS = LABELS[CYTOPLASM : NUCLEUS + 1]
 
 #: The plane in which the cell touches the substrate.
 BASE = 1
 
-MAX_VOXELS = 16_000_000
+#: An entry of a lattice is label | cell << CELL_SHIFT. The medium and what is frozen have cell 0.
+LABEL_BITS, CELL_SHIFT = 7, 3
+
+#: (dz, dy, dx)
+FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
+
 _CLEARANCE = 3
 
 
-@dataclass(frozen=True)
+@inlined
+def is_compartment(entry: Any) -> Any:
+    """Whether an entry of a lattice, or each of an array of them, belongs to a cell."""
+    return (entry & LABEL_BITS != MEDIUM) & (entry & LABEL_BITS <= NUCLEUS)
+
+
+@dataclass(frozen=True, eq=False)
 class Geometry:
-    """The box, and the radii rC (body), rL (rim) and rN (nucleus) of the starting shape."""
+    """The box, where its cells start, and the starting shape.
+
+    Attributes:
+        body_radius: rC.
+        rim_radius: rL.
+        nucleus_radius: rN.
+        centres: [cell, (x, y)].
+        wound: The x of the two edges of the gap, if the cells are laid out as a wound.
+        fixed: Whether the box stays in place. That of a lone cell in the open follows the cell.
+    """
 
     side: int
+    side_y: int
     height: int
     body_radius: float
     rim_radius: float
     nucleus_radius: float
+    centres: NDArray[np.int64]
+    wound: tuple[int, int] | None
+    fixed: bool
 
     @property
     def centre(self) -> int:
         return self.side // 2
 
     @property
+    def middle(self) -> tuple[int, int]:
+        """The (x, y) from which a field's coordinates are counted."""
+        return self.side // 2, self.side_y // 2
+
+    @property
+    def count(self) -> int:
+        return len(self.centres)
+
+    @property
     def shape(self) -> tuple[int, int, int]:
-        return self.height, self.side, self.side
+        return self.height, self.side_y, self.side
 
     @property
     def voxels(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def least_side(self) -> int:
+        return _least_side(self.rim_radius)
+
+    @property
+    def least_height(self) -> int:
+        return max(6, math.ceil(self.body_radius) + 2)
+
+
+def _least_side(rim_radius: float) -> int:
+    return 2 * (int(rim_radius) + _CLEARANCE) + 1
 
 
 def cell_volume(model: Model) -> float:
@@ -61,26 +109,43 @@ def geometry(model: Model) -> Geometry:
     cell, box, volume = model.cell, model.box, cell_volume(model)
     body = (2 * (1 - cell.lamellipodium_fraction) * volume / cell.volume_factor) ** (1 / 3)
     rim = math.sqrt(cell.lamellipodium_fraction * volume / cell.disc_factor + body**2)
+    side, side_y, centres, wound = place(model, Room(rim, int(box.side_factor * rim), _least_side(rim)))
+    in_the_open = model.walls.kind == "none" and side == side_y and not model.field.live
     return Geometry(
-        side=box.side or int(box.side_factor * rim),
+        side=side,
+        side_y=side_y,
         height=box.height or int(box.height_factor * cell.radius),
         body_radius=body,
         rim_radius=rim,
         nucleus_radius=int(cell.radius) * cell.nucleus_fraction ** (1 / 3),
+        centres=centres,
+        wound=wound,
+        fixed=len(centres) > 1 or model.cells.from_file or not in_the_open,
     )
 
 
+def lattice_dtype(model: Model) -> type[np.unsignedinteger[Any]]:
+    return np.uint8 if geometry(model).count == 1 else np.uint16
+
+
 def checkpoint_room(model: Model) -> int:
-    """Bytes that hold a compressed checkpoint with room to spare, unless the cell dissolves into a foam."""
-    remembered = model.sensing.memory + 2 * model.sensing.path_length
-    return 6144 + int(cell_volume(model)) + geometry(model).voxels // 100 + 8 * remembered
+    """Bytes that hold a compressed checkpoint with room to spare, unless the cells dissolve into a foam."""
+    box, remembered = geometry(model), model.sensing.memory + 2 * model.sensing.path_length
+    each_cell = int(cell_volume(model)) + 8 * remembered
+    if not box.fixed:
+        return 6144 + each_cell + box.voxels // 100
+    # A mask is in every plane, and the planes may be too far apart for the compression to see that.
+    walls = len(zlib.compress(model.walls.values.astype("<u2"), 3)) if model.walls.from_file else 0
+    field = model.field.state_bytes(box.shape[1:])
+    return 6144 + box.count * (each_cell + 1024) + box.voxels // 50 + walls * box.height + field
 
 
-def initial_labels(box: Geometry) -> NDArray[np.uint8]:
-    """Half a sphere on the substrate, with the nucleus inside and a flat ring around it."""
-    labels = np.zeros(box.shape, np.uint8)
-    y, x = np.ogrid[: box.side, : box.side]
-    planar = (x - box.centre) ** 2 + (y - box.centre) ** 2
+def starting_shape(box: Geometry, planar: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """Half a sphere on the substrate, with the nucleus inside and a flat ring around it.
+
+    Returns the labels [z, ...] of the columns at these squared distances from the centre.
+    """
+    labels = np.zeros((box.height, *planar.shape), np.uint8)
     labels[BASE][(planar > box.body_radius**2) & (planar <= box.rim_radius**2)] = LAMELLIPODIUM
     for z in range(BASE, box.height - 1):
         body = planar + (z - BASE) ** 2 < box.body_radius**2
@@ -91,35 +156,7 @@ def initial_labels(box: Geometry) -> NDArray[np.uint8]:
     return labels
 
 
-def check_cell_fits(model: Model) -> None:
-    """Refuse a cell that lacks a compartment or does not fit its box."""
-    cell = model.cell
-    if cell.lamellipodium_fraction + cell.nucleus_fraction >= 1:
-        raise InputError(
-            f"cell.lamellipodium_fraction={cell.lamellipodium_fraction:g} and cell.nucleus_fraction="
-            f"{cell.nucleus_fraction:g} leave no cytoplasm: their sum must be below 1."
-        )
-    box = geometry(model)
-    needs = {
-        "side": (box.side, 2 * (int(box.rim_radius) + _CLEARANCE) + 1),
-        "height": (box.height, max(6, math.ceil(box.body_radius) + 2)),
-    }
-    for name, (size, least) in needs.items():
-        if size < least:
-            raise InputError(
-                f"A cell of cell.radius={cell.radius:g} does not fit a box of {name} {size}: "
-                f"box.{name} must be at least {least}."
-            )
-    if box.voxels > MAX_VOXELS:
-        raise InputError(
-            f"A box of {box.side} × {box.side} × {box.height} voxels is past the limit of {MAX_VOXELS:,}. "
-            "Lower cell.radius, cell.lamellipodium_fraction, box.side or box.height."
-        )
-    labels = initial_labels(box)
-    for label in (CYTOPLASM, LAMELLIPODIUM, NUCLEUS):
-        if not (labels == label).any():
-            remedy = "lower cell.nucleus" if label == CYTOPLASM else f"raise cell.{LABELS[label]}"
-            raise InputError(
-                f"The cell would start without a voxel of {LABELS[label]}: {remedy}_fraction "
-                "(between 0 and 1) or raise cell.radius."
-            )
+def initial_labels(box: Geometry) -> NDArray[np.uint8]:
+    """A lone cell in the middle of its box."""
+    y, x = np.ogrid[: box.side, : box.side]
+    return starting_shape(box, (x - box.centre) ** 2 + (y - box.centre) ** 2)

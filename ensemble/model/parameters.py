@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 from dataclasses import dataclass
 
+from ensemble.model.arena.population import MAX_SIDE, Population
+from ensemble.model.arena.walls import Walls
 from ensemble.model.fields import Field, Linear
 from ensemble.model.ranges import choice, real, switch, whole
 
@@ -68,9 +70,13 @@ class ContactParameters:
 
 @dataclass(frozen=True)
 class BoxParameters:
-    """The lattice: Lx = Ly = `side` and Lz = `height`. Where null, the factors size it to the cell."""
+    """The lattice: Lx = `side`, Ly = `side_y` (or `side`) and Lz = `height`.
 
-    side: int | None = whole(None, 8, 1024)
+    Where null, the factors size it to the cell, or the layout to the cells.
+    """
+
+    side: int | None = whole(None, 8, MAX_SIDE)
+    side_y: int | None = whole(None, 8, MAX_SIDE)
     height: int | None = whole(None, 6, 256)
     side_factor: float = real(4.0, 2, 100)
     height_factor: float = real(2.1, 1, 50)
@@ -126,6 +132,8 @@ class Model:
     sampler: str = choice("interface", "reference")
     cell: CellParameters = dataclasses.field(default_factory=CellParameters)
     contact: ContactParameters = dataclasses.field(default_factory=ContactParameters)
+    cells: Population = dataclasses.field(default_factory=Population)
+    walls: Walls = dataclasses.field(default_factory=Walls)
     box: BoxParameters = dataclasses.field(default_factory=BoxParameters)
     sensing: SensingParameters = dataclasses.field(default_factory=SensingParameters)
     breaks: BreakParameters = dataclasses.field(default_factory=BreakParameters)

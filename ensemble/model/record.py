@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.lattice import COMPARTMENTS
+from ensemble.model.lattice import COMPARTMENTS, geometry
+from ensemble.model.parameters import Model
 
 #: Each compartment's unwrapped centre and volume, then the direction of the gradient at the cell's
 #: centre, in radians (NaN where the field is flat).
@@ -17,9 +18,17 @@ X, Y, Z, VOLUME = range(4)
 PER_COMPARTMENT = 4
 GRADIENT_ANGLE = COLUMNS.index("gradient_angle")
 
+#: Among other cells: the faces shared with them, and the number of cells so joined, this one included.
+CROWD_COLUMNS = (*COLUMNS, "contact_faces", "cluster_size")
+CONTACT_FACES, CLUSTER_SIZE = CROWD_COLUMNS.index("contact_faces"), CROWD_COLUMNS.index("cluster_size")
+
 #: A vanished compartment's entry is at its label.
 BREAKS = ("torn", *(f"no_{name}" for name in COMPARTMENTS), "spans_box")
 TORN, SPANS_BOX = BREAKS.index("torn"), BREAKS.index("spans_box")
+
+
+def columns_of(model: Model) -> tuple[str, ...]:
+    return CROWD_COLUMNS if geometry(model).count > 1 else COLUMNS
 
 
 def centre(samples: NDArray[np.float64], compartments: Sequence[str] = COMPARTMENTS) -> NDArray[np.float64]:

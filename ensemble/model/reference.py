@@ -8,6 +8,9 @@ One Monte Carlo step is
 4. sensing: the mean and σ of the signal over the cell's base;
 5. conversion of cytoplasm at the base into lamellipodium, while the gate is open;
 6. recording.
+
+The attempt and the snapshot are the same for one cell and for many. In a crowd each cell then takes steps
+3 to 6 by itself, in `ensemble.model.crowd.turns`.
 """
 
 from __future__ import annotations
@@ -18,17 +21,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.crowd import census, turns, windows
+from ensemble.model.crowd.members import Crowd
 from ensemble.model.energy import Voxel, energy_change
 from ensemble.model.kernels.jit import inlined, kernel, signed
 from ensemble.model.kernels.rng import below, uniform
-from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
+from ensemble.model.lattice import (
+    BASE,
+    CELL_SHIFT,
+    CYTOPLASM,
+    FACES,
+    LABEL_BITS,
+    LAMELLIPODIUM,
+    MEDIUM,
+    NUCLEUS,
+    SUBSTRATE,
+)
 from ensemble.model.record import VOLUME, X, Y, Z
-from ensemble.model.samplers.observe import Recording, note_breaks, record
+from ensemble.model.samplers.observe import Recording, note_breaks, record, row_due
 from ensemble.model.samplers.window import lattice_moments
 from ensemble.model.sensing import conversion_probability, sense, update_gate
 from ensemble.model.state import Cell, Rules
 
-FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
+_REJECTED = -1
 
 
 class Workspace(NamedTuple):
@@ -52,26 +67,35 @@ def relabel(cell: Cell, moments: NDArray[np.int64], voxel: Voxel, new: int) -> N
 
 
 @inlined
-def sweep(cell: Cell, moments: NDArray[np.int64], rules: Rules) -> None:
-    labels, rng = cell.labels, cell.rng
-    height, side, _ = labels.shape
-    for _ in range(labels.size):
-        source = z, y, x = below(rng, height), below(rng, side), below(rng, side)
-        if labels[source] >= SUBSTRATE:
-            continue
-        dz, dy, dx = FACES[below(rng, 6)]
-        target = z + dz, (y + dy) % side, (x + dx) % side
-        if labels[target] == labels[source] or labels[target] >= SUBSTRATE:
-            continue
-        change = energy_change(cell, moments, source, target, rules)
-        if change <= 0 or uniform(rng) <= math.exp(-change / rules.temperature):
-            relabel(cell, moments, target, labels[source])
+def attempt(state: Cell | Crowd, moments: NDArray[np.int64], rules: Rules) -> tuple[Voxel, int]:
+    """Draw one copy, and return its target and the label that it gets, or _REJECTED."""
+    labels, rng = state.labels, state.rng
+    height, side_y, side = labels.shape
+    source = z, y, x = below(rng, height), below(rng, side_y), below(rng, side)
+    if labels[source] & LABEL_BITS >= SUBSTRATE:
+        return source, _REJECTED
+    dz, dy, dx = FACES[below(rng, 6)]
+    target = z + dz, (y + dy) % side_y, (x + dx) % side
+    if labels[target] == labels[source] or labels[target] & LABEL_BITS >= SUBSTRATE:
+        return target, _REJECTED
+    change = energy_change(state, moments, source, target, rules)
+    if change <= 0 or uniform(rng) <= math.exp(-change / rules.temperature):
+        return target, signed(labels[source])
+    return target, _REJECTED
 
 
 @inlined
-def snapshot(cell: Cell) -> None:
-    for y, x in np.ndindex(cell.actin.shape):
-        cell.actin[y, x] = cell.labels[BASE, y, x] == LAMELLIPODIUM
+def sweep(cell: Cell, moments: NDArray[np.int64], rules: Rules) -> None:
+    for _ in range(cell.labels.size):
+        target, new = attempt(cell, moments, rules)
+        if new != _REJECTED:
+            relabel(cell, moments, target, new)
+
+
+@inlined
+def snapshot(state: Cell | Crowd) -> None:
+    for y, x in np.ndindex(state.actin.shape):
+        state.actin[y, x] = state.labels[BASE, y, x] & LABEL_BITS == LAMELLIPODIUM
 
 
 @inlined
@@ -139,3 +163,54 @@ class ReferenceSampler:
 
     def advance(self, stop: int, recording: Recording) -> None:
         advance(self.cell, self.work, self.rules, stop, recording)
+
+
+@inlined
+def relabel_in_crowd(crowd: Crowd, voxel: Voxel, new: int) -> None:
+    if crowd.labels[voxel] != MEDIUM:
+        windows.tally(crowd, voxel, signed(crowd.labels[voxel]), -1)
+    if new != MEDIUM:
+        crowd.clock[0].at_edge |= windows.tally(crowd, voxel, new, +1)
+    crowd.labels[voxel] = new
+
+
+@kernel
+def advance_crowd(
+    crowd: Crowd, signal: NDArray[np.float64], rules: Rules, stop: int, recording: Recording
+) -> None:
+    clock = crowd.clock[0]
+    while clock.step < stop:
+        for _ in range(0 if clock.swept else crowd.labels.size):
+            target, new = attempt(crowd, crowd.moments, rules)
+            if new != _REJECTED:
+                relabel_in_crowd(crowd, target, new)
+        clock.swept = True
+        if windows.needs_refit(crowd):
+            return
+        snapshot(crowd)
+        for cell in range(len(crowd.clocks) if rules.senses else 0):
+            for index in range(turns.choose_conversions(crowd, cell, signal, rules)):
+                y, x = divmod(signed(crowd.base[index]), crowd.labels.shape[2])
+                relabel_in_crowd(crowd, (BASE, y, x), cell << CELL_SHIFT | LAMELLIPODIUM)
+        if row_due(clock.step + 1, recording) >= 0:
+            census.count_faces(crowd)
+        turns.end_step(crowd, recording)
+
+
+class CrowdReferenceSampler:
+    """The textbook sampler in a box that stays in place."""
+
+    def __init__(self, crowd: Crowd, rules: Rules) -> None:
+        self.crowd, self.rules = crowd, rules
+
+    def load(self) -> None:
+        pass
+
+    def store(self) -> None:
+        census.count_faces(self.crowd)
+
+    def begin_epoch(self) -> None:
+        pass
+
+    def advance(self, stop: int, signal: NDArray[np.float64], recording: Recording) -> None:
+        advance_crowd(self.crowd, signal, self.rules, stop, recording)

@@ -12,11 +12,11 @@ from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.kernels.rng import normal_pair
 from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import VOLUME
-from ensemble.model.state import Cell, Rules
+from ensemble.model.state import AnyCell, Rules
 
 
 @inlined
-def update_gate(moments: NDArray[np.int64], cell: Cell, rules: Rules) -> tuple[float, float]:
+def update_gate(moments: NDArray[np.int64], cell: AnyCell, rules: Rules) -> tuple[float, float]:
     """Remember f = V_lamellipodium / W, and return W and the threshold.
 
     The threshold is the mean of the remembered values, or φ while the memory fills.
@@ -37,7 +37,7 @@ def update_gate(moments: NDArray[np.int64], cell: Cell, rules: Rules) -> tuple[f
 
 
 @inlined
-def _add_counting_noise(cell: Cell, count: int, receptors_per_voxel: float) -> None:
+def _add_counting_noise(cell: AnyCell, count: int, receptors_per_voxel: float) -> None:
     """Each of n receptors is bound with probability θ, so the bound share has variance θ(1 − θ)/n."""
     noise = spare = 0.0
     for index in range(count):
@@ -47,7 +47,7 @@ def _add_counting_noise(cell: Cell, count: int, receptors_per_voxel: float) -> N
 
 
 @inlined
-def sense(base: NDArray[Any], count: int, cell: Cell, rules: Rules) -> tuple[float, float]:
+def sense(base: NDArray[Any], count: int, cell: AnyCell, rules: Rules) -> tuple[float, float]:
     """Read the signal at the first `count` voxels of `base` into `cell.readings`; return its mean and σ."""
     readings = cell.readings
     for index in range(count):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model import lattice
 from ensemble.model.kernels.rng import Rng, seeded
-from ensemble.model.lattice import COMPARTMENTS, LABELS
+from ensemble.model.lattice import CEILING, COMPARTMENTS, LABELS, MEDIUM, WALL
 from ensemble.model.parameters import Model
 from ensemble.model.record import BREAKS
 
@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     """The constants of a `Model`."""
 
     contact: NDArray[np.float64]  # J[label, label]
+    between_cells: NDArray[np.float64]  # the same for the compartments of two cells
     shell: NDArray[np.int64]  # the (dz, dy, dx) of the neighbours in contact
     target_volume: NDArray[np.float64]
     volume_stiffness: float
@@ -63,6 +64,23 @@ class Cell(NamedTuple):
     queue: NDArray[np.int32]
 
 
+class AnyCell(Protocol):
+    """What gate, sensing and recording need: a lone `Cell` has it, and so has a member of a crowd."""
+
+    @property
+    def rng(self) -> Rng: ...
+    @property
+    def gate(self) -> NDArray[np.float64]: ...
+    @property
+    def breaks(self) -> NDArray[np.int64]: ...
+    @property
+    def clock(self) -> NDArray[Any]: ...
+    @property
+    def signal(self) -> NDArray[np.float64]: ...
+    @property
+    def readings(self) -> NDArray[np.float64]: ...
+
+
 def neighbour_offsets(range_squared: int) -> NDArray[np.int64]:
     cube = np.indices((5, 5, 5)).reshape(3, -1).T - 2
     distance = (cube**2).sum(axis=1)
@@ -72,14 +90,17 @@ def neighbour_offsets(range_squared: int) -> NDArray[np.int64]:
 def contact_matrix(model: Model) -> NDArray[np.float64]:
     contact = np.zeros((len(LABELS), len(LABELS)))
     for first in range(len(COMPARTMENTS) + 1):
-        for second in range(first + 1, len(LABELS)):
+        for second in range(first + 1, CEILING + 1):
             contact[first, second] = getattr(model.contact, f"{LABELS[first]}_{LABELS[second]}")
+    contact[1 : len(COMPARTMENTS) + 1, WALL] = contact[MEDIUM, 1 : len(COMPARTMENTS) + 1]
     return contact + contact.T
 
 
 def rules_of(model: Model) -> Rules:
+    contact = contact_matrix(model)
     return Rules(
-        contact=contact_matrix(model),
+        contact=contact,
+        between_cells=(1 - model.cells.adhesion) * np.add.outer(contact[MEDIUM], contact[MEDIUM]),
         shell=neighbour_offsets(model.contact.range_squared),
         target_volume=lattice.target_volumes(model),
         volume_stiffness=float(model.cell.volume_stiffness),

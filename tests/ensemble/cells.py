@@ -5,14 +5,14 @@ import numpy as np
 from ensemble.config.experiment import model_from
 from ensemble.dataset.tracks import polarization
 from ensemble.model.record import COLUMNS, centre
-from ensemble.model.replica import Replica
+from ensemble.model.replica import start_replica
 
 BODY = ("cytoplasm", "nucleus")
 VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]
 
 
 def replica(seed=0, **groups):
-    return Replica(model_from(groups), np.random.SeedSequence(seed))
+    return start_replica(model_from(groups), np.random.SeedSequence(seed))
 
 
 def drift_speed(samples, position, delta):

@@ -3,52 +3,53 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ensemble.model.fields import NEVER
-from ensemble.model.parameters import PATH_EVERY, Model
-from ensemble.model.state import Cell
+from ensemble.model.fields import NEVER, Array
+from ensemble.model.lattice import Geometry
+from ensemble.model.parameters import PATH_EVERY, Model, SensingParameters
+
+
+def sensed(concentration: Array, sensing: SensingParameters) -> Array:
+    """The signal that a concentration gives."""
+    if sensing.dissociation_constant is not None:
+        concentration = np.maximum(concentration, 0)
+        return concentration / (concentration + sensing.dissociation_constant)
+    # The rule ignores the signal's scale. A power of two keeps its squares in range, exactly.
+    return np.ldexp(concentration, -np.frexp(np.abs(concentration).max())[1])
 
 
 class Signal:
-    """Keeps `cell.signal` equal to what the cell senses in its window.
+    """What each cell senses in its window.
 
     A cell with a delay senses the field of `delay` steps ago, around the place where it was then.
     Before that many steps have passed, it senses what it met at the start.
     """
 
-    def __init__(self, model: Model, cell: Cell) -> None:
-        self._field, self._sensing, self._cell = model.field, model.sensing, cell
-        self._side = len(cell.actin)
-        self.path = np.zeros((model.sensing.path_length, 2))  # newest first, from the start
-        self.due = 0
+    def __init__(self, model: Model, box: Geometry) -> None:
+        self._field, self._sensing, self._middle = model.field, model.sensing, box.middle
+        self.path = np.zeros((box.count, model.sensing.path_length, 2))  # newest first, from the middle
+        self.path[:] = (box.centres - box.middle)[:, None]
 
-    def remember(self, position: NDArray[np.float64]) -> None:
-        """Add the cell's position, at a multiple of PATH_EVERY steps."""
-        self.path[1:] = self.path[:-1]
-        if np.isfinite(position).all():
-            self.path[0] = position
+    def remember(self, positions: Array) -> None:
+        """Add each cell's position, at a multiple of PATH_EVERY steps."""
+        self.path[:, 1:] = self.path[:, :-1]
+        known = np.isfinite(positions).all(axis=1)
+        self.path[known, 0] = positions[known]
 
-    def _travelled_meanwhile(self) -> NDArray[np.float64]:
-        if not len(self.path):
+    def _travelled_meanwhile(self, cell: int) -> Array:
+        if not len(path := self.path[cell]):
             return np.zeros(2)
         share = self._sensing.delay % PATH_EVERY / PATH_EVERY
-        return self.path[0] - ((1 - share) * self.path[-2] + share * self.path[-1])
+        return path[0] - ((1 - share) * path[-2] + share * path[-1])
 
-    def renew(self) -> None:
-        """Compute the signal for the present window and step, and when it is next `due`."""
-        clock, delay = self._cell.clock[0], self._sensing.delay
-        step = int(clock["step"])
-        sensed_step = max(step - delay, 0)
-        corner = np.array([clock["origin_x"], clock["origin_y"]]) - self._side // 2
-        x, y = np.meshgrid(*((corner - self._travelled_meanwhile())[:, None] + np.arange(self._side)))
-        signal = self._field.at(x, y, sensed_step).reshape(-1)
-        if self._sensing.dissociation_constant is not None:
-            signal = np.maximum(signal, 0)
-            signal = signal / (signal + self._sensing.dissociation_constant)
-        elif largest := np.abs(signal).max():
-            # The rule ignores the signal's scale. A power of two keeps its squares in range, exactly.
-            signal = np.ldexp(signal, -np.frexp(largest)[1])
-        self._cell.signal[:] = signal
+    def over(self, cell: int, origin: tuple[int, int], size: tuple[int, int], step: int) -> Array:
+        """The signal in a cell's window, row after row. `origin` and `size` are (x, y)."""
+        left, front = np.subtract(origin, self._middle) - self._travelled_meanwhile(cell)
+        x, y = np.meshgrid(left + np.arange(size[0]), front + np.arange(size[1]))
+        return sensed(self._field.at(x, y, max(step - self._sensing.delay, 0)).reshape(-1), self._sensing)
+
+    def due_after(self, step: int) -> int:
+        """The next step at which the signal changes in a window that stays where it is."""
+        delay = self._sensing.delay
         path_due = (step // PATH_EVERY + 1) * PATH_EVERY if delay else NEVER
-        self.due = min(self._field.next_change(sensed_step) + delay, path_due)
+        return min(self._field.next_change(max(step - delay, 0)) + delay, path_due)

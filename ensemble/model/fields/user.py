@@ -9,7 +9,6 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import hashlib
 import importlib
 import inspect
 import os
@@ -24,14 +23,10 @@ import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.model.fields import NEVER, Array, Field
-from ensemble.model.fields.table_file import read_table
+from ensemble.model.fields.table_file import array_checksum, checksum, read_table
 from ensemble.model.ranges import choice, real, text, whole
 
 FieldFunction = Callable[..., Any]
-
-
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -56,7 +51,7 @@ class Tabulated(Field):
 
     def loaded(self, values: Array | None = None) -> Tabulated:
         values = self.values if values is None else values
-        field = dataclasses.replace(self, checksum=_checksum(str(values.shape).encode() + values.tobytes()))
+        field = dataclasses.replace(self, checksum=array_checksum(values))
         vars(field)["values"] = values
         return field
 
@@ -120,7 +115,7 @@ class Custom(Field):
         vars(field)["callable"] = function
         x, y = np.meshgrid([-17.3, 0.4, 9.1], [-11.2, 0.7, 19.6])
         probe = " ".join(f"{value:.8g}" for value in field.at(x, y, 0).flat)
-        vars(field)["checksum"] = _checksum(f"{source} {probe}".encode())
+        vars(field)["checksum"] = checksum(f"{source} {probe}".encode())
         return field
 
     def next_change(self, step: int) -> int:

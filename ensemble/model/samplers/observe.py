@@ -8,12 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.kernels.jit import inlined, unsigned
-from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
-from ensemble.model.state import Cell, Rules
-
-#: The bits of a lattice entry that hold its label. A sampler may keep more in the others.
-LABEL_BITS = 7
+from ensemble.model.state import AnyCell, Cell, Rules
 
 
 class Recording(NamedTuple):
@@ -80,30 +77,50 @@ def detached_volume(voxels: NDArray[Any], cell: Cell) -> int:
 
 
 @inlined
-def note_breaks(voxels: NDArray[Any], moments: NDArray[np.int64], cell: Cell, rules: Rules) -> None:
-    """Store the step at which a compartment first vanishes, or the lamellipodium first tears off."""
-    clock = cell.clock[0]
-    step = clock.step
+def note_vanished(moments: NDArray[np.int64], cell: AnyCell) -> None:
     for label in range(CYTOPLASM, NUCLEUS + 1):
         if moments[label, VOLUME] == 0 and cell.breaks[label] < 0:
-            cell.breaks[label] = step
-    if step % rules.check_every == 0 and cell.breaks[TORN] < 0 and cell.breaks[SPANS_BOX] < 0:
-        detached = detached_volume(voxels, cell)
-        if detached == 0 or detached < rules.torn_fraction * moments[LAMELLIPODIUM, VOLUME]:
-            clock.detached_since = 0
-            return
-        if clock.detached_since == 0:
-            clock.detached_since = step
-        if step - clock.detached_since >= rules.torn_steps:
-            cell.breaks[TORN] = clock.detached_since
+            cell.breaks[label] = cell.clock[0].step
 
 
 @inlined
-def record(moments: NDArray[np.int64], cell: Cell, recording: Recording) -> None:
+def may_tear(cell: AnyCell) -> bool:
+    return cell.breaks[TORN] < 0 and cell.breaks[SPANS_BOX] < 0
+
+
+@inlined
+def note_tear(detached: int, moments: NDArray[np.int64], cell: AnyCell, rules: Rules) -> None:
+    """Follow one check, at which so many voxels of lamellipodium were detached."""
+    clock = cell.clock[0]
+    if detached == 0 or detached < rules.torn_fraction * moments[LAMELLIPODIUM, VOLUME]:
+        clock.detached_since = 0
+        return
+    if clock.detached_since == 0:
+        clock.detached_since = clock.step
+    if clock.step - clock.detached_since >= rules.torn_steps:
+        cell.breaks[TORN] = clock.detached_since
+
+
+@inlined
+def note_breaks(voxels: NDArray[Any], moments: NDArray[np.int64], cell: Cell, rules: Rules) -> None:
+    """Store the step at which a compartment first vanishes, or the lamellipodium first tears off."""
+    note_vanished(moments, cell)
+    if cell.clock[0].step % rules.check_every == 0 and may_tear(cell):
+        note_tear(detached_volume(voxels, cell), moments, cell, rules)
+
+
+@inlined
+def row_due(step: int, recording: Recording) -> int:
+    """The row for the state after this step, or a negative number if it has none."""
+    return -1 if step % recording.every else step // recording.every - recording.first
+
+
+@inlined
+def record(moments: NDArray[np.int64], cell: AnyCell, recording: Recording) -> None:
     """Write a sample if one is due. `moments[label]` holds Σx, Σy, Σz and the volume."""
     clock = cell.clock[0]
-    row = clock.step // recording.every - recording.first
-    if clock.step % recording.every or row < 0:
+    row = row_due(clock.step, recording)
+    if row < 0:
         return
     for label in range(CYTOPLASM, NUCLEUS + 1):
         volume, column = moments[label, VOLUME], (label - CYTOPLASM) * PER_COMPARTMENT

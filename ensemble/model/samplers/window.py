@@ -18,7 +18,8 @@ from ensemble.model.record import SPANS_BOX
 if TYPE_CHECKING:
     from ensemble.model.state import Cell
 
-_RETRY_AFTER = 100
+#: A cell that spans its box gets no new window for so many steps.
+RETRY_AFTER = 100
 
 
 def lattice_moments(labels: NDArray[np.uint8]) -> NDArray[np.int64]:
@@ -53,7 +54,7 @@ def recentre(cell: Cell) -> None:
     if seam_x is None or seam_y is None:
         if cell.breaks[SPANS_BOX] < 0:
             cell.breaks[SPANS_BOX] = clock["step"] + 1
-        clock["recentre_from"] = clock["step"] + _RETRY_AFTER
+        clock["recentre_from"] = clock["step"] + RETRY_AFTER
         return
     # The body keeps its coordinates. A torn-off piece may pass to its other periodic image.
     body = (free == CYTOPLASM).sum(axis=0, dtype=np.uint8)

@@ -130,7 +130,7 @@ def test_incremental_state_equals_recomputation(case):
 
 def total_energy(labels, rules):
     padded = np.pad(
-        np.pad(labels, [(0, 0), (2, 2), (2, 2)], "wrap"), [(2, 2), (0, 0), (0, 0)], constant_values=6
+        np.pad(labels, [(0, 0), (2, 2), (2, 2)], "wrap"), [(2, 2), (0, 0), (0, 0)], constant_values=7
     )
     contact, (height, side, _) = np.pad(rules.contact, (0, 1)), labels.shape
     pairs = sum(

@@ -16,10 +16,18 @@ from numpy.typing import NDArray
 from ensemble.model.kernels.intrinsics import rarely
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.kernels.rng import to_unit
-from ensemble.model.lattice import CEILING, CYTOPLASM, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
+from ensemble.model.lattice import (
+    CEILING,
+    CYTOPLASM,
+    LABEL_BITS,
+    LABELS,
+    LAMELLIPODIUM,
+    MEDIUM,
+    NUCLEUS,
+    SUBSTRATE,
+)
 from ensemble.model.record import VOLUME
 from ensemble.model.samplers.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
-from ensemble.model.samplers.observe import LABEL_BITS
 from ensemble.model.state import Rules
 
 _SOURCE_STATES = 16  # a word's label and F
@@ -65,12 +73,12 @@ def _energy_unit(rules: Rules, voxels: int) -> float:
 def _surroundings(rules: Rules, height: int) -> NDArray[np.float64]:
     """[layer, label]: the contact energy of a voxel among nothing but medium and the walls."""
     energy = np.zeros((8, 8))
-    energy[BULK, : CEILING + 1] = len(rules.shell) * rules.contact[MEDIUM]
+    energy[BULK, : len(LABELS)] = len(rules.shell) * rules.contact[MEDIUM]
     for layer, z in layer_heights(height).items():
         levels = z + rules.shell[:, 0]
         levels = levels[(levels >= 0) & (levels < height)]
         labels = np.select([levels == 0, levels == height - 1], [SUBSTRATE, CEILING], MEDIUM)
-        energy[layer, : CEILING + 1] = rules.contact[labels].sum(axis=0)
+        energy[layer, : len(LABELS)] = rules.contact[labels].sum(axis=0)
     return energy
 
 

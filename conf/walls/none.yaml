@@ -1,0 +1,2 @@
+# An open box, periodic in x and y.
+kind: none
