@@ -135,7 +135,7 @@ def checkpoint_room(model: Model) -> int:
     if not box.fixed:
         return 6144 + each_cell + box.voxels // 100
     # A mask is in every plane, and the planes may be too far apart for the compression to see that.
-    walls = len(zlib.compress(model.walls.values.astype("<u2"), 3)) if model.walls.from_file else 0
+    walls = len(zlib.compress(model.walls.values.astype("<u2").tobytes(), 3)) if model.walls.from_file else 0
     field = model.field.state_bytes(box.shape[1:])
     return 6144 + box.count * (each_cell + 1024) + box.voxels // 50 + walls * box.height + field
 
