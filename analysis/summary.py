@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from analysis.data.conditions import require_whole
-from analysis.data.errors import InputError
 from analysis.results.collection import Results
+from analysis.results.files import writing_into
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,18 +77,12 @@ class Summary(Results):
         if workers is not None:
             require_whole("workers", workers, 1)
         folder = Path(out)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
+        with writing_into(folder):
             self.write(folder)
             if report:
                 from analysis.report.page import write_report
 
                 return write_report(self, folder, scheduler, workers, progress)
-        except OSError as error:
-            raise InputError(
-                f"Cannot write the results to {str(folder)!r}: {error.strerror or error}. "
-                "Choose an output folder that is writable and has free space."
-            ) from None
         if (folder / "report.html").exists():
             logger.warning("%s is left from an earlier analysis.", folder / "report.html")
         return folder / "summary.json"

@@ -65,13 +65,21 @@ def figure_named(results: Results, name: str, condition: str | int | None = None
     if condition is not None:
         chosen = results[condition].name
         conditions = with_control(next(each for each in conditions if each.name == chosen), conditions)
+    likely = [drawer for start, drawer in DRAWERS.items() if str(name).startswith(start)]
+    with suppress(InputError):  # All are drawn only to list them.
+        return figure_among((plot for drawer in likely for plot in drawer(conditions)), name)
+    return figure_among((plot for drawer in DRAWERS.values() for plot in drawer(conditions)), name)
+
+
+def figure_among(plots: Iterable[Plot], name: str) -> Figure:
+    """The figure of the plot with this stem. Give a generator: it is run in the report's style."""
+    stems = []
     with _styled():
-        for start, drawer in DRAWERS.items():
-            for plot in drawer(conditions) if str(name).startswith(start) else ():
-                if plot.stem == name:
-                    plot.figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
-                    return plot.figure
-        stems = [plot.stem for drawer in DRAWERS.values() for plot in drawer(conditions)]
+        for plot in plots:
+            if plot.stem == name:
+                plot.figure.draw_without_rendering()  # Ticks take their style when they are first drawn.
+                return plot.figure
+            stems.append(plot.stem)
     raise InputError(f"These results have no figure {name!r}. Choose one of: {', '.join(stems) or 'none'}.")
 
 

@@ -6,8 +6,24 @@ import csv
 import io
 import math
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+
+from analysis.data.errors import InputError
+
+
+@contextmanager
+def writing_into(folder: Path) -> Iterator[None]:
+    """Make the folder for some results. A failure to write there is reported as the choice of a bad one."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot write the results to {str(folder)!r}: {error.strerror or error}. "
+            "Choose an output folder that is writable and has free space."
+        ) from None
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
