@@ -42,6 +42,7 @@ WORKERS ?= 2
 validate: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m analysis.calibration --workers $(WORKERS)
 	$(BIN)/python -m tests.stopping
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m ensemble.fitting.recovery --workers $(WORKERS)
 
 soak: install
 	$(BIN)/python -m tests.soak --kills 100

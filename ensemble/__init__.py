@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from ensemble.api import simulate
     from ensemble.dataset.reader import Run, open_run
     from ensemble.errors import InputError, RunError
+    from ensemble.fitting.outcome import Fit
+    from ensemble.fitting.procedure import fit
 
-__all__ = ["InputError", "Run", "RunError", "open_run", "simulate"]
+__all__ = ["Fit", "InputError", "Run", "RunError", "fit", "open_run", "simulate"]
 
 # Imported on first use, so that `ensemble --help` does not wait for Numba.
 _HOMES = {
@@ -22,6 +24,8 @@ _HOMES = {
     "Run": "dataset.reader",
     "open_run": "dataset.reader",
     "simulate": "api",
+    "Fit": "fitting.outcome",
+    "fit": "fitting.procedure",
 }
 
 

@@ -17,7 +17,9 @@ def test_an_installed_package_runs(tmp_path, kernels, source):
     if source == "wheel":
         finish(start([sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT]))
         (package,) = tmp_path.glob("*.whl")
-        tops = {name.partition("/")[0] for name in zipfile.ZipFile(package).namelist()}
+        names = set(zipfile.ZipFile(package).namelist())
+        assert {"ensemble/fitting/bank.csv", "ensemble/fitting/templates/fit.html.jinja"} <= names
+        tops = {name.partition("/")[0] for name in names}
         assert {top for top in tops if "dist-info" not in top} == {"ensemble", "analysis", "hydra_plugins"}
     elif (ROOT / ".git").exists() and shutil.which("git"):
         package = f"git+{ROOT.as_uri()}"

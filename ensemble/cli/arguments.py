@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,9 +37,35 @@ def _claims(add: Any) -> None:
     add("--out", type=Path, metavar="DIR", help="where to write (default: the first run's claims/)")
 
 
+def _fit(add: Any) -> None:
+    once = partial(add, action=analyze_arguments.Once)
+    length = partial(once, type=float, metavar="LENGTH")
+    add("paths", nargs="*", type=Path, metavar="TRACKS", help="track files: one condition, and its control")
+    length("--cell-radius", required=True, help="of a sphere of the cell's volume, in the tracks' unit")
+    once("--out", type=Path, default=Path("results/fit"), metavar="DIR", help="(default: results/fit)")
+    once("--control", metavar="NAME", help="the condition without a gradient (default: the first of two)")
+    add("--pool", action="store_true", help="merge all conditions apart from the control")
+    analyze_arguments.define_reading(add)
+    once("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")
+    length("--cell-radius-error", default=0.0, help="the standard error of --cell-radius (default: 0)")
+    length("--localization-error", help="the known error of one coordinate (default: fitted)")
+    once("--lamellipodium-fraction", type=float, metavar="SHARE", help="if it is known (default: fitted)")
+    once("--bank", type=Path, metavar="FILE.csv", help="from `ensemble bank` (default: the packaged one)")
+    once("--check-tracks", type=int, default=300, metavar="N", help="the most to simulate (default: 300)")
+    once("--workers", type=int, metavar="N", help="threads for the check (default: every core)")
+    once("--seed", type=int, default=0, help="of the resampling, the sampler and the check")
+
+
+def _bank(add: Any) -> None:
+    add("run", type=Path, metavar="RUN", help="a finished run of experiment=bank")
+    add("--out", type=Path, required=True, metavar="FILE.csv")
+
+
 _COMMANDS = {
     "run": ("simulate an ensemble, then analyse it", run_arguments.define),
     "analyze": ("measure runs or microscope tracks, and write a report", analyze_arguments.define),
+    "fit": ("fit the model cell to microscope tracks", _fit),
+    "bank": ("turn a run into a table for `fit --bank`", _bank),
     "status": ("show a run's progress, broken cells and time left", _status),
     "export": ("write a run's samples as CSV", _export),
     "render": ("draw a replica, and make a movie of it", _render),

@@ -1,0 +1,29 @@
+"""`ensemble fit`."""
+
+from __future__ import annotations
+
+import argparse
+
+from analysis.report.answer import Paragraph
+from analysis.report.terminal import print_paragraphs
+from ensemble.cli.analyze import read_conditions
+from ensemble.errors import DONE
+from ensemble.fitting import wording
+from ensemble.fitting.procedure import fit
+
+_OPTIONS = (
+    *("out", "control", "pool", "position", "burn_in", "bank", "check_tracks", "workers", "seed"),
+    *("cell_radius", "cell_radius_error", "lamellipodium_fraction", "localization_error"),
+)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    result = fit(read_conditions(arguments), **{name: getattr(arguments, name) for name in _OPTIONS})
+    paragraphs = [Paragraph(*wording.answer(result))]
+    paragraphs += [
+        Paragraph(f"{name.words}:", wording.interval(result, key)) for key, name in wording.PARAMETERS.items()
+    ]
+    print_paragraphs(paragraphs, result.warnings)
+    print("The fit took {:.0f} s, and the check by simulation {:.0f} s.".format(*result.seconds))
+    print(f"Report: {arguments.out / 'report.html'}\nExperiment: {arguments.out / 'experiment.yaml'}")
+    return DONE

@@ -1,0 +1,1 @@
+"""Fitting the model cell to measured tracks, from simulations that were done once."""

@@ -1,0 +1,85 @@
+"""A fit as HTML: its report, and what a notebook shows of it."""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+from analysis.report.contents import render
+from analysis.report.pictures import draw, files_of, write_folder
+from analysis.report.shown import capitalized
+from analysis.report.tables import Cell, Heading, Row, Table
+from analysis.results.catalog import number, printable
+from analysis.results.files import write_whole
+from ensemble.fitting import wording
+from ensemble.fitting.comparisons import plots
+from ensemble.fitting.outcome import Fit, SideBySide
+from ensemble.fitting.verdict import RESOLVED, Check
+
+
+def write_page(fit: Fit, folder: Path) -> Path:
+    pictures = draw(plots(fit))
+    write_folder(folder / "figures", files_of(pictures))
+    notes = {
+        printable(side.data.condition.name): list(map(printable, side.data.condition.notes))
+        for side in fit.sides
+        if side.data.condition.notes
+    }
+    page = render(
+        "fit.html.jinja",
+        "ensemble.fitting",
+        **_opening(fit),
+        checks={"tables": [_checks(fit, side) for side in fit.sides], "reasons": []},
+        pictures={picture.stem: picture for picture in pictures},
+        notes=notes,
+        experiment=printable(shlex.quote(f"experiment={folder / 'experiment.yaml'}")),
+        resolved=RESOLVED,
+        fit=fit,
+    )
+    write_whole(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def for_notebook(fit: Fit) -> str:
+    return render("notebook.html.jinja", **_opening(fit), left_out=[])
+
+
+def _opening(fit: Fit) -> dict[str, Any]:
+    """The verdict, the warnings and the table of parameters."""
+    rows = [
+        Row(
+            name.words,
+            name.meaning,
+            [Cell(wording.interval(fit, key)), Cell(f"{number(fit[key].value)} {name.unit_in(fit)}")],
+        )
+        for key, name in wording.PARAMETERS.items()
+    ]
+    table = Table([Heading("What the tracks say"), Heading("The fitted cell")], rows, "Parameter")
+    return {
+        "answer": [wording.answer(fit)],
+        "warnings": {"What to keep in mind": fit.warnings} if fit.warnings else {},
+        "results": {"tables": [table], "reasons": []},
+    }
+
+
+def _checks(fit: Fit, side: SideBySide) -> Table:
+    corner = (
+        f"{printable(side.data.condition.name)}{'' if side.data.guided else ' (no gradient)'}: "
+        f"{len(side.tracks):,} measured and {len(side.film.tracks):,} simulated tracks"
+    )
+    headings = [Heading(words) for words in ("Over", "Measured", "Model", "Miss", "Tolerance", "Outcome")]
+    return Table(headings, [_check(fit, check) for check in side.checks], corner)
+
+
+def _check(fit: Fit, check: Check) -> Row:
+    name = wording.STATISTICS[check.statistic]
+    passing = "may be chance" if abs(check.miss) > check.tolerance else "passes"
+    cells = [
+        Cell(number(check.lag), printable(fit.units.time)) if check.lag else Cell(""),
+        *(Cell(number(value), name.unit_in(fit)) for value in (check.measured, check.model)),
+        Cell(wording.size_of(check, check.miss, "+"), f"± {wording.size_of(check, check.error)}"),
+        Cell(wording.size_of(check, check.tolerance)),
+        Cell(passing if check.passes else "FAILS"),
+    ]
+    return Row(capitalized(name.words), name.meaning, cells)
