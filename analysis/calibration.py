@@ -108,7 +108,7 @@ def cases(sizes: Sequence[int]) -> Iterator[Case]:
     for tracks in sizes:
         yield Case(f"{tracks} tracks", WALK, tracks, POINTS, REQUIRED + others)
     freely = ("D_fit", "terminal_speed_fit", "taxis_time_fit")
-    yield Case("two times", TWO_TIMES, 100, 6001, (*_BEYOND_S, "P_fast", "P_slow"), freely)
+    yield Case("two times", TWO_TIMES, 100, 6001, (*_BEYOND_S, "S", "P_fast", "P_slow"), freely)
     for steps in (0.5, 1, 2):
         noisy = replace(WALK, localization_error=steps * STEP)
         yield Case(

@@ -108,6 +108,19 @@ class Scores:
         scale = np.maximum(np.median(np.abs(chance), axis=0), 1e-12)
         return float(np.mean((chance / scale).max(axis=1) >= (seen / scale).max()))
 
+    def needs_diffusion(self, simple: Terms) -> bool:
+        """Whether the fit with `simple` lacks the diffusive term.
+
+        Denied that term, a fit may shrink a relaxation time below the first lag to stand in for it. Its
+        residuals then show nothing.
+        """
+        sharp, lags = self.at_short_lags(), self.problem.lags
+        denied, allowed = (
+            min(getattr(fit, TIMES[term])[0] for term in simple & TIMES.keys())
+            for fit in (sharp.fit(simple), self.fit(simple | {DIFFUSIVE}))
+        )
+        return denied < min(lags[0], allowed / _TIMES_APART) or sharp.p_value(simple, lags) < SHORT_TIME_LEVEL
+
 
 def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True) -> Choice:
     """The simplest model that the data support, with no Fürth term unless it may be `persistent`."""
@@ -127,7 +140,7 @@ def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True)
 
     fullest = scores.fit(relaxing | short)
     noisy = offset and fullest.offset[0] > 0 and sharp.p_value(relaxing | diffusion, lags**0) < LEVEL
-    jittery = short and fullest.diffusive[0] > 0 and sharp.p_value(relaxing | offset, lags) < SHORT_TIME_LEVEL
+    jittery = short and fullest.diffusive[0] > 0 and scores.needs_diffusion(relaxing | offset)
     if noisy:
         return Choice(relaxing | short, relaxing | (short if jittery else offset), short)
     if jittery:

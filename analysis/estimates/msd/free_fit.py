@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.estimates.drift import Drift
-from analysis.estimates.msd.choice import SHORT_TIME_LEVEL, Scores
+from analysis.estimates.msd.choice import Scores
 from analysis.estimates.msd.curve import Msd
 from analysis.estimates.msd.model import BALLISTIC, DIFFUSIVE, PERSISTENT, Problem, fit_draws
 from analysis.estimates.msd.parameters import Parameters, taxis_time
@@ -44,11 +44,7 @@ def fit_freely(data: Observations, msd: Msd, drift: Drift, held: MsdFit) -> Free
     terms = frozenset({BALLISTIC} if ballistic else ())
     persistent = bool(held.model and held.model.persistence) and len(lags) > len(terms) + 2
     terms |= {PERSISTENT if persistent else DIFFUSIVE}
-    if (
-        persistent
-        and len(lags) > len(terms) + 2
-        and scores.at_short_lags().p_value(terms, lags) < SHORT_TIME_LEVEL
-    ):
+    if persistent and len(lags) > len(terms) + 2 and scores.needs_diffusion(terms):
         terms |= {DIFFUSIVE}
     if drift.ballistic:  # The long lags alone measure B, so all lags get the same weight.
         problem = problem._replace(weights=np.full(len(lags), problem.weights.mean()))
@@ -56,6 +52,8 @@ def fit_freely(data: Observations, msd: Msd, drift: Drift, held: MsdFit) -> Free
     fit = fit_draws(problem, draws, terms)
     if persistent and fit.persistence[0] > lags[-1]:
         return FreeFit(*[Estimate.missing(Reason.TOO_SHORT)] * 6)
+    if persistent and not (fit.persistent[0] > 0 and fit.persistence[0] > 1.1 * problem.persistence_range[0]):
+        return FreeFit(*[Estimate.missing(Reason.NO_PERSISTENCE)] * 6)
     found = Parameters.of(fit, problem)
     persistence = share = Estimate.missing(held.P.reason or Reason.FEW_LAGS)
     if persistent:
