@@ -4,7 +4,7 @@ import pytest
 
 from ensemble.cli import main
 from ensemble.model.replica import SAMPLERS, load_kernels
-from tests.commands import missing
+from tests.commands import ENVIRONMENT, missing
 
 
 def need(reason):
@@ -30,6 +30,15 @@ def mode(request, kernels):
 @pytest.fixture
 def mpich(kernels):
     need(missing("sharded"))
+
+
+@pytest.fixture
+def hold(tmp_path_factory, monkeypatch):
+    """Until this file is removed, commands with `held_field.KEYS` stay halfway."""
+    path = tmp_path_factory.mktemp("hold") / "hold"
+    path.touch()
+    monkeypatch.setitem(ENVIRONMENT, "HOLD", str(path))
+    return path
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -26,7 +26,7 @@ from distributed.comm import CommClosedError
 
 from analysis.data.errors import InputError
 from analysis.reduce.allocation import outside_allocation
-from analysis.reduce.runner import Runner
+from analysis.reduce.runner import Runner, Tasks
 
 logger = logging.getLogger(__name__)
 
@@ -81,9 +81,7 @@ def _connect(scheduler: str) -> Client:
         ) from None
 
 
-def _run(
-    client: Client, patience: float, tasks: Sequence[Callable[[], Any]], finished: Callable[[int], None]
-) -> list[Any]:
+def _run(client: Client, patience: float, tasks: Tasks, finished: Callable[[int], None]) -> list[Any]:
     """Results are fetched as they finish, so a worker that dies takes with it only what it was working on."""
     results: dict[int, Any] = {}
     pending = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}

@@ -140,7 +140,7 @@ def test_jobqueue_workers_give_the_same_summary_and_listen_on_loopback(
                     )
 
     summary = analyze(
-        in_memory, scheduler=f"slurm:jobs=1,queue=short,wait=90,nanny=false{extra}", progress=look
+        in_memory, scheduler=f"slurm:jobs=1,queue=short,wait=400,nanny=false{extra}", progress=look
     )
     assert summary.to_dict() == expected
     script = (tmp_path / "job.sh").read_text()

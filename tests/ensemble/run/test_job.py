@@ -5,18 +5,8 @@ import pytest
 import ensemble
 from ensemble.cli import main
 from ensemble.dataset.reader import precision_outcome, saved_replicas
+from tests import held_field
 from tests.commands import SMALL, command, fingerprint, kill, run, start, wait_for
-
-#: A linear field that, while the file HOLD names is there, makes each replica save at step 1000 and then
-#: hang. So the kill finds the same state on any machine.
-FIELD = """
-import os, threading, time
-
-def ramp(x, y, step):
-    if os.path.exists(os.environ.get("HOLD", "")) and threading.current_thread().daemon:
-        time.sleep({1000: 0.5, 2000: 3600}.get(step, 0))
-    return x
-"""
 
 #: For each kind of run: its keys, what its folder holds before, and the data file during which it is killed.
 KINDS = {
@@ -30,9 +20,7 @@ KINDS = {
 def kind(request, tmp_path_factory, kernels):
     """The command, and the outcome of one process that runs it into a fresh folder."""
     folder = tmp_path_factory.mktemp(request.param)
-    (folder / "own.py").write_text(FIELD)
-    field = ["field=custom", f"field.function={folder / 'own.py'}:ramp", "field.update_every=1000"]
-    common = ["run", "-m", *SMALL, *field, "replicas=3", "steps=4500", "checkpoint.every_seconds=0"]
+    common = ["run", "-m", *SMALL, *held_field.KEYS, "replicas=3", "steps=4500", "checkpoint.every_seconds=0"]
     keys, before, file = KINDS[request.param]
     assert main([*common, *keys, f"out={folder / 'run'}"]) == 0
     return [*common, *keys], before and [*common, *before], file, outcome(folder / "run")

@@ -1,7 +1,8 @@
 """A holder on another machine, whose operating system's lock is not seen here."""
 
 import json
-import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -28,7 +29,7 @@ def test_a_silent_holder_is_dead(tmp_path, beat):
     assert not lock.is_running(lock.read_holder(tmp_path))
 
 
-def test_a_holder_with_a_pulse_is_alive_whatever_its_clock_says(tmp_path, beat):
-    threading.Timer(0.3, beat, [1]).start()
+def test_a_holder_with_a_pulse_is_alive_whatever_its_clock_says(tmp_path, beat, monkeypatch):
+    monkeypatch.setattr(lock, "time", SimpleNamespace(time=time.time, sleep=lambda _: beat(1)))
     with pytest.raises(InputError, match="Another job"):
         lock.RunLock(tmp_path)
