@@ -29,10 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return call(parse(["run", *argv] if argv[:1] in (["-sc"], ["--shell-completion"]) else argv))
 
 
-def call(arguments: argparse.Namespace) -> int:
+def call(arguments: argparse.Namespace, **options: object) -> int:
     """Carry out a command, and return its exit code."""
     try:
-        return int(importlib.import_module(f"ensemble.cli.{arguments.command}").main(arguments))
+        return int(importlib.import_module(f"ensemble.cli.{arguments.command}").main(arguments, **options))
     except (InputError, RunError) as error:
         return report(error)
     except BrokenPipeError:

@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 _GRACE_SECONDS = 2.0
 
 
-def main(arguments: argparse.Namespace) -> int:
+def main(arguments: argparse.Namespace, submitted: StopRequest | None = None) -> int:
+    """The job that Hydra's launcher has sent passes `submitted`, and finds in it why it was stopped."""
     if (arguments.resolve or arguments.package) and not arguments.cfg:
         raise InputError("--resolve and --package say how to print the config: add --cfg job.")
     if arguments.cfg or arguments.info or arguments.shell_completion or arguments.hydra_help:
         return _print(arguments)
-    started, stop = time.monotonic(), StopRequest()
+    started, stop = time.monotonic(), submitted or StopRequest()
     with handling(stop.ask):
         team = _join()
     # Again, as some MPI libraries set handlers of their own when they start.
@@ -37,7 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
         progress, code = Progress(quiet=not team.leads), DONE
         try:
             composition = agree_on(team, team.together(lambda: _request(arguments)))
-            submits = composition.submitit is not None and not arguments.submitted
+            submits = composition.submitit is not None and not submitted
             if not submits:
                 team = team_for(composition, team)
                 if not run_job(composition, team, progress, stop, started):
@@ -61,7 +62,9 @@ def main(arguments: argparse.Namespace) -> int:
 
             return submit(arguments, composition, stop)
         experiment = composition.experiment
-        return _analyze(experiment, progress, stop) if experiment.settings.analyze else DONE
+        return (
+            _analyze(experiment, progress, stop, arguments.verbose) if experiment.settings.analyze else DONE
+        )
 
 
 def _request(arguments: argparse.Namespace) -> Request:
@@ -109,7 +112,7 @@ def _interrupt(name: str) -> NoReturn:
     raise KeyboardInterrupt(name)
 
 
-def _analyze(experiment: Experiment, progress: Progress, stop: StopRequest) -> int:
+def _analyze(experiment: Experiment, progress: Progress, stop: StopRequest, verbose: bool) -> int:
     if experiment.settings.array.count > 1:
         progress.say(f"When all parts are done: ensemble analyze {experiment.folder.parent}")
         return DONE
@@ -121,10 +124,10 @@ def _analyze(experiment: Experiment, progress: Progress, stop: StopRequest) -> i
             from ensemble.dataset.reader import open_run
 
             conditions = open_run(experiment.folder).conditions()
-            analyze_and_save(
-                conditions, experiment.folder / "analysis", progress, workers=experiment.settings.workers
-            )
+            out, workers = experiment.folder / "analysis", experiment.settings.workers
+            analyze_and_save(conditions, out, progress, verbose=verbose, workers=workers)
     except KeyboardInterrupt as signal:
+        stop.reason = str(signal)
         progress.say(f"Stopped by {signal}. The simulation is complete: run the same command to analyse it.")
         return STOPPED
     return DONE

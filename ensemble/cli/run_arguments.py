@@ -31,6 +31,7 @@ def define(add: Any) -> None:
     topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
     add("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
     add("-m", "--multirun", action="store_true", help="sweep the keys that list several values")
+    add("-v", "--verbose", action="store_true", help="print the analysis's tables, notes and every warning")
     add("-cd", "--config-dir", type=Path, metavar="DIR", help="your own experiment/, field/ and sensing/")
     add(
         "-cp",
@@ -52,4 +53,3 @@ def define(add: Any) -> None:
     )
     add("--hydra-help", action="store_true", help="print Hydra's own help")
     add("-r", "--run", action="store_true", help=argparse.SUPPRESS)  # Hydra's name for the default
-    add("--submitted", action="store_true", help=argparse.SUPPRESS)  # this is the job that a launcher sent

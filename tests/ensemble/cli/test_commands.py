@@ -27,6 +27,8 @@ def test_a_run_ends_with_its_table_and_report(cli):
     gradient, control = summary("run/analysis")
     assert (gradient["name"], control["parameters"]["sensing.mu"]) == ("sensing.mu=1e+06", 0)
     assert (gradient["n_tracks"], gradient["n_points"]) == (4, 4 * 2001)
+    assert "--verbose" in output
+    assert "--verbose" not in cli(*STUDY, "analyze=true", "--verbose")  # it has the tables instead
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import dataclasses
 import logging
+import os
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -181,12 +183,17 @@ def test_submitit_local_runs_the_sweep_as_one_job(cli):
     assert fingerprint(folder) == fingerprint("direct")
 
 
-def test_stopping_submitit_local_stops_its_job(tmp_path, kernels):
+@pytest.mark.parametrize(
+    ("send", "number"), [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT)], ids=["kill", "ctrl-c"]
+)
+def test_stopping_submitit_local_saves_its_job(tmp_path, kernels, send, number):
     long = [*SMALL, "steps=1e8", "sample_every=1000", "workers=1", "checkpoint.every_seconds=0.1"]
-    job = start(command("run", *long, "hydra/launcher=submitit_local", f"out={tmp_path}"))
+    job = start(
+        command("run", *long, "hydra/launcher=submitit_local", f"out={tmp_path}"), start_new_session=True
+    )
     wait_for(lambda: share_done(tmp_path), pause=0.2)
-    job.terminate()
-    assert "Stopped by SIGTERM" in finish(job, 75)
+    send(job.pid, number)
+    assert "Everything is saved" in finish(job, 75)
 
 
 def test_simulate_inside_another_hydra_application(tmp_path, monkeypatch, kernels):
