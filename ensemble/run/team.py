@@ -30,8 +30,13 @@ _NAP = 0.005
 
 _START_LIMIT = "ENSEMBLE_MPI_START_SECONDS"
 _START_SECONDS, _REMINDER_SECONDS = 300, 15
-# It prints its message unless its input is closed in time.
-_REMINDER = "import select, sys; select.select([0], [], [], float(sys.argv[1]))[0] or sys.exit(sys.argv[2])"
+# It prints its message at the given time, unless its input is closed before.
+_REMINDER = """
+import select, sys, time
+due = float(sys.argv[1])
+if time.time() >= due or not select.select([0], [], [], max(due - time.time(), 0))[0]:
+    sys.exit(sys.argv[2])
+"""
 
 
 class Team:
@@ -168,7 +173,7 @@ def _watched_start(launcher: Launcher | None, library: str) -> Iterator[None]:
     )
     with contextlib.ExitStack() as stack:
         if rank in (0, (size or 2) - 1):  # one of the two may be the missing one
-            reminder = [sys.executable, "-S", "-c", _REMINDER, str(wait), message]
+            reminder = [sys.executable, "-S", "-c", _REMINDER, str(time.time() + wait), message]
             stack.enter_context(subprocess.Popen(reminder, stdin=subprocess.PIPE, start_new_session=True))
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
