@@ -40,3 +40,11 @@ def test_release_0_1_0(tmp_path, monkeypatch, kernels):
     for name in RENAMED:
         then = expected["metrics"]["walks"][name]
         assert found["metrics"]["walks"][f"{name}_fit"] == pytest.approx(then, rel=1e-4), name
+
+
+def test_the_command_lines_of_release_0_1_0(tmp_path, monkeypatch, kernels):
+    """They give the same exit codes, folders and trajectories. Only the demo's record has become lean."""
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "0.1.0", tmp_path / "copy"))
+    monkeypatch.setattr("sys.argv", ["lines.py", "record=full"])
+    runpy.run_path("lines.py")
+    assert json.loads(Path("found.json").read_text()) == json.loads(Path("lines.json").read_text())
