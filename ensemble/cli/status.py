@@ -31,11 +31,15 @@ def main(arguments: argparse.Namespace) -> int:
     rows = [("#", "condition", "saved", "finished", "broken")]
     for number, (name, asked) in enumerate(zip(run.names, run.replica_counts, strict=True)):
         replicas = [saved for _, saved in saved_replicas(run, number)]
-        kinds = Counter(min(saved.breaks, key=saved.breaks.__getitem__) for saved in replicas if saved.breaks)
+        cells = [saved.breaks_of(cell) for saved in replicas for cell in range(saved.cells)]
+        kinds = Counter(min(breaks, key=breaks.__getitem__) for breaks in cells if breaks)
         detail = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in kinds.items())
         share = sum(saved.step for saved in replicas) / (asked * run.steps)
         finished = sum(saved.step == run.steps for saved in replicas)
-        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{asked}", detail or "0"))
+        broken = detail or "0"
+        if (count := run.cell_counts[number]) > 1:
+            broken = f"{kinds.total()} of {asked * count:,} cells" + (f": {detail}" if detail else "")
+        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{asked}", broken))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import datetime
-from collections.abc import Mapping
+import functools
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,17 +17,27 @@ from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
+from numpy.typing import NDArray
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from ensemble.config import overrides
-from ensemble.config.experiment import Experiment, NamedModel, check_model, flat_keys, model_from
+from ensemble.config.experiment import (
+    Experiment,
+    NamedModel,
+    UserFile,
+    check_model,
+    flat_keys,
+    model_from,
+    with_files,
+)
 from ensemble.config.schema import known_keys, refuse_key
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra
 from ensemble.errors import InputError
-from ensemble.model.fields.user import Custom, FieldFunction, Tabulated
+from ensemble.model.fields.user import Custom, FieldFunction
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import build, flatten
+from ensemble.store.continuity import kept_files
 
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 _NAMING = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
@@ -130,15 +142,23 @@ def _show(value: Any) -> str:
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _loaded(model: Model, function: FieldFunction | None) -> Model:
+def _copy_of(own: UserFile, kept: Callable[[], list[UserFile]]) -> NDArray[Any] | None:
+    """The run's copy of a file that is gone. A saved config names it by an absolute path."""
+    if not own.path or os.path.exists(own.path):  # noqa: PTH110 (Path.exists raises for a name too long)
+        return None
+    asked = Path(own.path).absolute().parts
+    copies = {Path(copy.path).parts: copy for copy in kept() if copy.key == own.key}
+    endings = (asked[first:] for first in range(len(asked)))
+    return next((copies[ending].part.values for ending in endings if ending in copies), None)
+
+
+def _loaded(model: Model, function: FieldFunction | None, kept: Callable[[], list[UserFile]]) -> Model:
     if isinstance(model.field, Custom):
-        return dataclasses.replace(model, field=model.field.loaded(function))
-    if isinstance(model.field, Tabulated):
-        return dataclasses.replace(model, field=model.field.loaded())
-    return model
+        model = dataclasses.replace(model, field=model.field.loaded(function))
+    return with_files(model, lambda own: _copy_of(own, kept))
 
 
-def _condition(config: dict[str, Any], function: FieldFunction | None) -> NamedModel:
+def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedModel:
     point = overrides.restore_keys(dict(config["swept"]))
     for key in point:
         if key.partition(".")[0] in _SETTINGS:
@@ -147,7 +167,7 @@ def _condition(config: dict[str, Any], function: FieldFunction | None) -> NamedM
                 "For more independent cells, raise replicas."
             )
     model = model_from({key: value for key, value in _checked_keys(config).items() if key not in _SETTINGS})
-    check_model(model)
+    check_model(model := load(model))
     keys = flat_keys(model)
     # A number is shown in its key's type. A path stays as given, though a saved config makes it absolute.
     swept = {
@@ -155,7 +175,7 @@ def _condition(config: dict[str, Any], function: FieldFunction | None) -> NamedM
     }
     shown = swept or {key: keys[key] for key in _NAMING}
     name = ",".join(f"{key}={_show(value)}" for key, value in shown.items())
-    return NamedModel(name, _loaded(model, function), swept)
+    return NamedModel(name, model, swept)
 
 
 def run_folder(sweep: Sweep, request: Request) -> str:
@@ -177,9 +197,12 @@ def run_folder(sweep: Sweep, request: Request) -> str:
 
 
 def experiment_of(sweep: Sweep, request: Request, function: FieldFunction | None = None) -> Experiment:
-    conditions = tuple(_condition(config, function) for _, config in sweep.jobs)
+    out = run_folder(sweep, request)
+    kept = functools.cache(lambda: kept_files(Path(out).expanduser()))
+    load = functools.partial(_loaded, function=function, kept=kept)
+    conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
     values = {key: value for key, value in _checked_keys(sweep.jobs[-1][1]).items() if key in _SETTINGS}
-    values["out"] = run_folder(sweep, request)
+    values["out"] = out
     if values.get("walltime") is not None:
         values["walltime"] = str(values["walltime"])
     experiment = Experiment(build(Settings, values), conditions)

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
+import itertools
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.errors import InputError
@@ -23,8 +26,9 @@ FIELDS: dict[str, type[Field]] = {
     kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom)
 }
 
-#: Where a field's content came from. Its checksum stands for it, so that files may be moved.
-_LOCATIONS = ("field.file", "field.function")
+#: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
+FILE_KEYS = ("field.file", "walls.file", "cells.layout")
+_LOCATIONS = ("field.file", "field.function", "walls.file")
 
 
 def model_from(values: dict[str, Any]) -> Model:
@@ -39,9 +43,36 @@ def flat_keys(model: Model) -> dict[str, Any]:
     return flatten(dataclasses.asdict(model))
 
 
+class UserFile(NamedTuple):
+    """A file that a model names, with the part of the model that reads it."""
+
+    key: str
+    path: str
+    part: Any  # it has `values`, `checksum` and `loaded`
+
+
+def user_files(model: Model) -> list[UserFile]:
+    in_use = isinstance(model.field, Tabulated), model.walls.from_file, model.cells.from_file
+    files = []
+    for key in itertools.compress(FILE_KEYS, in_use):
+        group, name = key.split(".")
+        files.append(UserFile(key, getattr(getattr(model, group), name) or "", getattr(model, group)))
+    return files
+
+
+def with_files(model: Model, copy_of: Callable[[UserFile], NDArray[Any] | None]) -> Model:
+    """The model with the content of its files. Only those of which there is no copy are read."""
+    parts = {file.key.partition(".")[0]: file.part.loaded(copy_of(file)) for file in user_files(model)}
+    return dataclasses.replace(model, **parts)
+
+
 def physics(model: Model) -> dict[str, Any]:
-    """The keys by which two conditions are the same or not."""
-    return {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
+    """The keys by which two conditions are the same or not.
+
+    A checksum stands for each file and function, so that they may be moved.
+    """
+    keys = {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
+    return keys | {"cells.layout": "file"} if model.cells.from_file else keys
 
 
 def dynamics(model: Model) -> dict[str, Any]:
@@ -118,7 +149,7 @@ class Experiment:
             if identity in seen:
                 raise InputError(
                     f"The conditions {seen[identity]} and {condition.name} are the same. "
-                    "List each value once; for more cells, raise replicas."
+                    "List each value once; to repeat a condition, raise replicas."
                 )
             seen[identity] = condition.name
 

@@ -13,15 +13,17 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
+from ensemble.config.experiment import FILE_KEYS
 from ensemble.config.schema import known_keys
 from ensemble.errors import InputError
 from ensemble.model.ranges import flatten
 
-GROUPS = ("experiment", "field", "sensing", "hydra/launcher")
+GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 #: Paths and times are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
-_LITERAL = ("out", "experiment", "walltime", "field.file", "field.function", *FOLDER_KEYS)
+_SWEPT_PATHS = (*FILE_KEYS, "field.function")
+_LITERAL = ("out", "experiment", "walltime", *_SWEPT_PATHS, *FOLDER_KEYS)
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 
@@ -145,7 +147,7 @@ def from_shell(arguments: Sequence[str], multirun: bool, appends: bool = False) 
         if key in GROUPS and (text.isdecimal() or text in ("null", "true", "false")) and key not in _LITERAL:
             line = f"{line.partition('=')[0]}='{text}'"  # an option's name is text, whatever it looks like
         elif key in _LITERAL and not argument.startswith("~"):
-            if multirun and "," in text and key.startswith("field."):
+            if multirun and "," in text and key in _SWEPT_PATHS:
                 line = _axis(key, [_literal(part) for part in text.split(",")])
             else:
                 line = f"{line.partition('=')[0]}={_written(_literal(text))}"

@@ -15,18 +15,20 @@ from typing import Any
 import yaml
 from omegaconf import OmegaConf
 
-from ensemble.config.experiment import Experiment, NamedModel
+from ensemble.config.experiment import Experiment, NamedModel, user_files
 from ensemble.config.overrides import escaped
 from ensemble.model.ranges import flatten
 
 
 def _values(condition: NamedModel) -> dict[str, Any]:
-    """The model, with a field's file by a path that holds in any working directory."""
+    """The model, with each file by a path that holds in any working directory."""
     values = dataclasses.asdict(condition.model)
     field = values["field"]
-    field.pop("checksum", None)
-    if field.get("file"):
-        field["file"] = str(Path(field["file"]).absolute())
+    for group in ("field", "walls", "cells"):
+        values[group].pop("checksum", None)
+    for own in user_files(condition.model):
+        group, name = own.key.split(".")
+        values[group][name] = str(Path(own.path).absolute())
     if ".py:" in (field.get("function") or ""):
         field["function"] = str(Path(field["function"]).absolute())
     return values

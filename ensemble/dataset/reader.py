@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Units
 from ensemble.config.experiment import NamedModel, flat_keys, physics
 from ensemble.config.settings import ReportUnits
-from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, target_of
+from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
 from ensemble.errors import InputError
 from ensemble.model.fields import Turning
 from ensemble.model.lattice import geometry
-from ensemble.model.record import COLUMNS
+from ensemble.model.parameters import Model
+from ensemble.model.record import columns_of
 from ensemble.store.continuity import differences, parts_of
 from ensemble.store.layout import INDEX
 from ensemble.store.manifest import read_manifest
@@ -29,6 +30,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ALWAYS_REPORTED = ("cell.radius", "cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
+
+
+def _reported(model: Model) -> tuple[str, ...]:
+    """The keys that the report gives for a condition, whether or not they are swept."""
+    cells = ("cells.count", "cells.layout", "cells.adhesion") if model.cells.count > 1 else ()
+    walls = {"channel": ("walls.width",), "mask": ("walls.file",)}.get(model.walls.kind, ())
+    return *_ALWAYS_REPORTED, *cells, *walls
 
 
 def run_folders(path: Path) -> list[Path]:
@@ -47,7 +55,8 @@ def _is_run(folder: Path) -> bool:
 class Run:
     """A run as it was saved at the moment of opening. It holds no file open.
 
-    A condition is given by its name or its number, a replica by its index.
+    A condition is given by its name or its number, a replica by its index, and a cell by its index in the
+    replica's box.
 
     Attributes:
         path: The run's folder.
@@ -55,6 +64,7 @@ class Run:
         names: The names of its conditions.
         replica_counts: The number of replicas that each condition is to have.
         replicas: The largest of those.
+        cell_counts: The number of cells in each replica of each condition.
         steps: The number of steps asked for.
         sample_every: The number of steps between samples, or in a lean record between those of a burst.
         record: "full" or "lean".
@@ -82,6 +92,7 @@ class Run:
         self.names = tuple(condition.name for condition in conditions)
         self.replica_counts = tuple(quota.replicas for quota in self._quotas)
         self.replicas = max(self.replica_counts)
+        self.cell_counts = tuple(condition.model.cells.count for condition in conditions)
         self.steps = max(manifest.experiment.settings.steps for manifest in manifests)
         self.sample_every, self.record = experiment.settings.sample_every, experiment.settings.record
 
@@ -101,24 +112,28 @@ class Run:
         """Every model key of a condition, such as "cell.protrusion", with its value."""
         return flat_keys(self._experiment.conditions[self._number(condition)].model)
 
-    def samples(self, condition: int | str = 0, replica: int = 0) -> pd.DataFrame:
-        """A replica's recorded centres, volumes and local gradient, indexed by step."""
+    def samples(self, condition: int | str = 0, replica: int = 0, cell: int = 0) -> pd.DataFrame:
+        """A cell's recorded centres, volumes and local gradient, indexed by step.
+
+        A cell among others also has `contact_faces` and `cluster_size`.
+        """
         import pandas as pd
 
-        nothing = np.empty(0, np.int64), np.empty((0, len(COLUMNS)))
-        frames, rows = map(
-            np.concatenate, zip(nothing, *self._replica(condition, replica).blocks(), strict=True)
-        )
-        return pd.DataFrame(rows, pd.Index(frames * self.sample_every, name="step"), COLUMNS)
+        columns = columns_of(self._experiment.conditions[self._number(condition)].model)
+        nothing = np.empty(0, np.int64), np.empty((0, len(columns)))
+        blocks = self._replica(condition, replica, cell).blocks(cell)
+        frames, rows = map(np.concatenate, zip(nothing, *blocks, strict=True))
+        return pd.DataFrame(rows, pd.Index(frames * self.sample_every, name="step"), columns)
 
-    def breaks(self, condition: int | str = 0, replica: int = 0) -> dict[str, int]:
-        """The step at which each kind of break first happened to a replica; empty if it is whole."""
-        return self._replica(condition, replica).breaks
+    def breaks(self, condition: int | str = 0, replica: int = 0, cell: int = 0) -> dict[str, int]:
+        """The step at which each kind of break first happened to a cell; empty if it is whole."""
+        return self._replica(condition, replica, cell).breaks_of(cell)
 
-    def snapshots(
-        self, condition: int | str = 0, replica: int = 0
-    ) -> Iterator[tuple[int, NDArray[np.uint8]]]:
-        """The stored lattices [z, y, x] of a replica, each with its step; none without `snapshots.every`."""
+    def snapshots(self, condition: int | str = 0, replica: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
+        """The stored lattices [z, y, x] of a replica, each with its step; none without `snapshots.every`.
+
+        With several cells, a voxel is its label plus 8 times the number of its cell.
+        """
         saved, every = self._replica(condition, replica), self._experiment.settings.snapshots.every
         if every:
             shape = geometry(self._experiment.conditions[self._number(condition)].model).shape
@@ -156,10 +171,10 @@ class Run:
         notes, warnings = self._remarks(number)
         return Condition(
             name=condition.name,
-            tracks=ReplicaTracks(replicas, position, local, voxel),
+            tracks=ReplicaTracks(replicas, position, local, voxel, scene_of(condition.model, voxel)),
             dt=self.sample_every * step,
             units=Units(units.length or LATTICE_UNITS.length, units.time or LATTICE_UNITS.time),
-            parameters={key: keys[key] for key in _ALWAYS_REPORTED} | condition.swept,
+            parameters={key: keys[key] for key in _reported(condition.model)} | condition.swept,
             direction=field.uniform_angle(0),
             simulated=True,
             burn_in=SIMULATED_BURN_IN * step,
@@ -191,12 +206,15 @@ class Run:
         listed = "; ".join(f"{number}: {name}" for number, name in enumerate(self.names))
         raise InputError(f"{self.path} has no condition {condition}. Give a number or a name: {listed}.")
 
-    def _replica(self, condition: int | str, replica: int) -> SavedReplica:
+    def _replica(self, condition: int | str, replica: int, cell: int = 0) -> SavedReplica:
         if not 0 <= replica < self.replicas:
             raise InputError(
                 f"{self.path} has no replica {replica}: it must be from 0 to {self.replicas - 1}."
             )
-        return self._saved.get((self._number(condition), replica), SavedReplica())
+        number = self._number(condition)
+        if not 0 <= cell < (cells := self.cell_counts[number]):
+            raise InputError(f"{self.names[number]} has no cell {cell}: it must be from 0 to {cells - 1}.")
+        return self._saved.get((number, replica), SavedReplica(cells=cells))
 
 
 def saved_replicas(run: Run, number: int) -> tuple[tuple[int, SavedReplica], ...]:

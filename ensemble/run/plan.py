@@ -11,6 +11,9 @@ from ensemble.store.layout import Segment
 from ensemble.store.manifest import Manifest
 from ensemble.store.saved import SavedCheckpoint, SavedReplica
 
+#: What a cell among others, or between walls, costs against a lone one.
+_FIXED_BOX = 1.5
+
 
 class Task(NamedTuple):
     segment: Segment
@@ -23,10 +26,11 @@ class Task(NamedTuple):
 
 
 def step_cost(model: Model) -> float:
-    """The time of one step, in interface pairs: the body's surface, and both sides of the lamellipodium."""
+    """The time of one step, in interface pairs: each body's surface, and both sides of each lamellipodium."""
     if model.sampler == "reference":
         return 4.0 * geometry(model).voxels
-    return 20 * model.cell.radius**2 + 2 * model.cell.lamellipodium_fraction * cell_volume(model)
+    pairs = 20 * model.cell.radius**2 + 2 * model.cell.lamellipodium_fraction * cell_volume(model)
+    return pairs * (_FIXED_BOX * model.cells.count if geometry(model).fixed else 1)
 
 
 def pending_tasks(manifest: Manifest, saved: dict[tuple[int, int], SavedReplica]) -> list[Task]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import numpy as np
 
@@ -22,12 +23,12 @@ from ensemble.store.saved import SavedReplica
 
 
 def replica_sums(model: Model, saved: SavedReplica) -> ReplicaSums:
-    """A finished replica's part in ε, cut as the report cuts it by default."""
+    """A finished replica's part in ε, summed over its cells and cut as the report cuts it by default."""
     every, source = saved.rows.schedule.every, ReplicaTracks(((0, saved),), "cell", local_gradient=True)
     condition = with_burn_in(Condition("", source, every, LATTICE_UNITS, burn_in=SIMULATED_BURN_IN), None)
     protocol = Protocol(math.ceil(condition.burn_in / every), target=target_of(model))
     sums = np.zeros(len(ReplicaSums._fields))
-    for window in Windows(next(source.pieces(PIECE)), protocol, offsets=[]):
+    for window in chain.from_iterable(Windows(cell, protocol, offsets=[]) for cell in source.pieces(PIECE)):
         if not window.thinned:
             samples = window.samples
             gaps, steps = np.diff(samples.frames), np.diff(samples.position)

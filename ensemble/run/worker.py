@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.experiment import Experiment, replica_seed
-from ensemble.model.replica import Replica
+from ensemble.model.replica import start_replica
 from ensemble.run.plan import Task
 from ensemble.store.rows import rows_of
 from ensemble.store.writer import Block
@@ -27,16 +27,19 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
     settings, segment = experiment.settings, task.segment
     model, every = experiment.conditions[segment.condition].model, settings.snapshots.every
     seed = replica_seed(settings.seed, model, segment.replica)
-    replica = Replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
+    replica = start_replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
     replica.skip_to(segment.after)
-    rows, written = rows_of(settings, model), segment.after
+    rows, written, cells = rows_of(settings, model), segment.after, model.cells.count
+    stretch = max(_BLOCK_BYTES // (8 * cells * len(rows.columns)), 1) * settings.sample_every
 
     samples: list[NDArray[np.float64]] = [replica.sample()] if segment.after < 0 else []
     snapshots = [replica.lattice()] if segment.after < 0 and every else []
-    epoch, began, checkpoint = replica.sampler.epoch, time.monotonic(), None
+    epoch, began, checkpoint = replica.epoch, time.monotonic(), None
     while replica.step < segment.last:
         ends = [(replica.step // period + 1) * period for period in (epoch, every) if period]
-        samples.append(replica.advance(min(segment.last, *ends), settings.sample_every))
+        samples.append(
+            replica.advance(min(segment.last, replica.step + stretch, *ends), settings.sample_every)
+        )
         if every and replica.step % every == 0:
             snapshots.append(replica.lattice())
         full = (
@@ -49,8 +52,9 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
         if at_epoch and (due or replica.step + epoch > segment.last):
             checkpoint = replica.step, replica.checkpoint()
         if full or (due and at_epoch) or replica.step == segment.last:
-            stored = rows.pack(rows.schedule.thin(np.concatenate(samples), written, written := replica.step))
-            yield Block(segment, replica.step, stored, snapshots, replica.cell.breaks.copy(), checkpoint)
+            kept = rows.schedule.thin(np.concatenate(samples), written, written := replica.step)
+            stored = rows.pack(kept.reshape(-1, cells, len(rows.columns)).swapaxes(0, 1))
+            yield Block(segment, replica.step, rows, stored, snapshots, replica.breaks.copy(), checkpoint)
             samples, snapshots, began, checkpoint = [], [], time.monotonic(), None
             if stopping:
                 return

@@ -10,10 +10,12 @@ import json
 import uuid
 from pathlib import Path
 
-from ensemble.config.experiment import Experiment, NamedModel, physics
+import numpy as np
+
+from ensemble.config.experiment import Experiment, NamedModel, UserFile, physics, user_files
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
-from ensemble.model.lattice import checkpoint_room, geometry
+from ensemble.model.lattice import checkpoint_room, geometry, lattice_dtype
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import flatten
 from ensemble.progress import size
@@ -30,6 +32,13 @@ _FIXED = ("seed", "sample_every", "record", "snapshots.every", "array.count")
 def parts_of(folder: Path) -> list[Path]:
     """The folders that the jobs of a job array have written in this one."""
     return sorted(index.parent for index in folder.glob(f"part-[0-9][0-9][0-9][0-9]/{INDEX}"))
+
+
+def kept_files(out: Path) -> list[UserFile]:
+    """The user's files of which the run in this folder has a copy."""
+    folders = [folder for folder in (out, *parts_of(out)) if (folder / INDEX).exists()]
+    conditions = (each for folder in folders for each in read_manifest(folder).experiment.conditions)
+    return [own for condition in conditions for own in user_files(condition.model)]
 
 
 def _values_by_key(experiment: Experiment) -> dict[str, list[str]]:
@@ -131,8 +140,9 @@ def _outlook(condition: NamedModel, experiment: Experiment) -> Outcome:
 def replica_bytes(settings: Settings, model: Model) -> int:
     """The most disk that one replica takes."""
     rows, lattices = rows_of(settings, model), count_until(settings.steps, settings.snapshots.every)
-    samples = rows.schedule.count(settings.steps) * rows.size
-    return samples + lattices * geometry(model).voxels + checkpoint_room(model)
+    box = geometry(model)
+    samples = box.count * rows.schedule.count(settings.steps) * rows.size
+    return samples + lattices * box.voxels * np.dtype(lattice_dtype(model)).itemsize + checkpoint_room(model)
 
 
 def check_size(experiment: Experiment) -> None:
@@ -144,5 +154,5 @@ def check_size(experiment: Experiment) -> None:
     if total > MAX_BYTES:
         raise InputError(
             f"This run would take {size(total)}, past the limit of {size(MAX_BYTES)}. Lower replicas or "
-            "steps, or raise sample_every or snapshots.every."
+            "steps, raise sample_every or snapshots.every, or use record=lean."
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,33 +15,45 @@ from numpy.typing import NDArray
 
 from ensemble.config.experiment import Experiment
 from ensemble.model.lattice import checkpoint_room, geometry
-from ensemble.model.record import COLUMNS
-from ensemble.store.layout import PROGRESS, SEGMENT, Segment, count_until, reading, replacing, stamp
+from ensemble.store.layout import (
+    CHECKPOINTS,
+    SEGMENT,
+    Dataset,
+    Segment,
+    count_until,
+    progress_type,
+    reading,
+    replacing,
+    snapshot_dataset,
+    stamp,
+)
 from ensemble.store.rows import rows_of
 
-_WRITTEN = ("samples", "snapshots", "checkpoints", "progress")
 
-
-def lay_out(experiment: Experiment, segments: Sequence[Segment]) -> tuple[NDArray[Any], dict[str, int]]:
+def lay_out(experiment: Experiment, segments: Sequence[Segment]) -> tuple[NDArray[Any], Counter[Dataset]]:
     """The table of segments, and the length of each dataset."""
     settings, every = experiment.settings, experiment.settings.snapshots.every
     models = [condition.model for condition in experiment.conditions]
-    sizes = [(rows_of(settings, model), geometry(model).voxels, checkpoint_room(model)) for model in models]
-    table, samples, snapshots, checkpoints = np.zeros(len(segments), SEGMENT), 0, 0, 0
+    sizes = [(rows_of(settings, model), geometry(model), checkpoint_room(model)) for model in models]
+    table, used = np.zeros(len(segments), SEGMENT), Counter[Dataset]()
     for index, segment in enumerate(segments):
-        rows, voxels, room = sizes[segment.condition]
-        table[index] = (*segment, samples, snapshots, checkpoints, room)
-        samples += (rows.schedule.count(segment.last) - rows.schedule.count(segment.after)) * rows.length
-        snapshots += (count_until(segment.last, every) - count_until(segment.after, every)) * voxels
-        checkpoints += 2 * room
-    return table, {"samples": samples, "snapshots": snapshots, "checkpoints": checkpoints}
+        rows, box, room = sizes[segment.condition]
+        lattices = snapshot_dataset(box.count)
+        table[index] = (*segment, used[rows.dataset], used[lattices], used[CHECKPOINTS], room)
+        used[CHECKPOINTS] += 2 * room
+        used[lattices] += (count_until(segment.last, every) - count_until(segment.after, every)) * box.voxels
+        used[rows.dataset] += box.count * rows.schedule.between(segment.after, segment.last) * rows.length
+    return table, used
 
 
-def _reserve(file: h5py.File, name: str, shape: tuple[int, ...], dtype: str) -> None:
+def _reserve(file: h5py.File, dataset: Dataset, length: int) -> None:
     """A contiguous dataset that has its place in the file but takes no disk until it is written."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-    file.create_dataset(name, (max(shape[0], 1), *shape[1:]), dtype, dcpl=properties, fill_time="never")
+    shape = dataset.shape(max(length, 1))
+    created = file.create_dataset(dataset.name, shape, dataset.dtype, dcpl=properties, fill_time="never")
+    if dataset.columns:
+        created.attrs["columns"] = dataset.columns
 
 
 class _Shield(io.FileIO):
@@ -67,18 +80,14 @@ class _Shield(io.FileIO):
 
 def create_data_file(path: Path, run_id: str, experiment: Experiment, segments: Sequence[Segment]) -> None:
     table, lengths = lay_out(experiment, segments)
+    cells = max(experiment.conditions[segment.condition].model.cells.count for segment in segments)
     with replacing(path) as temporary, _Shield(temporary, "w+") as raw:
         with h5py.File(raw, "w") as file:
             stamp(file, run_id)
             file["segments"] = table
-            file["progress"] = np.zeros((len(segments), 2), PROGRESS)
-            _reserve(file, "checkpoints", (lengths["checkpoints"],), "u1")
-            _reserve(file, "snapshots", (lengths["snapshots"],), "u1")
-            if experiment.settings.record == "lean":
-                _reserve(file, "samples", (lengths["samples"],), "u1")
-            else:
-                _reserve(file, "samples", (lengths["samples"], len(COLUMNS)), "<f8")
-                file["samples"].attrs["columns"] = COLUMNS
+            file["progress"] = np.zeros((len(segments), 2), progress_type(cells))
+            for dataset, length in lengths.items():
+                _reserve(file, dataset, length)
         if raw.failure:
             raise raw.failure
 
@@ -87,6 +96,7 @@ class RawFile(Protocol):
     """A data file that is open for writing."""
 
     segments: NDArray[Any]
+    progress_type: np.dtype[Any]
 
     def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
         """Overwrite one contiguous run of a dataset."""
@@ -102,8 +112,8 @@ class OwnFile:
 
     def __init__(self, path: Path) -> None:
         with reading(path, "Run the same command again.") as file:
-            self.segments = file["segments"][()]
-            self._places = {name: (file[name].id.get_offset(), file[name].shape) for name in _WRITTEN}
+            self.segments, self.progress_type = file["segments"][()], file["progress"].dtype
+            self._places = {name: (dataset.id.get_offset(), dataset.shape) for name, dataset in file.items()}
         self._file = path.open("r+b", buffering=0)
 
     def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
@@ -125,8 +135,8 @@ class SharedFile:
 
     def __init__(self, path: Path, communicator: Any) -> None:
         self._file = h5py.File(path, "r+", driver="mpio", comm=communicator)
-        self._datasets = {name: self._file[name] for name in _WRITTEN}
-        self.segments = self._file["segments"][()]
+        self._datasets = dict(self._file.items())
+        self.segments, self.progress_type = self._file["segments"][()], self._file["progress"].dtype
 
     def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
         place = tuple(slice(first, first + size) for first, size in zip(start, values.shape, strict=True))

@@ -5,44 +5,64 @@ from __future__ import annotations
 import io
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.config.experiment import replica_seed
 from ensemble.model.lattice import geometry
-from ensemble.model.record import BREAKS, COLUMNS
-from ensemble.store.layout import DATA, INDEX, replacing
+from ensemble.model.record import BREAKS
+from ensemble.store.layout import DATA, INDEX, Dataset, replacing, snapshot_dataset
 from ensemble.store.manifest import Manifest, write_manifest
 from ensemble.store.rows import LeanRows, rows_of
 from ensemble.store.saved import SavedReplica
 
-_NO_LABEL = 255
+
+class _Part(NamedTuple):
+    """So many entries of a data file from `start` on, and as many a `stride` further for each other cell."""
+
+    path: Path
+    start: int
+    entries: int
+    stride: int = 0
 
 
 def _link(
-    group: h5py.Group, name: str, dataset: str, entry: tuple[int, ...], parts: list[tuple[Path, int, int]]
+    group: h5py.Group, name: str, dataset: Dataset, entry: tuple[int, ...], parts: list[_Part], cells: int = 1
 ) -> None:
-    """One virtual dataset of entries of this shape, from the file, start and count of each part.
+    """One virtual dataset of entries of this shape. With several cells, its first axis is the cell.
 
     A dataset for each replica, not one for all, keeps a reader from ever needing many files at once.
     """
-    floats, first = name.startswith("samples"), 0
-    layout = h5py.VirtualLayout((sum(count for *_, count in parts), *entry), "<f8" if floats else "u1")
-    for path, start, count in parts:
-        if count:
-            stop = start + count * (1 if floats else math.prod(entry))
-            source = h5py.VirtualSource(f"{DATA}/{path.name}", dataset, (stop, *entry) if floats else (stop,))
-            layout[first : (first := first + count)] = source[start:stop]
-    group.create_virtual_dataset(name, layout, fillvalue=np.nan if floats else _NO_LABEL)
+    each, first = () if cells == 1 else (cells,), 0
+    layout = h5py.VirtualLayout((*each, sum(part.entries for part in parts), *entry), dataset.dtype)
+    for path, start, count, stride in parts:
+        if length := count * (1 if dataset.columns else math.prod(entry)):
+            shape = dataset.shape(start + (cells - 1) * stride + length)
+            source = h5py.VirtualSource(f"{DATA}/{path.name}", dataset.name, shape)
+            place = *(slice(None) for _ in each), slice(first, first := first + count)
+            layout[place] = source[h5py.MultiBlockSlice(start, max(stride, length), cells, length)]
+    missing = np.nan if dataset.columns else np.iinfo(dataset.dtype).max
+    group.create_virtual_dataset(name, layout, fillvalue=missing)
 
 
 def _link_samples(group: h5py.Group, index: int, saved: SavedReplica) -> None:
-    parts = [(piece.path, piece.sample_row, piece.samples(saved.rows)) for piece in saved.pieces]
-    if isinstance(saved.rows, LeanRows):
-        _link(group, f"packed/{index}", "samples", (saved.rows.size,), parts)
-    else:
-        _link(group, f"samples/{index}", "samples", (len(COLUMNS),), parts)
+    rows = saved.rows
+    parts = [
+        _Part(each.path, each.sample_row, each.samples(rows), each.stride(rows)) for each in saved.pieces
+    ]
+    name, width = ("packed", rows.size) if isinstance(rows, LeanRows) else ("samples", len(rows.columns))
+    _link(group, f"{name}/{index}", rows.dataset, (width,), parts, saved.cells)
+
+
+def _breaks(replicas: list[SavedReplica], cells: int) -> NDArray[np.int64]:
+    steps = np.full((len(replicas), cells, len(BREAKS)), -1)
+    for row, replica in zip(steps, replicas, strict=True):
+        if replica.pieces:
+            row[:] = replica.pieces[-1].breaks[:cells]
+    return steps[:, 0] if cells == 1 else steps
 
 
 def _describe_packing(group: h5py.Group, rows: LeanRows) -> None:
@@ -62,23 +82,25 @@ def write_index(folder: Path, manifest: Manifest, saved: dict[tuple[int, int], S
     with h5py.File(image, "w") as file:
         write_manifest(file, manifest)
         for number, condition in enumerate(experiment.conditions):
-            group, lattice = file[f"conditions/{manifest.places[number]}"], geometry(condition.model).shape
+            group, box = file[f"conditions/{manifest.places[number]}"], geometry(condition.model)
             group.attrs["spawn_key"] = replica_seed(settings.seed, condition.model, 0).spawn_key[:-1]
             if isinstance(rows := rows_of(settings, condition.model), LeanRows):
                 _describe_packing(group, rows)
+            if box.fixed:
+                group.attrs.update(columns=rows.columns, box=box.shape[::-1])
+                group["centres"] = box.centres
             indices = experiment.indices(manifest.quotas[number].replicas)
             replicas = [saved.get((number, replica), SavedReplica()) for replica in indices]
             group["replica"] = np.array(indices, int)
             group["step"] = np.array([replica.step for replica in replicas], int)
-            breaks = [[replica.breaks.get(name, -1) for name in BREAKS] for replica in replicas]
-            group["breaks"] = np.array(breaks, int).reshape(-1, len(BREAKS))
+            group["breaks"] = _breaks(replicas, box.count)
             for index, replica in zip(indices, replicas, strict=True):
                 if replica.pieces:
                     _link_samples(group, index, replica)
                 if replica.pieces and every:
                     parts = [
-                        (each.path, each.snapshot_byte, each.snapshots(every)) for each in replica.pieces
+                        _Part(each.path, each.snapshot_byte, each.snapshots(every)) for each in replica.pieces
                     ]
-                    _link(group, f"snapshots/{index}", "snapshots", lattice, parts)
+                    _link(group, f"snapshots/{index}", snapshot_dataset(box.count), box.shape, parts)
     with replacing(folder / INDEX) as temporary:
         temporary.write_bytes(image.getbuffer())

@@ -41,28 +41,52 @@ class Segment(NamedTuple):
     last: int
 
 
-#: A segment, and where its data begin in the file's other datasets.
+class Dataset(NamedTuple):
+    """One of a data file's arrays. It is flat unless it has `columns`."""
+
+    name: str
+    dtype: str
+    columns: tuple[str, ...] = ()
+
+    def shape(self, length: int) -> tuple[int, ...]:
+        return (length, len(self.columns)) if self.columns else (length,)
+
+
+CHECKPOINTS = Dataset("checkpoints", "u1")
+
+
+def snapshot_dataset(cells: int) -> Dataset:
+    """A voxel of a box with several cells also says whose it is, which takes a second byte."""
+    return Dataset("snapshots", "u1") if cells == 1 else Dataset("crowd_snapshots", "<u2")
+
+
+#: A segment, and where its data begin in the file's other datasets. Its rows lie cell after cell.
 SEGMENT = np.dtype(
     [(name, "<i8") for name in (*Segment._fields, "sample_row", "snapshot_byte", "checkpoint_byte", "room")]
 )
 
-#: How far a segment's data can be trusted. Each segment has two of these, written in turn, so that a
-#: torn write leaves the other one whole.
-PROGRESS = np.dtype(
-    [
-        ("step", "<i8"),
-        ("breaks", "<i8", (len(BREAKS),)),
-        ("samples_crc", "<i8"),
-        ("checkpoint_step", "<i8"),
-        ("checkpoint_length", "<i8"),
-        ("checkpoint_crc", "<i8"),
-        ("crc", "<i8"),
-    ]
-)
+
+def progress_type(cells: int) -> np.dtype[Any]:
+    """How far a segment's data can be trusted, in a file whose largest box has so many cells.
+
+    Each segment has two of these records, written in turn, so that a torn write leaves the other one whole.
+    """
+    each = () if cells == 1 else (cells,)
+    return np.dtype(
+        [
+            ("step", "<i8"),
+            ("breaks", "<i8", (*each, len(BREAKS))),
+            ("samples_crc", "<i8", each),
+            ("checkpoint_step", "<i8"),
+            ("checkpoint_length", "<i8"),
+            ("checkpoint_crc", "<i8"),
+            ("crc", "<i8"),
+        ]
+    )
 
 
 def record_crc(record: NDArray[Any]) -> int:
-    return zlib.crc32(record.tobytes()[: -PROGRESS["crc"].itemsize])
+    return zlib.crc32(record.tobytes()[: -record.dtype["crc"].itemsize])
 
 
 def count_until(step: int, every: int | None) -> int:

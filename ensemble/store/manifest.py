@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +11,16 @@ from typing import Any
 
 import h5py
 
-from ensemble.config.experiment import Experiment, NamedModel, model_from
+from ensemble.config.experiment import Experiment, NamedModel, UserFile, model_from, user_files, with_files
 from ensemble.config.settings import Settings
-from ensemble.model.fields.user import Tabulated
 from ensemble.model.lattice import LABELS
 from ensemble.model.ranges import build
 from ensemble.model.record import BREAKS, COLUMNS
 from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp
 from ensemble.store.quota import Outcome, Quota
+
+#: The group that keeps the content of each kind of user's file.
+_COPIES = {"field.file": "fields", "walls.file": "masks", "cells.layout": "layouts"}
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ class Manifest:
         return Experiment(self.experiment.settings, conditions)
 
 
+def _place_of(own: UserFile) -> str:
+    return f"{_COPIES[own.key]}/{own.part.checksum}"
+
+
 def write_manifest(file: h5py.File, manifest: Manifest) -> None:
     settings = manifest.experiment.settings
     stamp(file, manifest.run_id)
@@ -67,12 +74,13 @@ def write_manifest(file: h5py.File, manifest: Manifest) -> None:
     file["jobs"] = json.dumps(manifest.jobs)
     file["files"] = json.dumps(manifest.files)
     for number, condition in enumerate(manifest.experiment.conditions):
-        group, field = file.create_group(f"conditions/{manifest.places[number]}"), condition.model.field
+        group = file.create_group(f"conditions/{manifest.places[number]}")
         group.attrs.update(name=condition.name, swept=json.dumps(condition.swept), joined=number)
         group.attrs["quota"] = json.dumps(manifest.quotas[number]._asdict())
         group["config"] = json.dumps(dataclasses.asdict(condition.model))
-        if isinstance(field, Tabulated) and f"fields/{field.checksum}" not in file:
-            file[f"fields/{field.checksum}"] = field.values
+        for own in user_files(condition.model):
+            if _place_of(own) not in file:
+                file[_place_of(own)] = own.part.values
 
 
 def _read_quota(group: h5py.Group, settings: Settings) -> Quota:
@@ -85,7 +93,7 @@ def _read_quota(group: h5py.Group, settings: Settings) -> Quota:
 def read_manifest(folder: Path) -> Manifest:
     remedy = "Restore it from a copy, or choose another folder."
     with reading(folder / INDEX, remedy) as file:
-        tables = {checksum: values[()] for checksum, values in file.get("fields", {}).items()}
+        copy_at = functools.cache(lambda place: file[place][()])
         settings = build(Settings, json.loads(file["settings"][()]))
         groups = [file[f"conditions/{place}"] for place in range(len(file["conditions"]))]
         places = sorted(range(len(groups)), key=lambda place: groups[place].attrs.get("joined", place))
@@ -93,8 +101,7 @@ def read_manifest(folder: Path) -> Manifest:
         for group in (groups[place] for place in places):
             quotas.append(_read_quota(group, settings))
             model = model_from(json.loads(group["config"][()]))
-            if isinstance(model.field, Tabulated):
-                model = dataclasses.replace(model, field=model.field.loaded(tables[model.field.checksum]))
+            model = with_files(model, lambda own: copy_at(_place_of(own)))
             conditions.append(NamedModel(group.attrs["name"], model, json.loads(group.attrs["swept"])))
         return Manifest(
             run_id=file.attrs["run_id"],

@@ -1,5 +1,6 @@
 """Which samples of a replica are stored, and in what bytes: the full record and the lean one.
 
+A row is one sample of one cell. `pack` and `unpack` work on [frame, column] and [cell, frame, column] alike.
 All that is computed here from a model is part of the file format. A change needs a new version.
 """
 
@@ -18,13 +19,14 @@ from ensemble.config.settings import Settings
 from ensemble.model.fields import NEVER
 from ensemble.model.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
 from ensemble.model.parameters import Model
-from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z
+from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z, columns_of
+from ensemble.store.layout import Dataset
 
 #: A lean record keeps every 25th frame, so that any lag finds pairs with one end in a burst. A burst
 #: begins every 275 frames, which is out of step with the model's own periods of 100 and 1,000 steps.
 _REGULAR, _PERIOD = 25, 275
 
-#: A full frame takes 104 bytes. What is left of the tenth is for checkpoints and the index.
+#: A lone cell's full frame takes 104 bytes. What is left of the tenth is for checkpoints and the index.
 _LEAN_BYTES_PER_FRAME = 8.4
 
 _WORD = np.dtype("<u8")
@@ -50,6 +52,10 @@ class Schedule:
         periods, phase = divmod(step // self.every + 1, self.period)
         return periods * len(self.phases) + int(self.phases.searchsorted(phase))
 
+    def between(self, after: int, step: int) -> int:
+        """The number of rows that are stored after step `after`, up to `step`."""
+        return self.count(step) - self.count(after)
+
     def frames(self, start: int, stop: int) -> NDArray[np.int64]:
         """The frames of the rows from `start` to `stop` − 1."""
         rows = np.arange(start, stop)
@@ -67,16 +73,26 @@ class Schedule:
 
 @dataclass(frozen=True)
 class FullRows:
-    """Every sample, as a float64 for each of COLUMNS."""
+    """Every sample, as a float64 for each of its columns."""
 
     schedule: Schedule = Schedule()
+    columns: tuple[str, ...] = COLUMNS
 
-    #: The bytes of a row, and how far it reaches along the first axis of a data file's `samples`.
-    size = 8 * len(COLUMNS)
+    #: How far a row reaches along the first axis of its dataset.
     length = 1
 
     #: The most by which a stored centre can differ from the simulated one.
     rounding = 0.0
+
+    @property
+    def size(self) -> int:
+        """The bytes of a row."""
+        return 8 * len(self.columns)
+
+    @property
+    def dataset(self) -> Dataset:
+        """Rows of different widths cannot share a dataset."""
+        return Dataset("samples" if self.columns == COLUMNS else "crowd_samples", "<f8", self.columns)
 
     def pack(self, samples: NDArray[np.float64]) -> NDArray[Any]:
         return np.ascontiguousarray(samples, "<f8")
@@ -94,7 +110,7 @@ class LeanRows:
     from a corner, which is stored modulo a power of two that no cell can cross between two rows.
 
     Attributes:
-        bits: The bits of the corner's x and y, and then of each of COLUMNS, from the row's lowest bit on.
+        bits: The bits of the corner's x and y, and then of each of `columns`, from the row's lowest bit on.
         fractions: f, for each compartment.
         angle: The gradient's, where it is constant and takes no bits. Otherwise it is a float32.
     """
@@ -103,6 +119,9 @@ class LeanRows:
     bits: tuple[int, ...]
     fractions: tuple[int, ...]
     angle: float | None
+    columns: tuple[str, ...] = COLUMNS
+
+    dataset = Dataset("samples", "u1")
 
     @property
     def size(self) -> int:
@@ -119,51 +138,56 @@ class LeanRows:
 
     @functools.cached_property
     def schedule(self) -> Schedule:
-        """The longest bursts that rows of this size can afford."""
-        rows = int(_LEAN_BYTES_PER_FRAME * _PERIOD / self.size)
-        longest_first = (Schedule(self.every, _REGULAR, _PERIOD, n) for n in range(rows, _REGULAR, -1))
-        return next(schedule for schedule in longest_first if len(schedule.phases) <= rows)
+        """The longest bursts that rows of this size can afford. They always reach the next regular frame."""
+        rows = int(len(self.columns) / len(COLUMNS) * _LEAN_BYTES_PER_FRAME * _PERIOD / self.size)
+        for burst in range(max(rows, _REGULAR + 1), _REGULAR, -1):
+            if len((schedule := Schedule(self.every, _REGULAR, _PERIOD, burst)).phases) <= rows:
+                break
+        return schedule
 
     def _fields(self, padded: NDArray[np.uint8]) -> Iterator[tuple[NDArray[np.uint64], np.uint64, np.uint64]]:
         """For each field: a view of the word that holds it in every row, its shift there, and its mask."""
         first = 0
         for bits in self.bits:
-            words = padded[:, first // 8 :][:, : _WORD.itemsize].view(_WORD)[:, 0]
+            words = padded[..., first // 8 :][..., : _WORD.itemsize].view(_WORD)[..., 0]
             yield words, np.uint64(first % 8), np.uint64((1 << bits) - 1)
             first += bits
 
     def pack(self, samples: NDArray[np.float64]) -> NDArray[Any]:
-        cells = samples[:, :GRADIENT_ANGLE].reshape(-1, len(COMPARTMENTS), PER_COMPARTMENT).copy()
-        corner = np.nan_to_num(np.floor(np.fmin.reduce(cells[:, :, :Z], axis=1)))
-        cells[:, :, :Z] -= corner[:, None]
-        cells[:, :, :VOLUME] *= np.exp2(self.fractions)[:, None]
-        numbers = np.hstack([corner, np.nan_to_num(cells).round().reshape(-1, GRADIENT_ANGLE)])
-        angles = samples[:, GRADIENT_ANGLE].astype("<f4").view("<u4")
-        padded = np.zeros((len(samples), self.size + _WORD.itemsize), np.uint8)
-        for (words, shift, mask), values in zip(self._fields(padded), [*numbers.T, angles], strict=True):
+        rows = samples.reshape(-1, len(self.columns))
+        parts = rows[:, :GRADIENT_ANGLE].reshape(-1, len(COMPARTMENTS), PER_COMPARTMENT).copy()
+        corner = np.nan_to_num(np.floor(np.fmin.reduce(parts[:, :, :Z], axis=1)))
+        parts[:, :, :Z] -= corner[:, None]
+        parts[:, :, :VOLUME] *= np.exp2(self.fractions)[:, None]
+        numbers = np.hstack([corner, np.nan_to_num(parts).round().reshape(-1, GRADIENT_ANGLE)])
+        fields = *numbers.T, rows[:, GRADIENT_ANGLE].astype("<f4").view("<u4"), *rows[:, len(COLUMNS) :].T
+        padded = np.zeros((len(rows), self.size + _WORD.itemsize), np.uint8)
+        for (words, shift, mask), values in zip(self._fields(padded), fields, strict=True):
             words |= (values.astype(np.int64).view(np.uint64) & mask) << shift
-        return padded[:, : self.size].ravel()
+        return padded[:, : self.size].ravel().reshape(*samples.shape[:-2], samples.shape[-2] * self.size)
 
     def unpack(self, blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.float64]]:
         """The samples in a replica's blocks, which must come in order from its start."""
-        corner = np.zeros((2, 1), np.int64)
+        last: NDArray[np.int64] | None = None
         for block in blocks:
-            padded = np.zeros((len(block) // self.size, self.size + _WORD.itemsize), np.uint8)
-            padded[:, : self.size] = block.reshape(-1, self.size)
+            shape = *block.shape[:-1], block.shape[-1] // self.size
+            padded = np.zeros((*shape, self.size + _WORD.itemsize), np.uint8)
+            padded[..., : self.size] = block.reshape(*shape, self.size)
             x, y, *fields = (
                 (words >> shift & mask).view(np.int64) for words, shift, mask in self._fields(padded)
             )
-            corner = np.unwrap(np.hstack([corner[:, -1:], [x, y]]), period=1 << self.bits[0])[:, 1:]
-            columns = np.array(fields, np.float64)
-            cells = columns[:GRADIENT_ANGLE].reshape(len(COMPARTMENTS), PER_COMPARTMENT, -1)
-            for cell, fraction in zip(cells, self.fractions, strict=True):
-                moments = (cell[:VOLUME] * (cell[VOLUME] / 2**fraction)).round()
-                moments[[X, Y]] += corner * cell[VOLUME]
+            last = np.zeros((2, *shape[:-1], 1), np.int64) if last is None else last
+            corner = np.unwrap(np.concatenate([last, [x, y]], axis=-1), period=1 << self.bits[0])[..., 1:]
+            columns, last = np.array(fields, np.float64), corner[..., -1:]
+            parts = columns[:GRADIENT_ANGLE].reshape(len(COMPARTMENTS), PER_COMPARTMENT, *shape)
+            for part, fraction in zip(parts, self.fractions, strict=True):
+                moments = (part[:VOLUME] * (part[VOLUME] / 2**fraction)).round()
+                moments[[X, Y]] += corner * part[VOLUME]
                 with np.errstate(invalid="ignore"):
-                    cell[:VOLUME] = moments / cell[VOLUME]
+                    part[:VOLUME] = moments / part[VOLUME]
             angles = fields[GRADIENT_ANGLE].astype("<u4").view("<f4")
             columns[GRADIENT_ANGLE] = angles if self.angle is None else self.angle
-            yield columns.T
+            yield np.moveaxis(columns, 0, -1)
 
 
 Rows = FullRows | LeanRows
@@ -171,8 +195,9 @@ Rows = FullRows | LeanRows
 
 def rows_of(settings: Settings, model: Model) -> Rows:
     """How a run with these settings stores the samples of this model."""
+    columns = columns_of(model)
     if settings.record == "full":
-        return FullRows(Schedule(settings.sample_every))
+        return FullRows(Schedule(settings.sample_every), columns)
     box, stiffness = geometry(model), model.cell.volume_stiffness
     swelling = 2000 / stiffness if stiffness else math.inf
     fractions = tuple(
@@ -180,11 +205,13 @@ def rows_of(settings: Settings, model: Model) -> Rows:
         for target in target_volumes(model)[CYTOPLASM:]
     )
     degrees = model.field.uniform_angle(0) if model.field.next_change(0) >= NEVER else None
-    across, up = (box.side - 1).bit_length(), (box.height - 1).bit_length()
-    bits = [(4 * (box.side + _REGULAR * settings.sample_every)).bit_length()] * 2
+    side = max(box.side, box.side_y)
+    across, up = (side - 1).bit_length(), (box.height - 1).bit_length()
+    bits = [(4 * (side + _REGULAR * settings.sample_every)).bit_length()] * 2
     for fraction in fractions:
         bits += [across + fraction, across + fraction, up + fraction, box.voxels.bit_length()]
     bits.append(32 if degrees is None else 0)
-    return LeanRows(
-        settings.sample_every, tuple(bits), fractions, None if degrees is None else math.radians(degrees)
-    )
+    if columns != COLUMNS:  # the contact faces and the cluster's size
+        bits += [(3 * box.voxels).bit_length(), box.count.bit_length()]
+    angle = None if degrees is None else math.radians(degrees)
+    return LeanRows(settings.sample_every, tuple(bits), fractions, angle, columns)

@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.model.record import BREAKS
-from ensemble.store.layout import BEFORE_START, DATA, count_until, reading, record_crc
+from ensemble.store.layout import (
+    BEFORE_START,
+    CHECKPOINTS,
+    DATA,
+    count_until,
+    reading,
+    record_crc,
+    snapshot_dataset,
+)
 from ensemble.store.manifest import Manifest
 from ensemble.store.rows import FullRows, Rows, rows_of
 
@@ -31,26 +39,35 @@ class SavedCheckpoint(NamedTuple):
 
     def read(self) -> bytes:
         with reading(self.path, _REMEDY) as file:
-            data = file["checkpoints"][self.first_byte : self.first_byte + self.length].tobytes()
+            data = file[CHECKPOINTS.name][self.first_byte : self.first_byte + self.length].tobytes()
         if zlib.crc32(data) != self.crc:
             raise InputError(f"{self.path} is damaged: a checkpoint fails its checksum. {_REMEDY}")
         return data
 
 
 class Piece(NamedTuple):
-    """The saved part of a segment: the steps after `after`, up to `step`."""
+    """The saved part of a segment: the steps after `after` up to `step`, with room for those up to `last`.
+
+    The checksums and the breaks are indexed by cell, and may go on past the box's last one.
+    """
 
     path: Path
     after: int
     step: int
+    last: int
     sample_row: int
     snapshot_byte: int
-    samples_crc: int
-    breaks: tuple[int, ...]
+    samples_crc: NDArray[np.int64]
+    breaks: NDArray[np.int64]
     checkpoint: SavedCheckpoint | None
 
     def samples(self, rows: Rows) -> int:
-        return rows.schedule.count(self.step) - rows.schedule.count(self.after)
+        """The rows of each cell."""
+        return rows.schedule.between(self.after, self.step)
+
+    def stride(self, rows: Rows) -> int:
+        """How far in the dataset one cell's rows begin after those of the cell before."""
+        return rows.schedule.between(self.after, self.last) * rows.length
 
     def snapshots(self, every: int) -> int:
         return count_until(self.step, every) - count_until(self.after, every)
@@ -58,52 +75,69 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedReplica:
-    """The pieces of one replica, in order and without a gap."""
+    """The pieces of one replica, in order and without a gap. It is a box with so many `cells`."""
 
     pieces: tuple[Piece, ...] = ()
     rows: Rows = FullRows()  # noqa: RUF009 (it is frozen)
+    cells: int = 1
 
     @property
     def step(self) -> int:
         return self.pieces[-1].step if self.pieces else BEFORE_START
 
+    def breaks_of(self, cell: int) -> dict[str, int]:
+        """The first step of each kind of break that has happened to a cell."""
+        steps = self.pieces[-1].breaks[cell].tolist() if self.pieces else ()
+        return {name: step for name, step in zip(BREAKS, steps, strict=False) if step >= 0}
+
     @property
     def breaks(self) -> dict[str, int]:
-        """The first step of each kind of break that has happened."""
-        steps = self.pieces[-1].breaks if self.pieces else ()
-        return {name: step for name, step in zip(BREAKS, steps, strict=False) if step >= 0}
+        """The first step of each kind of break that has happened to any cell."""
+        kinds = zip(BREAKS, self.pieces[-1].breaks.T if self.pieces else (), strict=False)
+        return {name: int(steps[steps >= 0].min()) for name, steps in kinds if steps.max() >= 0}
 
     @property
     def checkpoint(self) -> SavedCheckpoint | None:
         return next((piece.checkpoint for piece in reversed(self.pieces) if piece.checkpoint), None)
 
-    def blocks(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
-        """The frames and their samples, a few megabytes at a time. Frame n is step n × `sample_every`."""
+    def blocks(self, cell: int = 0) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
+        """A cell's frames and samples, a few megabytes at a time. Frame n is step n × `sample_every`."""
+        return ((frames, samples[0]) for frames, samples in self._blocks(range(cell, cell + 1)))
+
+    def box_blocks(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
+        """The same for all cells, with samples that are indexed [frame, cell, column]."""
+        return ((frames, samples.swapaxes(0, 1)) for frames, samples in self._blocks(range(self.cells)))
+
+    def _blocks(self, cells: range) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
         done = 0
-        for samples in self.rows.unpack(self._stored_blocks()):
-            yield self.rows.schedule.frames(done, done := done + len(samples)), samples
+        for samples in self.rows.unpack(self._stored_blocks(cells)):
+            yield self.rows.schedule.frames(done, done := done + samples.shape[1]), samples
 
-    def _stored_blocks(self) -> Iterator[NDArray[Any]]:
-        """The rows as they are stored, checked against the checksums they were saved with."""
-        length = _BLOCK * self.rows.length
+    def _stored_blocks(self, cells: range) -> Iterator[NDArray[Any]]:
+        """Each cell's rows as they are stored, checked against the checksums they were saved with."""
+        rows = self.rows
+        length = max(_BLOCK // len(cells), 1) * rows.length
         for piece in self.pieces:
-            crc, stop = 0, piece.sample_row + piece.samples(self.rows) * self.rows.length
-            for start in range(piece.sample_row, stop, length):
+            firsts = piece.sample_row + piece.stride(rows) * np.array(cells)
+            crcs, total = [0] * len(cells), piece.samples(rows) * rows.length
+            for start in range(0, total, length):
+                stop = min(start + length, total)
                 with reading(piece.path, _REMEDY) as file:
-                    block = file["samples"][start : min(start + length, stop)]
-                crc = zlib.crc32(block, crc)
-                if start + length >= stop and crc != piece.samples_crc:
+                    dataset = file[rows.dataset.name]
+                    parts = [dataset[first + start : first + stop] for first in firsts]
+                crcs = [zlib.crc32(part, crc) for part, crc in zip(parts, crcs, strict=True)]
+                if stop == total and crcs != piece.samples_crc[cells].tolist():
                     raise InputError(f"{piece.path} is damaged: its samples fail their checksum. {_REMEDY}")
-                yield block
+                yield parts[0][None] if len(parts) == 1 else np.stack(parts)
 
-    def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[np.uint8]]:
+    def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[Any]]:
         size = int(np.prod(shape))
         for piece in self.pieces:
             for start in range(
                 piece.snapshot_byte, piece.snapshot_byte + size * piece.snapshots(every), size
             ):
                 with reading(piece.path, _REMEDY) as file:
-                    lattice = file["snapshots"][start : start + size]
+                    lattice = file[snapshot_dataset(self.cells).name][start : start + size]
                 yield lattice.reshape(shape)
 
 
@@ -118,10 +152,11 @@ def _piece(path: Path, segment: Any, records: NDArray[Any]) -> Piece | None:
         path=path,
         after=int(segment["after"]),
         step=step,
+        last=int(segment["last"]),
         sample_row=int(segment["sample_row"]),
         snapshot_byte=int(segment["snapshot_byte"]),
-        samples_crc=samples_crc,
-        breaks=tuple(breaks.tolist()),
+        samples_crc=np.array(samples_crc, ndmin=1),
+        breaks=np.array(breaks, ndmin=2),
         checkpoint=SavedCheckpoint(path, checkpoint_step, first_byte, length, checkpoint_crc)
         if length
         else None,
@@ -147,9 +182,9 @@ def read_saved(folder: Path, manifest: Manifest) -> dict[tuple[int, int], SavedR
     for name in manifest.files:
         for key, piece in pieces_in(folder.absolute() / DATA / name, manifest.run_id).items():
             chains[key].append(piece)
-    experiment = manifest.experiment
-    rows = [rows_of(experiment.settings, condition.model) for condition in experiment.conditions]
-    return {key: SavedReplica(_join(pieces), rows[key[0]]) for key, pieces in chains.items()}
+    settings, models = manifest.experiment.settings, [each.model for each in manifest.experiment.conditions]
+    layouts = [(rows_of(settings, model), model.cells.count) for model in models]
+    return {key: SavedReplica(_join(pieces), *layouts[key[0]]) for key, pieces in chains.items()}
 
 
 def _join(oldest_first: list[Piece]) -> tuple[Piece, ...]:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.store.data_file import RawFile
-from ensemble.store.layout import PROGRESS, Segment, record_crc
+from ensemble.store.layout import CHECKPOINTS, Segment, record_crc, snapshot_dataset
+from ensemble.store.rows import Rows
 
 
 class Block(NamedTuple):
@@ -18,19 +19,20 @@ class Block(NamedTuple):
 
     segment: Segment
     step: int
-    samples: NDArray[Any]  # as they are stored
-    snapshots: list[NDArray[np.uint8]]
-    breaks: NDArray[np.int64]
+    rows: Rows
+    samples: NDArray[Any]  # of each cell, as `rows` has packed them
+    snapshots: list[NDArray[Any]]
+    breaks: NDArray[np.int64]  # of each cell
     checkpoint: tuple[int, bytes] | None  # the latest, with its step
 
 
 @dataclass
 class _Open:
-    """A segment that is being written."""
+    """A segment that is being written. `sample_row` is the place of its first cell's next row."""
 
     sample_row: int
     snapshot_byte: int
-    samples_crc: int = 0
+    samples_crc: list[int]
     slot: int = 0
     checkpoint: tuple[int, bytes] = (0, b"")
 
@@ -47,23 +49,28 @@ class Writer:
         self._uncommitted: dict[int, NDArray[Any]] = {}
 
     def write(self, block: Block) -> None:
-        index = self._index[block.segment.condition, block.segment.replica]
+        segment, rows, cells = block.segment, block.rows, len(block.samples)
+        index = self._index[segment.condition, segment.replica]
         place = self._file.segments[index]
-        state = self._open.setdefault(index, _Open(int(place["sample_row"]), int(place["snapshot_byte"])))
-        samples = block.samples
-        if len(samples):
-            self._file.put("samples", (state.sample_row, 0)[: samples.ndim], samples)
+        state = self._open.setdefault(
+            index, _Open(int(place["sample_row"]), int(place["snapshot_byte"]), [0] * cells)
+        )
+        stride = rows.schedule.between(segment.after, segment.last) * rows.length
+        for cell, samples in enumerate(block.samples if block.samples.size else ()):
+            self._file.put(rows.dataset.name, (state.sample_row + cell * stride, 0)[: samples.ndim], samples)
+            state.samples_crc[cell] = zlib.crc32(samples.data, state.samples_crc[cell])
+        state.sample_row += block.samples.shape[1]
         for lattice in block.snapshots:
-            self._file.put("snapshots", (state.snapshot_byte,), lattice.reshape(-1))
+            self._file.put(snapshot_dataset(cells).name, (state.snapshot_byte,), lattice.reshape(-1))
             state.snapshot_byte += lattice.size
-        state.sample_row += len(samples)
-        state.samples_crc = zlib.crc32(samples.data, state.samples_crc)
         # An older checkpoint will do for one that is too large: the steps in between are replayed.
         if block.checkpoint and len(block.checkpoint[1]) <= place["room"]:
             state.checkpoint = block.checkpoint
         step, data = state.checkpoint
-        record = np.zeros((1, 1), PROGRESS)
-        record[0, 0] = block.step, block.breaks, state.samples_crc, step, len(data), zlib.crc32(data), 0
+        record = np.zeros((1, 1), self._file.progress_type)
+        record[0, 0] = block.step, -1, 0, step, len(data), zlib.crc32(data), 0
+        record["breaks"].flat[: block.breaks.size] = block.breaks
+        record["samples_crc"].flat[:cells] = state.samples_crc
         record["crc"] = record_crc(record)
         self._uncommitted[index] = record
 
@@ -90,7 +97,7 @@ class Writer:
             place, state = self._file.segments[index], self._open[index]
             if data := state.checkpoint[1]:
                 first_byte = int(place["checkpoint_byte"] + state.slot * place["room"])
-                self._file.put("checkpoints", (first_byte,), np.frombuffer(data, np.uint8))
+                self._file.put(CHECKPOINTS.name, (first_byte,), np.frombuffer(data, np.uint8))
 
     def close(self) -> None:
         self._file.close()

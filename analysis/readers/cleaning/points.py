@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,7 @@ SPAN_PER_POINT = 100
 LARGE_LOSS = 0.2
 
 _NOTABLE_JITTER = 0.05
+_CONTACTS = ("contact_faces", "cluster_size")
 
 
 def count_tracks(points: pd.DataFrame) -> str:
@@ -80,6 +82,8 @@ def build_tracks(ledger: Ledger, scale: float = 1.0, period: Period = None) -> t
     groups = np.asarray(points["group"]) if "group" in points else None
     scenes = points["scene"].array if "scene" in points else None
     sides = (period[0] * scale, period[1] * scale) if period else (0.0, 0.0)
+    contacts = {name: points[name].to_numpy() for name in _CONTACTS if name in points}
+    contacts = {name: values for name, values in contacts.items() if not np.isnan(values).all()}
     tracks = []
     for start, stop in pairwise(ledger.bounds.tolist()):
         rows = slice(start, stop)
@@ -89,7 +93,8 @@ def build_tracks(ledger: Ledger, scale: float = 1.0, period: Period = None) -> t
         place = "" if scenes is None else str(scenes[start])
         scene = Scene(place, sides) if place or period else None
         name = names[codes[start]]
-        tracks.append(Track(name, frames[rows], position[rows], known, local, group=group, scene=scene))
+        own: dict[str, Any] = {role: values[rows] for role, values in contacts.items()}
+        tracks.append(Track(name, frames[rows], position[rows], known, local, group=group, scene=scene, **own))
     return tuple(tracks)
 
 

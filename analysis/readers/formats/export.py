@@ -10,22 +10,25 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.errors import InputError
-from analysis.data.tracks import Condition, Target, TrackList
+from analysis.data.scenes import Colony, Scene, Wound
+from analysis.data.tracks import Condition, Target, Track, TrackList
 from analysis.readers.cleaning.assembly import each_condition, simulated_condition
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.plain import read_points
 from analysis.readers.messages import quoted
 from analysis.readers.options import Options
-from analysis.readers.tabular.cells import parse_number, tidy_name
+from analysis.readers.tabular.cells import natural_order, parse_number, tidy_ids, tidy_name
 from analysis.readers.tabular.columns import SPELLINGS, find_columns, key_of
 from analysis.readers.tabular.table import Table
 
 FORMAT_VERSION = 1
 
 _TARGET = ("target_x", "target_y", "target_radius")
+_PERIOD = ("period_x", "period_y")
+_WOUND = ("wound_middle", "wound_edge_cells")
 # These hold one value for a whole condition, so they take far less room as labels than as floats.
-_SETTINGS = ("control", "switch_time", *_TARGET, "format_version")
-_SERIES = ("broken", "gradient_x", "gradient_y")
+_SETTINGS = ("control", "switch_time", *_TARGET, *_PERIOD, "front", *_WOUND, "format_version")
+_SERIES = ("broken", "gradient_x", "gradient_y", "contact_faces", "cluster_size")
 
 
 def recognises(keys: set[str]) -> bool:
@@ -40,6 +43,12 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
     columns = find_columns(table.names, spellings, {})
     if "track" not in columns:
         raise InputError("an export needs its column track. Run ensemble export again.")
+    if "period_x" in settings:
+        if "group" not in columns:
+            raise InputError("an export of many cells needs its column group. Run ensemble export again.")
+        # The replica is the cells' box whatever --group says, and lone cells beside them have none.
+        settings["box"] = columns["group"][0]
+        columns = {role: indices for role, indices in columns.items() if role != "group"}
     recording = read_points(
         table, columns, "ensemble export", replace(options, columns={}, period=None), settings, measured=False
     )
@@ -91,6 +100,40 @@ def _numeric_setting(points: pd.DataFrame, role: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _scene(points: pd.DataFrame) -> Scene | None:
+    """What the boxes of a condition have in common, if it has several cells in each."""
+    side, side_y, middle, edge_cells = (_numeric_setting(points, role) for role in (*_PERIOD, *_WOUND))
+    if side is None and side_y is None:
+        return None
+    if side is None or side_y is None or min(side, side_y) <= 0:
+        raise InputError("period_x and period_y must both be above 0. Run ensemble export again.")
+    kind = _setting(points, "front")
+    fronts: dict[str | None, Wound | Colony | None] = {None: None, "colony": Colony()}
+    if middle is not None and edge_cells is not None and edge_cells >= 1:
+        fronts["wound"] = Wound(middle, int(edge_cells))
+    if kind not in fronts:
+        raise InputError(
+            f"front is {quoted(str(kind))}. It must be empty, colony, or wound with a wound_middle and "
+            "wound_edge_cells. Run ensemble export again."
+        )
+    return Scene(period=(side, side_y), front=fronts[kind])
+
+
+def _in_boxes(
+    tracks: tuple[Track, ...], points: pd.DataFrame, scene: Scene, grouped: bool
+) -> tuple[Track, ...]:
+    """The tracks box by box, each with its scene."""
+    pairs = points[["track", "box"]].dropna().drop_duplicates()
+    boxes = dict(zip(pairs["track"], tidy_ids(list(pairs["box"])), strict=True))
+    if len(boxes) < len(pairs) or not all(boxes.get(track.name) for track in tracks):
+        raise InputError("each track must have one group, its replica. Run ensemble export again.")
+    placed = []
+    for track in sorted(tracks, key=lambda each: (natural_order(boxes[each.name]), natural_order(each.name))):
+        box = boxes[track.name]
+        placed.append(replace(track, scene=replace(scene, name=box), group=box if grouped else track.group))
+    return tuple(placed)
+
+
 def _condition(recording: Recording, name: str, options: Options) -> Condition:
     points, direction = recording.points, None
     if "gradient_x" in points and "gradient_y" in points:
@@ -112,6 +155,8 @@ def _condition(recording: Recording, name: str, options: Options) -> Condition:
         replace(track, broken_at=round(breaks[track.name] / condition.dt)) if track.name in breaks else track
         for track in condition.tracks
     )
+    if (scene := _scene(points)) is not None:
+        tracks = _in_boxes(tracks, points, scene, grouped=options.group is None)
     control = _setting(points, "control")
     x, y, radius = (_numeric_setting(points, role) for role in _TARGET)
     return replace(

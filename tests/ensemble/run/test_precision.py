@@ -81,6 +81,7 @@ def test_each_way_of_stopping():
     [
         {"record": "lean", "field.angle": 120},
         {"steps": 1500},
+        {"steps": 1500, "cells.count": 4, "cells.adhesion": 0.3},
         {"field": "point_source", "field.x": 20, "field.arrival_radius": 3},
         {"cell.radius": 6, "cell.lamellipodium_fraction": 0.05, "cell.protrusion": 200, "record": "lean"},
     ],
