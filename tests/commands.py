@@ -115,10 +115,13 @@ def share_done(folder):
 def fingerprint(folder):
     """A digest of every sample, snapshot and break of each replica of a run."""
     opened, digests = ensemble.open_run(folder), {}
-    for name in opened.names:
+    for name, cells in zip(opened.names, opened.cell_counts, strict=True):
         for replica in range(opened.replicas):
-            digest = hashlib.sha256(opened.samples(name, replica).to_numpy().tobytes())
+            digest = hashlib.sha256()
+            for cell in range(cells):
+                digest.update(opened.samples(name, replica, cell).to_numpy().tobytes())
             for _, lattice in opened.snapshots(name, replica):
                 digest.update(lattice.tobytes())
-            digests[name, replica] = digest.hexdigest(), opened.breaks(name, replica)
+            breaks = [opened.breaks(name, replica, cell) for cell in range(cells)]
+            digests[name, replica] = digest.hexdigest(), breaks
     return digests

@@ -5,7 +5,7 @@
 Jobs commit ten times a second, so that kills land in checkpoint writes too. A third of the kills come
 at any time from the launch, a third just after the folder is locked, when the files are being made, and
 a third soon after a commit. The number of ranks changes with every job. The runs take turns at being
-plain, lean, run to a precision, and grown from a smaller sweep.
+many cells between walls, plain, lean, run to a precision, and grown from a smaller sweep.
 """
 
 import argparse
@@ -34,6 +34,7 @@ STUDY = ["-m", *SMALL, "sensing.mu=0,1e6", "replicas=5", "steps=20500", "snapsho
 
 #: What each kind of run adds to the study. The sweep that grows starts with the gradient alone.
 KINDS = {
+    "crowd": ["cells.count=1,3", "cells.adhesion=0.3", "walls=channel", "replicas=2", "steps=8500"],
     "plain": [],
     "lean": ["record=lean"],
     "precision": ["record=lean", "steps=8500", "precision.efficiency=0.3"],

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import ensemble
 from ensemble.config.experiment import model_from
 from ensemble.model.replica import Replica
-from ensemble.store.layout import PROGRESS
+from ensemble.store.layout import progress_type
 from tests.commands import SMALL, fingerprint
 
 STUDY = ["run", "-m", *SMALL, "sensing.mu=0,1e6", "snapshots.every=700", "sample_every=3"]
@@ -178,7 +178,7 @@ def test_a_torn_record_falls_back_on_the_one_before(cli):
     shard, whole = Path("run/data/job-0001-rank-0000.h5"), fingerprint(Path("run"))
     with h5py.File(shard) as file:
         newest = int(file["progress"]["step"][0].argmax())
-    overwrite(shard, "progress", newest * PROGRESS.itemsize + 40, bytes(8))
+    overwrite(shard, "progress", newest * progress_type(1).itemsize + 40, bytes(8))
     assert 0 < ensemble.open_run("run").done < 1
     cli(*arguments)
     assert fingerprint(Path("run")) == whole
