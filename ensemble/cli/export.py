@@ -15,7 +15,7 @@ from analysis.results.files import csv_text
 from ensemble.dataset.reader import lattice_conditions, open_run, recipe, saved_replicas
 from ensemble.dataset.tracks import first_broken_frame, gradient, polarization, scene_of, track_name
 from ensemble.errors import DONE, InputError
-from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
+from ensemble.model.record import COLUMNS, CROWD_COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural
 from ensemble.store.layout import replacing
 from ensemble.store.saved import SavedReplica
@@ -29,7 +29,7 @@ _FIRST = (
 _LAST = ("control", "switch_time", "target_x", "target_y", "target_radius", "format_version")
 
 #: They stand between those two, if any condition has several cells.
-_CONTACTS = ("contact_faces", "cluster_size")
+_CONTACTS = CROWD_COLUMNS[len(COLUMNS) :]
 _BOX = ("group", "period_x", "period_y", "front", "wound_middle", "wound_edge_cells")
 
 _ROWS_AT_ONCE = 10_000

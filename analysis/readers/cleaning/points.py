@@ -94,7 +94,9 @@ def build_tracks(ledger: Ledger, scale: float = 1.0, period: Period = None) -> t
         scene = Scene(place, sides) if place or period else None
         name = names[codes[start]]
         own: dict[str, Any] = {role: values[rows] for role, values in contacts.items()}
-        tracks.append(Track(name, frames[rows], position[rows], known, local, group=group, scene=scene, **own))
+        tracks.append(
+            Track(name, frames[rows], position[rows], known, local, group=group, scene=scene, **own)
+        )
     return tuple(tracks)
 
 

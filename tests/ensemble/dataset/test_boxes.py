@@ -1,6 +1,5 @@
 """A run of many cells as the analysis gets it, directly and through its export."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

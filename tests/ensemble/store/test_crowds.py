@@ -107,13 +107,16 @@ def test_a_lean_job_array_has_the_full_records_samples(whole, cli):
     np.testing.assert_array_equal(rows[:, 5], whole.samples(2, 1, 5).loc[frames])
     with h5py.File("run/part-0001/run.h5") as file:
         packed = file["conditions/2/packed/1"][()]
-    np.testing.assert_array_equal(packed, recipe(lean, 2, 1)[2].rows.pack(rows.swapaxes(0, 1)).reshape(packed.shape))
+    np.testing.assert_array_equal(
+        packed, recipe(lean, 2, 1)[2].rows.pack(rows.swapaxes(0, 1)).reshape(packed.shape)
+    )
 
 
 def test_damage_to_one_cell_is_found(whole, tmp_path):
     folder = shutil.copytree(whole.path, tmp_path / "run")
-    with h5py.File(next((folder / "data").iterdir()), "r+") as file:
-        file["crowd_samples"][-1, 0] += 1
+    (piece,) = recipe(ensemble.open_run(folder), 2, 1)[2].pieces
+    with h5py.File(piece.path, "r+") as file:
+        file["crowd_samples"][piece.sample_row + 8 * 401, 0] += 1
     damaged = ensemble.open_run(folder)
     assert damaged.samples(2, 1, 7).equals(whole.samples(2, 1, 7))
     with pytest.raises(ensemble.InputError, match="fail their checksum"):
