@@ -124,7 +124,7 @@ def _in_boxes(
 ) -> tuple[Track, ...]:
     """The tracks box by box, each with its scene."""
     pairs = points[["track", "box"]].dropna().drop_duplicates()
-    boxes = dict(zip(pairs["track"], tidy_ids(list(pairs["box"])), strict=True))
+    boxes = {name: box or "" for name, box in zip(pairs["track"], tidy_ids(list(pairs["box"])), strict=True)}
     if len(boxes) < len(pairs) or not all(boxes.get(track.name) for track in tracks):
         raise InputError("each track must have one group, its replica. Run ensemble export again.")
     placed = []
