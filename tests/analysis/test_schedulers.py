@@ -10,9 +10,9 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from analysis import InputError, analyze, measurement
+from analysis import InputError, analyze
 from analysis.data.synthetic import KnownWalk
-from analysis.reduce import cluster
+from analysis.reduce import cluster, passes
 from tests.analysis.builders import StoredTracks
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -20,7 +20,7 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_
 
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
-    monkeypatch.setattr(measurement, "POINTS_PER_TASK", 1000)
+    monkeypatch.setattr(passes, "POINTS_PER_TASK", 1000)
 
 
 @pytest.fixture(scope="module")
