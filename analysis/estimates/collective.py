@@ -140,7 +140,7 @@ class Gatherings:
 def velocity_lag(data: Observations, fit: MsdFit) -> float:
     """In frames: δ_opt, or else a quarter of P, or else a tenth of a track; at most a quarter of a track."""
     duration = data.span * data.dt
-    lag = fit.delta_opt.value or (fit.P.value / 4 if fit.P.value else duration / 10)
+    lag = fit.delta_opt.value or max(fit.P.value / 4 if fit.P.value else duration / 10, 2 * data.dt)
     return min(lag, duration / 4) / data.condition.dt
 
 
