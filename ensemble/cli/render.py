@@ -9,8 +9,8 @@ from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE, InputError
 from ensemble.model.fields.user import Custom
 from ensemble.progress import Progress, plural, size
+from ensemble.render.marks import break_note
 from ensemble.render.output import Output
-from ensemble.render.picture import break_note
 from ensemble.render.replay import model_to_replay, replayed_frames
 from ensemble.render.request import choose_steps, choose_subject
 from ensemble.render.stored import stored_frames
@@ -38,7 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
     print(f"Movie:    {output.movie} ({size(output.movie.stat().st_size)})")
     if arguments.vtk:
         print(f"ParaView: {output.series}")
-    if note := break_note(subject.saved.breaks, steps[-1]):
+    if note := break_note(subject.breaks, steps[-1]):
         print(f"{note}.")
     if subject.saved.step < run.steps:
         print(f"The replica is partial: {subject.saved.step:,} of {run.steps:,} steps are saved.")

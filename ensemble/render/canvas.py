@@ -116,10 +116,10 @@ class View(Canvas):
         for _, y in self._ticks(1):
             self.rectangle([0, y, self.box.width, y + 1], GRID)
 
-    def voxels(self, pixels: NDArray[np.uint8], origin: ArrayLike) -> None:
-        """Draw RGBA pixels as squares, the first one centred on `origin`."""
+    def voxels(self, pixels: NDArray[np.uint8], origin: ArrayLike, zoom: int = 1) -> None:
+        """Draw RGBA pixels, `zoom` of them along a voxel's side. The first voxel is centred on `origin`."""
         corner = np.subtract(origin, 0.5)
-        corners = np.round(self.place([corner, corner + pixels.shape[1::-1]])).astype(int)
+        corners = np.round(self.place([corner, corner + np.divide(pixels.shape[1::-1], zoom)])).astype(int)
         left, bottom, right, top = corners.ravel().tolist()
         size = max(right - left, 1), max(bottom - top, 1)
         # Edges on whole layout units stay sharp in the movie.

@@ -16,6 +16,20 @@ INK, MUTED = (24, 28, 36), (104, 112, 124)
 TRAIL, GRADIENT, ALARM = (204, 121, 167), (0, 158, 115), (213, 94, 0)
 COMPARTMENT = {CYTOPLASM: (86, 180, 233), LAMELLIPODIUM: (230, 159, 0), NUCLEUS: (51, 34, 136)}
 
+WALLS = (74, 82, 94)
+
+#: The cytoplasm of the cells of a crowd. They leave orange to the lamellipodia, and outlines part them too.
+HUES = (
+    COMPARTMENT[CYTOPLASM],
+    (92, 200, 160),
+    (222, 146, 190),
+    (156, 140, 226),
+    (172, 204, 96),
+    (76, 132, 214),
+    (132, 214, 222),
+    (226, 120, 124),
+)
+
 #: A compartment has few shades, as flat areas keep a GIF small.
 SHADES = 7
 
@@ -25,9 +39,20 @@ def _mix(one: Colour, other: Colour, share: float) -> Colour:
     return red, green, blue
 
 
-def shades(label: int) -> NDArray[np.uint8]:
+def own_colour(label: int, hue: int = 0) -> Colour:
+    """A nucleus is a dark shade of its cell's hue. The first hue has a lone cell's colours."""
+    if hue == 0 or label == LAMELLIPODIUM:
+        return COMPARTMENT[label]
+    return HUES[hue] if label == CYTOPLASM else _mix(HUES[hue], INK, 0.58)
+
+
+def outline(hue: int) -> Colour:
+    return _mix(HUES[hue], INK, 0.7)
+
+
+def shades(label: int, hue: int = 0) -> NDArray[np.uint8]:
     """A compartment's colours from dark to light. The middle one is its own."""
-    own = COMPARTMENT[label]
+    own = own_colour(label, hue)
     levels = np.linspace(-1, 1, SHADES)
     return np.array(
         [_mix(own, INK, -0.25 * t) if t < 0 else _mix(own, PAPER, 0.35 * t) for t in levels], "u1"
@@ -37,8 +62,9 @@ def shades(label: int) -> NDArray[np.uint8]:
 def palette() -> list[Colour]:
     """Every colour that a picture has, with the blends along the edges of its lines and letters."""
     lines, grounds = (INK, MUTED, TRAIL, GRADIENT, ALARM), (PAPER, *COMPARTMENT.values())
-    colours = [PAPER, FLOOR, GRID, *lines]
-    colours += [(red, green, blue) for label in COMPARTMENT for red, green, blue in shades(label).tolist()]
+    colours = [PAPER, FLOOR, GRID, WALLS, *lines, *map(outline, range(len(HUES)))]
+    for hue, label in itertools.product(range(len(HUES)), COMPARTMENT):
+        colours += [(red, green, blue) for red, green, blue in shades(label, hue).tolist()]
     for line, ground in itertools.product((INK, TRAIL, PAPER), grounds[1:]):
         colours += [_mix(line, ground, share) for share in (0.3, 0.6)]
     for line in lines:

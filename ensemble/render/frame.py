@@ -1,35 +1,49 @@
-"""A replica at one step, taken out of its periodic box."""
+"""A replica at one step: its whole box, or a lone cell taken out of its periodic one."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.dataset.tracks import gradient, polarization
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS
+from ensemble.model.lattice import CELL_SHIFT, CYTOPLASM, LABEL_BITS, NUCLEUS, geometry
+from ensemble.model.parameters import Model
 from ensemble.model.record import centre
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.uint8]
+Cells = NDArray[np.uint16]
+Lattice = NDArray[np.unsignedinteger[Any]]
 
 
-def in_cell(labels: Labels) -> NDArray[np.bool_]:
+def in_cell(labels: Lattice) -> NDArray[np.bool_]:
     return (labels >= CYTOPLASM) & (labels <= NUCLEUS)
 
 
 @dataclass(frozen=True)
 class Frame:
-    """The voxel `labels[z, j, i]` has the unwrapped coordinates (origin[0] + i, origin[1] + j, z).
+    """The voxel `labels[z, j, i]` has the coordinates (origin[0] + i, origin[1] + j, z).
 
-    `sample` is the step's one row of COLUMNS. A vector that is not defined at this step is NaN.
+    `cells` says whose it is, and `sample` has the step's row for each cell. The vectors are the first cell's,
+    and NaN if they are not defined at this step.
     """
 
     step: int
-    labels: Labels
+    lattice: Lattice
     origin: tuple[int, int]
     sample: Array
+
+    @cached_property
+    def labels(self) -> Labels:
+        return (self.lattice & LABEL_BITS).astype(np.uint8)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return (self.lattice >> CELL_SHIFT).astype(np.uint16)
 
     @property
     def position(self) -> Array:
@@ -64,8 +78,14 @@ def _origin(counts: NDArray[np.int64], recorded: float) -> int:
     return int(origins[np.lexsort((off_centre, touches, misses, cuts))[0]])  # the last key leads
 
 
-def unwrap(step: int, lattice: Labels, sample: Array) -> Frame:
+def unwrap(step: int, lattice: Lattice, sample: Array) -> Frame:
     """The frame of a periodic lattice, placed by the sample of the same step."""
     footprint, (x, y) = in_cell(lattice).sum(axis=0), centre(sample)[0]
     origin = _origin(footprint.sum(axis=0), x), _origin(footprint.sum(axis=1), y)
     return Frame(step, np.roll(lattice, (-origin[1], -origin[0]), axis=(1, 2)), origin, sample)
+
+
+def frame_of(model: Model, step: int, lattice: Lattice, sample: Array) -> Frame:
+    """A box with walls or several cells stays in its place. A lone cell's goes with the cell."""
+    sample = sample.reshape(-1, sample.shape[-1])
+    return Frame(step, lattice, (0, 0), sample) if geometry(model).fixed else unwrap(step, lattice, sample)

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ensemble.errors import InputError
+from ensemble.model.lattice import geometry
 from ensemble.progress import Progress
 from ensemble.render import paraview
 from ensemble.render.frame import Frame
@@ -16,6 +17,15 @@ from ensemble.render.movie import Movie
 from ensemble.render.picture import Painter
 from ensemble.render.request import Subject, Timeline, show_progress
 from ensemble.render.stored import read_trail
+from ensemble.render.whole_box import BoxPainter
+
+
+def _painter(subject: Subject, timeline: Timeline) -> Painter | BoxPainter:
+    box = geometry(subject.condition.model)
+    if box.count > 1:
+        return BoxPainter(subject, None)
+    trail = read_trail(subject, timeline.start, timeline.steps[-1])
+    return BoxPainter(subject, trail) if box.fixed else Painter(subject, trail)
 
 
 class Output:
@@ -50,7 +60,7 @@ class Output:
 
     def write(self, staging: Path, timeline: Timeline, frames: Iterable[Frame], progress: Progress) -> None:
         last = timeline.steps[-1]
-        painter = Painter(self._subject, read_trail(self._subject, timeline.start, last))
+        painter = _painter(self._subject, timeline)
         names = {step: f"step-{step:0{len(str(last))}d}.vti" for step in timeline.steps}
         with (staging / self.movie.name).open("wb") as file:
             movie = Movie(file)

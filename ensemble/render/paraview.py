@@ -9,7 +9,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-from ensemble.render.frame import Frame
+import numpy as np
+
+from ensemble.dataset.tracks import gradient, polarization
+from ensemble.render.frame import Frame, in_cell
 
 
 def _root(kind: str) -> Element:
@@ -30,7 +33,7 @@ def _add_array(parent: Element, name: str, kind: str, data: bytes, **attributes:
 
 
 def write_frame(path: Path, frame: Frame) -> None:
-    """Each voxel is a VTK cell, centred on its unwrapped coordinates."""
+    """Each voxel is a VTK cell, centred on its coordinates. The vectors have a row for each cell."""
     height, rows, columns = frame.labels.shape
     extent, (x, y) = f"0 {columns} 0 {rows} 0 {height}", frame.origin
     root = _root("ImageData")
@@ -39,14 +42,17 @@ def write_frame(path: Path, frame: Frame) -> None:
     image = SubElement(root, "ImageData", WholeExtent=extent, Origin=corner, Spacing="1 1 1")
     fields = SubElement(image, "FieldData")
     for name, values in (
-        ("TimeValue", [frame.step]),
-        ("polarization", [*frame.polarization, 0]),
-        ("gradient", [*frame.gradient, 0]),
+        ("TimeValue", np.array([[frame.step]])),
+        ("polarization", np.pad(polarization(frame.sample), ((0, 0), (0, 1)))),
+        ("gradient", np.pad(gradient(frame.sample), ((0, 0), (0, 1)))),
     ):
-        data = struct.pack(f"<{len(values)}d", *values)
-        _add_array(fields, name, "Float64", data, NumberOfTuples="1", NumberOfComponents=str(len(values)))
+        data, (tuples, components) = values.astype("<f8").tobytes(), map(str, values.shape)
+        _add_array(fields, name, "Float64", data, NumberOfTuples=tuples, NumberOfComponents=components)
     cells = SubElement(SubElement(image, "Piece", Extent=extent), "CellData", Scalars="label")
     _add_array(cells, "label", "UInt8", frame.labels.tobytes())
+    if len(frame.sample) > 1:
+        numbers = np.where(in_cell(frame.labels), frame.cells.astype("<i2"), -1)
+        _add_array(cells, "cell", "Int16", numbers.tobytes())
     _write(root, path)
 
 

@@ -1,29 +1,32 @@
-"""The picture of a frame: the cell from above and from the side, and its whole path."""
+"""The picture of a lone cell: from above and from the side, and its whole path."""
 
 from __future__ import annotations
 
 import numpy as np
 from PIL import Image
 
-from analysis.results.catalog import printable
-from ensemble.model.fields import PointSource
-from ensemble.model.lattice import BASE, LABELS, geometry
-from ensemble.model.record import centre
-from ensemble.render.canvas import Box, Canvas, View, text_width
+from ensemble.model.lattice import LABELS, geometry
+from ensemble.render.canvas import Box, Canvas, View
 from ensemble.render.colours import ALARM, COMPARTMENT, GRADIENT, GRID, INK, MUTED, PAPER, TRAIL
 from ensemble.render.frame import Array, Frame, Labels, in_cell
+from ensemble.render.marks import (
+    LEFT,
+    Legend,
+    break_note,
+    headed_page,
+    mark_floor_and_ceiling,
+    mark_polarization,
+    mark_source,
+    shortened,
+)
 from ensemble.render.projection import from_above, from_side
 from ensemble.render.request import Subject
 from ensemble.render.stored import Trail
 
 WIDTH, HEIGHT = 900, 520
-TOP, SIDE, PATH = Box(44, 62, 400, 400), Box(488, 62, 400, 160), Box(488, 268, 400, 194)
-
-#: Π is a few voxels long, so its arrow is drawn so many times longer.
-MAGNIFICATION = 4
+TOP, SIDE, PATH = Box(LEFT, 62, 400, 400), Box(488, 62, 400, 160), Box(488, 268, 400, 194)
 
 _MARGIN = 2  # voxels between the cell and a panel's edge
-_BREAK_NAMES = {"torn": "lamellipodium torn off", "spans_box": "spans the box"}
 
 
 def _cropped(frame: Frame) -> tuple[Labels, Array]:
@@ -33,21 +36,6 @@ def _cropped(frame: Frame) -> tuple[Labels, Array]:
         return frame.labels[:, :0, :0], np.array(frame.origin, float)
     labels = frame.labels[:, rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
     return labels, np.add(frame.origin, [columns.min(), rows.min()], dtype=float)
-
-
-def _shortened(text: str, width: float) -> str:
-    while text_width(text) > width:
-        text = text[:-2] + "…"
-    return text
-
-
-def break_note(breaks: dict[str, int], step: int) -> str:
-    """What has happened to the cell by this step; empty while it is whole."""
-    past = sorted((when, kind) for kind, when in breaks.items() if when <= step)
-    if not past:
-        return ""
-    kinds = ", ".join(_BREAK_NAMES.get(kind, kind.replace("_", " ")) for _, kind in past)
-    return f"Broken at step {past[0][0]:,}: {kinds}"
 
 
 class Camera:
@@ -87,9 +75,7 @@ class Painter:
             for view, width in ((top, 2), (path, 1.5)):
                 view.line(view.place(points), TRAIL, width)
                 view.circle(view.place(points[0]), 3, PAPER, INK)
-        if np.isfinite(frame.polarization).all():
-            tail = centre(frame.sample, ("nucleus",))[0]
-            top.arrow(top.place(tail), top.place(tail + MAGNIFICATION * frame.polarization), INK, PAPER)
+        mark_polarization(top, frame)
         self._compass(top, frame.gradient)
         top.scale_bar()
 
@@ -98,25 +84,22 @@ class Painter:
         for view in (top, side, path):
             view.paste_into(page)
         page.heading([WIDTH - 12, 18], f"step {frame.step:,}", anchor="rm")
-        if note := break_note(self._subject.saved.breaks, frame.step):
+        if note := break_note(self._subject.breaks, frame.step):
             page.rectangle([SIDE.left, SIDE.top, SIDE.left + SIDE.width, SIDE.top + 22], ALARM)
-            page.text([SIDE.left + 8, SIDE.top + 11], _shortened(note, SIDE.width - 16), PAPER)
+            page.text([SIDE.left + 8, SIDE.top + 11], shortened(note, SIDE.width - 16), PAPER)
         return page.image
 
     def _top_view(self) -> View:
         view = View(TOP, self._camera.middle, TOP.width / self._camera.span)
         view.grid()
-        self._mark_source(view)
+        mark_source(view, self._model)
         return view
 
     def _side_view(self) -> View:
         scale = SIDE.width / self._camera.span
         view = View(SIDE, [self._camera.middle[0], SIDE.height / 2 / scale - 1], scale)
         view.grid()
-        floor, ceiling = view.place([[0, BASE - 0.5], [0, self._box.height - 1.5]])[:, 1].round()
-        view.rectangle([0, floor, SIDE.width, max(SIDE.height, floor + 1)], MUTED)
-        if ceiling > 0:
-            view.rectangle([0, 0, SIDE.width, ceiling], GRID)
+        mark_floor_and_ceiling(view, self._box.height)
         return view
 
     def _path_view(self) -> View:
@@ -125,16 +108,8 @@ class Painter:
         scale = min([PATH.width, PATH.height] / (high - low + self._camera.span))
         view = View(PATH, (low + high) / 2, scale)
         view.grid()
-        self._mark_source(view)
+        mark_source(view, self._model)
         return view
-
-    def _mark_source(self, view: View) -> None:
-        if isinstance(field := self._model.field, PointSource):
-            at = view.place(np.add([field.x, field.y], self._box.centre))
-            radius = field.arrival_radius * view.scale
-            if max(*np.abs(at), radius) < 10 * WIDTH:
-                view.circle(at, radius, None, GRADIENT)
-                view.circle(at, 3, GRADIENT, GRADIENT)
 
     def _compass(self, view: View, gradient: Array) -> None:
         at, sensing = np.array([TOP.width - 36, 34]), self._model.sensing
@@ -148,31 +123,13 @@ class Painter:
 
     def _blank_page(self) -> Canvas:
         """All that is the same in every frame."""
-        page, subject = Canvas(WIDTH, HEIGHT), self._subject
-        replica = f"Replica {subject.index}"
-        left = TOP.left + text_width(replica, 13, bold=True) + 14
-        page.heading([TOP.left, 18], replica)
-        name = printable(subject.condition.name[:300]).replace(",", ", ")
-        page.text([left, 18], _shortened(name, WIDTH - 160 - left), MUTED)
+        page = headed_page(self._subject, WIDTH, HEIGHT)
         for box, title in ((TOP, "From above (x, y)"), (SIDE, "From the side (x, z)"), (PATH, "Path (x, y)")):
             page.text([box.left, box.top - 12], title)
-
-        x, y = float(TOP.left), HEIGHT - 18
-
-        def caption(text: str) -> float:
-            page.text([x + 28, y], text)
-            return x + text_width(text) + 50
-
+        legend = Legend(page, HEIGHT - 18)
         for label, colour in COMPARTMENT.items():
-            page.rectangle([x + 8, y - 7, x + 22, y + 7], colour)
-            x = caption(LABELS[label])
-        page.line([x, y, x + 22, y], TRAIL, 2)
-        x = caption("trail")
-        for text, colour in ((f"polarization × {MAGNIFICATION}", INK), ("gradient", GRADIENT)):
-            page.arrow([x, y], [x + 22, y], colour)
-            x = caption(text)
-        if isinstance(self._model.field, PointSource):
-            page.circle([x + 14, y], 8, None, GRADIENT)
-            page.circle([x + 14, y], 3, GRADIENT, GRADIENT)
-            caption("source")
+            legend.patch(LABELS[label], colour)
+        legend.lone_cell()
+        legend.arrow("gradient", GRADIENT)
+        legend.source(self._model)
         return page

@@ -12,9 +12,9 @@ from ensemble.errors import InputError, RunError
 from ensemble.model.fields.user import Custom, find_function
 from ensemble.model.parameters import Model
 from ensemble.model.record import GRADIENT_ANGLE
-from ensemble.model.replica import Replica, load_kernels
+from ensemble.model.replica import kernel_name, load_kernels, start_replica
 from ensemble.progress import Progress, plural
-from ensemble.render.frame import Array, Frame, unwrap
+from ensemble.render.frame import Array, Frame, frame_of
 from ensemble.render.request import Subject, Timeline, show_progress
 from ensemble.render.stored import StoredSamples
 from ensemble.store.layout import BEFORE_START
@@ -52,8 +52,8 @@ def model_to_replay(subject: Subject, timeline: Timeline, function: str | None) 
 
 def _first_difference(replayed: Array, stored: Array, rounding: float) -> int | None:
     """Centres and volumes are exact on any CPU. The gradient's angle is not, so it is left out."""
-    ours, theirs = replayed[:, :GRADIENT_ANGLE], stored[:, :GRADIENT_ANGLE]
-    differs = ~np.isclose(ours, theirs, rtol=0, atol=rounding, equal_nan=True).all(axis=1)
+    ours, theirs = replayed.reshape(stored.shape)[..., :GRADIENT_ANGLE], stored[..., :GRADIENT_ANGLE]
+    differs = ~np.isclose(ours, theirs, rtol=0, atol=rounding, equal_nan=True).all(axis=(1, 2))
     return int(differs.argmax()) if differs.any() else None
 
 
@@ -74,12 +74,12 @@ def replayed_frames(
                 "that made the run, or simulate again with snapshots.every=N."
             )
 
-    load_kernels([model.sampler], progress.say)
-    replica = Replica(model, replica_seed(subject.seed, model, subject.index))
+    load_kernels([kernel_name(model)], progress.say)
+    replica = start_replica(model, replica_seed(subject.seed, model, subject.index))
     check(replica.sample(), BEFORE_START, 0)
     for step in steps:
         while replica.step < step:
-            after, until = replica.step, min(step, replica.step + replica.sampler.epoch)
+            after, until = replica.step, min(step, replica.step + replica.epoch)
             check(replica.advance(until, schedule.every), after, until)
             show_progress(progress, replica.step, steps)
-        yield unwrap(step, replica.lattice(), replica.sample())
+        yield frame_of(model, step, replica.lattice(), replica.sample())

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ensemble.config.experiment import NamedModel
 from ensemble.dataset.reader import Run, recipe
@@ -29,6 +30,11 @@ class Subject:
     @property
     def number(self) -> int:
         return self.run.names.index(self.condition.name)
+
+    @cached_property
+    def breaks(self) -> list[dict[str, int]]:
+        """For each cell, the first step of each kind of break."""
+        return [self.saved.breaks_of(cell) for cell in range(self.saved.cells)]
 
 
 @dataclass(frozen=True)

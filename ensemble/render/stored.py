@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS
-from ensemble.model.record import COLUMNS, PER_COMPARTMENT, VOLUME, centre
+from ensemble.model.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS
+from ensemble.model.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, centre
 from ensemble.progress import Progress
-from ensemble.render.frame import Array, Frame, unwrap
+from ensemble.render.frame import Array, Frame, frame_of
 from ensemble.render.request import Subject, show_progress
 
 _TRAIL_POINTS = 1000
@@ -22,11 +22,11 @@ class StoredSamples:
     """Reads a replica's samples forward, holding one block at a time."""
 
     def __init__(self, subject: Subject) -> None:
-        self._blocks = (samples for _, samples in subject.saved.blocks())
-        self._block, self._first = np.empty((0, len(COLUMNS))), 0
+        self._blocks = (samples for _, samples in subject.saved.box_blocks())
+        self._block, self._first = next(self._blocks), 0
 
     def rows(self, first: int, count: int = 1) -> Array:
-        """So many samples from number `first` on. Each call must begin after the one before."""
+        """So many samples [frame, cell, column] from number `first` on. Calls must come in order."""
         parts, stop = [], first + count
         while True:
             parts.append(self._block[max(first - self._first, 0) : stop - self._first])
@@ -71,11 +71,12 @@ def stored_frames(subject: Subject, steps: Sequence[int], progress: Progress) ->
         while (snapshot := next(snapshots))[0] < step:
             show_progress(progress, snapshot[0], steps)
         lattice = snapshot[1]
-        sample = samples.rows(subject.saved.rows.schedule.count(step) - 1)
-        volumes = np.bincount(lattice.ravel(), minlength=NUCLEUS + 1)[CYTOPLASM : NUCLEUS + 1]
-        if (volumes != sample[0, VOLUME::PER_COMPARTMENT]).any():
+        (sample,) = samples.rows(subject.saved.rows.schedule.count(step) - 1)
+        room = len(sample) << CELL_SHIFT
+        volumes = np.bincount(lattice.ravel(), minlength=room)[:room].reshape(len(sample), -1)
+        if (volumes[:, CYTOPLASM : NUCLEUS + 1] != sample[:, VOLUME:GRADIENT_ANGLE:PER_COMPARTMENT]).any():
             raise InputError(
                 f"{subject.run.path} is damaged: the snapshot of step {step} does not have the volumes "
                 "that were recorded. Restore the run from a copy, or simulate again into a new folder."
             )
-        yield unwrap(step, lattice, sample)
+        yield frame_of(subject.condition.model, step, lattice, sample)

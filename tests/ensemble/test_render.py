@@ -161,7 +161,7 @@ def test_sparse_samples_of_an_extended_run(tmp_path):
     assert choose_steps(subject, 0, None, 3).steps == (0, 150, 300)
     samples = StoredSamples(subject)
     np.testing.assert_array_equal(
-        np.vstack([samples.rows(1, 3), samples.rows(5)]), run.samples().iloc[[1, 2, 3, 5]]
+        np.vstack([samples.rows(1, 3), samples.rows(5)])[:, 0], run.samples().iloc[[1, 2, 3, 5]]
     )
     assert render(run, tmp_path, "--start", 160, "--stop", 170, "--frames", 2, "--vtk") == 0
     assert read_vti(tmp_path / f"{STEM}-vtk" / "step-170.vti")[2]["TimeValue"] == 170

@@ -1,0 +1,123 @@
+"""The picture of a box that stays in its place: many cells, or one between walls."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from ensemble.dataset.tracks import gradient
+from ensemble.model.lattice import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS, geometry
+from ensemble.model.record import centre
+from ensemble.render.canvas import Box, Canvas, View
+from ensemble.render.colours import ALARM, GRADIENT, HUES, PAPER, TRAIL, WALLS, own_colour
+from ensemble.render.frame import Array, Frame
+from ensemble.render.marks import (
+    LEFT,
+    Legend,
+    break_note,
+    headed_page,
+    mark_floor_and_ceiling,
+    mark_polarization,
+    mark_source,
+    shortened,
+)
+from ensemble.render.projection import apart
+from ensemble.render.request import Subject
+from ensemble.render.stored import Trail
+
+#: In layout units: the room for the view from above, and the most that it takes for a large box.
+_ROOM, _LARGEST = (844, 520), 1400
+_LARGEST_VOXEL = 8
+
+
+def hues_apart(centres: NDArray[np.int64], sides: Array) -> NDArray[np.int64]:
+    """For each cell in turn, the hue whose nearest other cell starts farthest away."""
+    hues, nearest = np.zeros(len(centres), np.int64), np.full((len(HUES), len(centres)), np.inf)
+    for cell, start in enumerate(centres):
+        hues[cell] = hue = nearest[:, cell].argmax()
+        offsets = (centres - start + sides / 2) % sides - sides / 2
+        nearest[hue] = np.minimum(nearest[hue], np.hypot(*offsets.T))
+    return hues
+
+
+class BoxPainter:
+    """Draws the whole box from above, and a cut through it.
+
+    Attributes:
+        top, cut: Where the two views are on the page.
+    """
+
+    def __init__(self, subject: Subject, trail: Trail | None) -> None:
+        self._subject, self._trail, self._model = subject, trail, subject.condition.model
+        self._box = box = geometry(self._model)
+        self._sides = np.array([box.side, box.side_y], float)
+        self._hues = hues_apart(box.centres, self._sides)
+        # A whole number of pixels to a voxel keeps the edges sharp, and the movie small.
+        fitting = min(*(_ROOM // self._sides), _LARGEST_VOXEL)
+        self._scale = float(fitting or min(1, _LARGEST / self._sides.max()))
+        width, height = (math.ceil(side * self._scale) for side in self._sides)
+        self.top = Box(LEFT, 62, width, height)
+        self.cut = Box(LEFT, self.top.top + height + 46, width, math.ceil(box.height * self._scale))
+        self._size = (
+            max(LEFT + width + 12, 560 if trail is None else 900),
+            self.cut.top + self.cut.height + 56,
+        )
+        self._row = int(box.centres[np.abs(box.centres[:, 1] - box.middle[1]).argmin(), 1])
+
+    def paint(self, frame: Frame) -> Image.Image:
+        places = (centre(frame.sample) + 0.5) % self._sides - 0.5
+        if len(places) == 1 and np.isfinite(places).all():  # The cut follows a lone cell.
+            self._row = round(places[0, 1]) % self._box.side_y
+        page = headed_page(self._subject, *self._size)
+        page.heading([self._size[0] - 12, 18], f"step {frame.step:,}", anchor="rm")
+        for view, title in (
+            (self._from_above(frame, places), "From above (x, y)"),
+            (self._cut(frame), f"Cut at y = {self._row} (x, z)"),
+        ):
+            view.paste_into(page)
+            page.text([LEFT, view.box.top - 12], title)
+        if note := break_note(self._subject.breaks, frame.step):
+            page.text([self._size[0] - 12, 50], shortened(note, self._size[0] - 190), ALARM, "rm")
+        self._legend(page, frame)
+        return page.image
+
+    def _ground(self) -> View:
+        """All that lies under the cells."""
+        return View(self.top, (self._sides - 1) / 2, self._scale)
+
+    def _from_above(self, frame: Frame, places: Array) -> View:
+        view, zoom = self._ground(), math.ceil(self._scale)
+        view.voxels(apart(frame.labels[::-1], frame.cells[::-1], self._hues, zoom), [0, 0], zoom)
+        mark_source(view, self._model)
+        if self._trail is not None and len(points := self._trail.until(frame)):
+            for image in np.unique(np.floor((points + 0.5) / self._sides), axis=0):
+                view.line(view.place(points - image * self._sides), TRAIL, 1.5)
+            mark_polarization(view, frame, places[0] - frame.position)
+        for place, breaks in zip(places, self._subject.breaks, strict=True):
+            if min(breaks.values(), default=math.inf) <= frame.step and np.isfinite(place).all():
+                view.circle(view.place(place), 4, ALARM, PAPER)
+        return view
+
+    def _cut(self, frame: Frame) -> View:
+        view = View(self.cut, [(self._box.side - 1) / 2, (self._box.height - 1) / 2], self._scale)
+        mark_floor_and_ceiling(view, self._box.height)
+        labels, cells = (each[None, :, self._row] for each in (frame.labels, frame.cells))
+        zoom = math.ceil(self._scale)
+        view.voxels(apart(labels, cells, self._hues, zoom, lit=False), [0, 0], zoom)
+        return view
+
+    def _legend(self, page: Canvas, frame: Frame) -> None:
+        legend, hues = Legend(page, self._size[1] - 18), range(min(self._box.count, 3))
+        for label in (CYTOPLASM, LAMELLIPODIUM, NUCLEUS):
+            legend.patch(LABELS[label], *dict.fromkeys(own_colour(label, hue) for hue in hues))
+        if self._model.walls.kind != "none":
+            legend.patch("wall", WALLS)
+        if self._trail is not None:
+            legend.lone_cell()
+        directions, sensing = gradient(frame.sample), self._model.sensing
+        if sensing.enabled and sensing.mu and np.allclose(directions, directions[0]):
+            legend.arrow("gradient", GRADIENT, directions[0])
+        legend.source(self._model)
