@@ -8,7 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.kernels.jit import inlined, signed
-from ensemble.model.lattice import BASE, CELL_SHIFT, LABEL_BITS, LAMELLIPODIUM, MEDIUM, is_compartment
+from ensemble.model.lattice import (
+    BASE,
+    CEILING,
+    CELL_SHIFT,
+    LABEL_BITS,
+    LAMELLIPODIUM,
+    MEDIUM,
+    SUBSTRATE,
+    is_compartment,
+)
 from ensemble.model.record import VOLUME
 from ensemble.model.state import Cell, Rules
 
@@ -39,6 +48,14 @@ def contact_change(labels: NDArray[Any], target: Voxel, new: int, rules: Rules) 
             neighbour = signed(labels[z + dz, (y + dy) % side_y, (x + dx) % side])
             change += contact_energy(new, neighbour, rules) - contact_energy(old, neighbour, rules)
     return change
+
+
+def among_medium(rules: Rules, z: int, height: int) -> NDArray[np.float64]:
+    """By label: the contact energy of a voxel at z among nothing but medium, substrate and ceiling."""
+    levels = z + rules.shell[:, 0]
+    levels = levels[(levels >= 0) & (levels < height)]
+    labels = np.select([levels == 0, levels == height - 1], [SUBSTRATE, CEILING], MEDIUM)
+    return rules.contact[labels].sum(axis=0)
 
 
 @inlined

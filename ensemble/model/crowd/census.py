@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.crowd.members import Crowd, member
-from ensemble.model.kernels.jit import inlined, kernel, signed
+from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.lattice import (
     BASE,
     CELL_SHIFT,
@@ -28,8 +28,8 @@ _SEEN = 1 << 15
 def share_face(crowd: Crowd, label: int, other: int, change: int) -> None:
     """Count a face between these two entries of the lattice, if they belong to two cells."""
     cell, neighbour = label >> CELL_SHIFT, other >> CELL_SHIFT
-    if cell != neighbour and is_compartment(label) and is_compartment(other):
-        crowd.faces[min(cell, neighbour), max(cell, neighbour)] += change
+    shared = (cell != neighbour) & is_compartment(label) & is_compartment(other)
+    crowd.faces[unsigned(min(cell, neighbour)), unsigned(max(cell, neighbour))] += change * shared
 
 
 @kernel

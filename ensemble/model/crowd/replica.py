@@ -15,15 +15,17 @@ from ensemble.model.lattice import CELL_SHIFT, LAMELLIPODIUM, lattice_dtype
 from ensemble.model.parameters import Model
 from ensemble.model.record import GRADIENT_ANGLE, VOLUME, centre
 from ensemble.model.reference import CrowdReferenceSampler
+from ensemble.model.samplers.crowded.sampler import CrowdSampler
 from ensemble.model.samplers.observe import Recording
 from ensemble.model.state import Rules, rules_of
 from ensemble.model.stepping import Trajectory
 
 
-class CrowdSampler(Protocol):
+class SamplerOfCrowds(Protocol):
     """A way to run the model's step on a `Crowd`.
 
-    It keeps the moments and the plane z = 1 of the labels up to date, and the rest only on `store`.
+    It keeps the moments up to date. The labels of z = 1 are as of the last snapshot, and the others as of
+    the last `store`.
     """
 
     def __init__(self, crowd: Crowd, rules: Rules) -> None: ...
@@ -41,8 +43,8 @@ class CrowdSampler(Protocol):
         """Run until step `stop`, or return within a step if the windows need to be fitted anew."""
 
 
-CROWD_SAMPLERS: dict[str, type[CrowdSampler]] = {
-    "interface": CrowdReferenceSampler,
+CROWD_SAMPLERS: dict[str, type[SamplerOfCrowds]] = {
+    "interface": CrowdSampler,
     "reference": CrowdReferenceSampler,
 }
 

@@ -52,7 +52,29 @@ def rarely(_: Any, condition: Any) -> Any:
     return types.boolean(types.boolean), generate
 
 
-def _element(context: Any, builder: Any, kind: Any, value: Any, index: Any, count: int) -> Any:
+@intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    """How many bits of an integer are set."""
+    return types.int64(types.int64), lambda _context, builder, _, arguments: builder.ctpop(arguments[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The number of the lowest bit that is set. There must be one."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
+
+
+def splat(builder: Any, value: Any, count: int) -> Any:
+    """Emit a vector with this value in every lane."""
+    first = builder.insert_element(ir.VectorType(value.type, count)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), count)(None))
+
+
+def element(context: Any, builder: Any, kind: Any, value: Any, index: Any, count: int) -> Any:
     """A pointer to `count` elements of a flat array, which NUMBA_BOUNDSCHECK checks like any other."""
     array = context.make_array(kind)(context, builder, value)
     if context.enable_boundscheck:
@@ -71,7 +93,7 @@ def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
         for lane, value in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
             value = context.cast(builder, value, values[lane], array.dtype)
             operand = builder.insert_element(operand, value, ir.IntType(32)(lane))
-        first = _element(context, builder, array, arguments[0], arguments[1], len(values))
+        first = element(context, builder, array, arguments[0], arguments[1], len(values))
         pointer, align = builder.bitcast(first, vector.as_pointer()), array.dtype.bitwidth // 8
         builder.store(builder.add(builder.load(pointer, align=align), operand), pointer, align=align)
         return context.get_dummy_value()
@@ -86,7 +108,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         word = ir.IntType(32)
         pointer = builder.bitcast(
-            _element(context, builder, array, arguments[0], arguments[1], 1), cgutils.voidptr_t
+            element(context, builder, array, arguments[0], arguments[1], 1), cgutils.voidptr_t
         )
         read, keep_close, data = word(0), word(3), word(1)
         call_llvm(builder, "prefetch.p0", ir.VoidType(), [pointer, read, keep_close, data])

@@ -13,7 +13,7 @@ from ensemble.model.replica import Replica
 from ensemble.model.samplers import window
 from ensemble.model.samplers.interface import tables
 from ensemble.model.samplers.interface.pairs import LEAST_FREE
-from ensemble.model.samplers.interface.sweep import attempts_left
+from ensemble.model.samplers.metropolis import attempts_left
 from tests.ensemble.cells import replica, short_time_statistics
 
 SMALL = {"radius": 4.5, "lamellipodium_fraction": 0.15}

@@ -14,7 +14,8 @@ from ensemble.model.samplers.interface.copies import add_to_neighbours
 from ensemble.model.samplers.interface.layout import ACTIN, NEIGHBOUR_COUNT, Interface, allocate, fixed_bits
 from ensemble.model.samplers.interface.pairs import list_pairs
 from ensemble.model.samplers.interface.sweep import sweep
-from ensemble.model.samplers.interface.tables import pressures, tabulate
+from ensemble.model.samplers.interface.tables import tabulate
+from ensemble.model.samplers.metropolis import pressures
 from ensemble.model.samplers.observe import Recording, note_breaks, record
 from ensemble.model.samplers.window import lattice_moments
 from ensemble.model.state import Cell, Rules

@@ -8,34 +8,21 @@ process, not an approximation of it, however the interfaces change meanwhile.
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 from ensemble.model.kernels.intrinsics import multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.kernels.rng import Rng, binomial, fill, uniform
+from ensemble.model.kernels.rng import binomial, fill
 from ensemble.model.samplers.interface.copies import read_cursor, relabel, settle
 from ensemble.model.samplers.interface.layout import LOOKAHEAD, Interface
 from ensemble.model.samplers.interface.pairs import LEAST_FREE, reserve_slots
-from ensemble.model.samplers.interface.tables import accepts, local_change, pressure_change
+from ensemble.model.samplers.interface.tables import local_change, pressure_change
+from ensemble.model.samplers.metropolis import accepts, attempts_left
 from ensemble.model.state import Cell, Rules
 
 _FINISHED = -1
 _FIRST_END = unsigned(2)  # after slot 0
 _LARGE_CELL = unsigned(10_000)  # directed pairs
-
-
-@inlined
-def attempts_left(rng: Rng, attempts: int, hits: int, done: int) -> int:
-    """How many of `attempts` come after the `done`-th of the `hits` among them.
-
-    Give each attempt a uniform time. The time left after that hit is an order statistic, and each of
-    the misses falls into it independently.
-    """
-    log_time_left = 0.0
-    for index in range(done):
-        log_time_left += math.log(uniform(rng)) / (hits - index)
-    return hits - done + binomial(rng, attempts - hits, math.exp(log_time_left))
 
 
 @inlined

@@ -1,9 +1,4 @@
-"""ΔE from one table entry, and the Metropolis test without an exponential.
-
-The tables hold energies, not Boltzmann factors, so no J, λ or T can make them overflow. The energies
-are 64-bit fixed-point numbers: integer sums reach the branch in a third of the time of floating-point
-ones, and the pressures gather no rounding error. With the paper's constants the unit is below 1e-11.
-"""
+"""ΔE from one table entry, in the fixed-point energies of `samplers.metropolis`."""
 
 from __future__ import annotations
 
@@ -13,27 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.kernels.intrinsics import rarely
-from ensemble.model.kernels.jit import inlined, unsigned
-from ensemble.model.kernels.rng import to_unit
+from ensemble.model.energy import among_medium
+from ensemble.model.kernels.jit import inlined
 from ensemble.model.lattice import (
-    CEILING,
     CYTOPLASM,
     LABEL_BITS,
     LABELS,
     LAMELLIPODIUM,
     MEDIUM,
     NUCLEUS,
-    SUBSTRATE,
 )
-from ensemble.model.record import VOLUME
 from ensemble.model.samplers.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
+from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance
 from ensemble.model.state import Rules
 
 _SOURCE_STATES = 16  # a word's label and F
 _TARGET_STATES = 128  # and its layer
 _ROW = _SOURCE_STATES + 1  # an odd stride spreads the entries in use over the cache's sets
-_BINS_LOG2 = 8
 _NEVER_ACCEPTED = 2**62
 
 #: All that a copy needs to know about its two voxels' states, in one cache line.
@@ -53,21 +44,10 @@ COPY = np.dtype(
 TABLES = np.dtype(
     [
         ("copies", COPY, (_TARGET_STATES * _ROW,)),
-        ("allowance", "i8", (2**_BINS_LOG2 + 1,)),  # −T ln u at the edges of equal bins of u
-        ("pressure_step", "i8", (8,)),  # by label: 2 λV, or 0 for the medium
-        ("unit", "f8"),
-        ("temperature", "f8"),
+        *ACCEPTANCE,
     ],
     align=True,
 )
-
-
-def _energy_unit(rules: Rules, voxels: int) -> float:
-    """The finest power of two in which no energy can exceed 2⁶⁰."""
-    contact = 4 * len(rules.shell) * np.abs(rules.contact).max()
-    volume = 4 * rules.volume_stiffness * (voxels + np.abs(rules.target_volume).max())
-    largest = contact + volume + abs(rules.protrusion) + 40 * rules.temperature
-    return 2.0 ** max(math.ceil(math.log2(largest)) - 60, -1000)
 
 
 def _surroundings(rules: Rules, height: int) -> NDArray[np.float64]:
@@ -75,10 +55,7 @@ def _surroundings(rules: Rules, height: int) -> NDArray[np.float64]:
     energy = np.zeros((8, 8))
     energy[BULK, : len(LABELS)] = len(rules.shell) * rules.contact[MEDIUM]
     for layer, z in layer_heights(height).items():
-        levels = z + rules.shell[:, 0]
-        levels = levels[(levels >= 0) & (levels < height)]
-        labels = np.select([levels == 0, levels == height - 1], [SUBSTRATE, CEILING], MEDIUM)
-        energy[layer, : len(LABELS)] = rules.contact[labels].sum(axis=0)
+        energy[layer, : len(LABELS)] = among_medium(rules, z, height)
     return energy
 
 
@@ -99,11 +76,8 @@ def copy_states() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 
 
 def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
-    tables, unit = np.zeros(1, TABLES), _energy_unit(rules, math.prod(shape))
-    edges = np.maximum(np.linspace(0, 1, 2**_BINS_LOG2 + 1), 2.0**-53)
-    tables["allowance"] = -rules.temperature * np.log(edges) / unit
-    tables["pressure_step"][0, CYTOPLASM : NUCLEUS + 1] = round(2 * rules.volume_stiffness / unit)
-    tables["unit"], tables["temperature"] = unit, rules.temperature
+    tables = np.zeros(1, TABLES)
+    unit = fill_acceptance(tables, rules, np.abs(rules.contact).max(), math.prod(shape))
 
     copies = tables["copies"][0]
     source, target = copy_states()
@@ -120,16 +94,6 @@ def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
     copies["own_row"][possible] = np.stack([change, change, new - old, change], axis=1)
     copies["other_row"][possible] = np.stack([change, change, change, 0 * change], axis=1)
     return tables
-
-
-def pressures(tables: NDArray[Any], moments: NDArray[np.int64], rules: Rules) -> list[int]:
-    """2 λV (volume − target) of each label. The offset is rounded alone, so steps of 2 λV are exact."""
-    return [
-        int(step) * int(volume) - round(int(step) * target)
-        for step, volume, target in zip(
-            tables["pressure_step"][0], moments[:, VOLUME], rules.target_volume, strict=False
-        )
-    ]
 
 
 @inlined
@@ -155,17 +119,3 @@ def local_change(tables: Any, source_word: int, target_word: int) -> int:
 def pressure_change(pressure: NDArray[np.int64], source_word: int, target_word: int) -> int:
     """The rest of ΔE, which every copy anywhere changes."""
     return pressure[source_word & LABEL_BITS] - pressure[target_word & LABEL_BITS]
-
-
-@inlined
-def accepts(tables: Any, change: int, bits: int) -> bool:
-    """Whether u ≤ exp(−ΔE/T), that is ΔE ≤ −T ln u, for the u that `bits` stand for.
-
-    The bin of u nearly always settles it. The logarithm is taken only when ΔE falls within the bin.
-    """
-    index = bits >> unsigned(64 - _BINS_LOG2)
-    if change > tables.allowance[index]:
-        return False
-    if rarely(change > tables.allowance[index + unsigned(1)]):
-        return change * tables.unit <= -tables.temperature * math.log(to_unit(bits))
-    return True

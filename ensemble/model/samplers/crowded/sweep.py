@@ -1,0 +1,78 @@
+"""The sweep, by the thinning that `samplers.interface.sweep` explains.
+
+The attempts are decided one by one, in the order in which they are drawn. All but the volumes' part of ΔE
+is worked out beforehand for a batch of them, whose loads from memory then overlap. An accepted copy marks
+every attempt of the batch that lies within its reach, and those are worked out again at their turn. So each
+attempt sees the lattice as all earlier ones have left it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ensemble.model.crowd.members import Crowd
+from ensemble.model.kernels.intrinsics import lowest_bit, rarely
+from ensemble.model.kernels.jit import inlined, signed, unsigned
+from ensemble.model.kernels.rng import binomial, fill
+from ensemble.model.samplers.crowded.batch import prepare, revise
+from ensemble.model.samplers.crowded.copies import Move, relabel, settle, trade_faces
+from ensemble.model.samplers.crowded.layout import BATCH, DRAWS, NO_PAIR, Packed
+from ensemble.model.samplers.crowded.pairs import LEAST_FREE, free_slots, list_opened, reserve_slots
+from ensemble.model.samplers.metropolis import accepts, attempts_left
+
+_FINISHED = -1
+
+
+@inlined
+def _try_batch(state: Packed, tables: Any, crowd: Crowd, first: int, count: int) -> int:
+    """Decide the attempts of `count` draws. If the free slots run short first, return how many were tried."""
+    batch, sizes = state.batch[0], state.sizes[0]
+    directed, drawn = unsigned(2 * sizes.slots), ~(-2 << count - 1)
+    unlike, outdated = prepare(state, tables, first, directed)
+    waiting, tried = drawn, _FINISHED
+    while (unlike | outdated) & waiting:
+        index = lowest_bit((unlike | outdated) & waiting)
+        waiting &= -2 << index
+        if rarely(outdated >> index & 1):
+            if batch.pair[index] == NO_PAIR:
+                list_opened(state)  # one of those pairs may get this very slot
+            if not revise(state, tables, index):
+                continue
+        new, old = signed(batch.new[index]), signed(batch.old[index])
+        change = batch.local_change[index] + state.pressure[unsigned(new)] - state.pressure[unsigned(old)]
+        if accepts(tables, change, state.draws[unsigned(first + index)] * directed):
+            move = Move(signed(batch.target[index]), signed(batch.z[index]), batch.place[index], new, old)
+            if rarely(batch.foreign[index]):
+                trade_faces(state, crowd, move)
+            outdated |= relabel(state, tables, move)
+            if rarely(sizes.free - sizes.opened < LEAST_FREE):
+                tried = index + 1
+                break
+    list_opened(state)
+    if tried == _FINISHED:
+        free_slots(state, drawn & ~(unlike | outdated))
+    return tried
+
+
+@inlined
+def _metropolis(state: Packed, tables: Any, crowd: Crowd, hits: int) -> int:
+    """Try `hits` random slots. If the free slots run short first, return how many were tried."""
+    for done in range(0, hits, BATCH):
+        if done % DRAWS == 0:
+            fill(crowd.streams, state.draws, min(hits - done, DRAWS))
+        tried = _try_batch(state, tables, crowd, done % DRAWS, min(hits - done, BATCH))
+        if tried != _FINISHED or (done + BATCH) % DRAWS == 0 or done + BATCH >= hits:
+            settle(state, crowd)
+        if tried != _FINISHED:
+            return done + tried
+    return _FINISHED
+
+
+@inlined
+def sweep(state: Packed, tables: Any, crowd: Crowd) -> None:
+    attempts = crowd.labels.size
+    while attempts > 0:
+        reserve_slots(state)
+        hits = binomial(crowd.rng, attempts, state.sizes[0].slots / (3 * crowd.labels.size))
+        tried = _metropolis(state, tables, crowd, hits)
+        attempts = 0 if tried == _FINISHED else attempts_left(crowd.rng, attempts, hits, tried)
