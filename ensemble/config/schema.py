@@ -62,8 +62,8 @@ def _schema(cls: type[Any], **extra: tuple[Any, Any]) -> type[Any]:
 def register_schemas() -> None:
     store = ConfigStore.instance()
     config = dataclasses.make_dataclass("Config", [], bases=(Model, Settings), frozen=True)
-    sweep = dict[str, Any], dataclasses.field(default_factory=dict)
-    points = Any, dataclasses.field(default_factory=list)
+    sweep: tuple[Any, Any] = dict[str, Any], dataclasses.field(default_factory=dict)
+    points: tuple[Any, Any] = Any, dataclasses.field(default_factory=list)
     store.store("schema", _schema(config, sweep=sweep, points=points))
     for kind, cls in FIELDS.items():
         store.store(kind + SCHEMA_SUFFIX, _schema(cls), group="field")

@@ -149,7 +149,7 @@ def open_hydra(request: Request, now: datetime.datetime | None = None) -> Iterat
         stack.enter_context(_borrowed_globals())
         register_schemas()
         search_path = create_config_search_path(
-            request.config_dir and f"file://{request.config_dir.absolute()}"
+            f"file://{request.config_dir.absolute()}" if request.config_dir else None
         )
         for provider, folder in folders:
             if folder:

@@ -44,7 +44,7 @@ class GridSweeper(basic_sweeper.BasicSweeper):
         }
         _check_size(axes, len(points))
         fixed = [str(chosen[key].input_line) for key in chosen if key not in (*axes, "sweep", "points")]
-        for (lines, labels), *values in itertools.product(points, *axes.values()):
+        for (lines, labels), values in itertools.product(points, itertools.product(*axes.values())):
             yield [*fixed, *lines, *values, overrides.swept([*labels, *values])]
 
 

@@ -28,7 +28,7 @@ class OneRunLauncher(Launcher):
         self._dirname = job["override_dirname"]  # the whole sweep's, as all jobs share one folder
         parser = OverridesParser.create()
         self._parse = functools.cache(lambda line: parser.parse_overrides([line])[0])
-        self._given = OmegaConf.to_container(config.hydra.overrides.task) or []
+        self._given: Any = OmegaConf.to_container(config.hydra.overrides.task)
         self._composed: dict[Hashable, tuple[DictConfig, Container[str]]] = {}
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
