@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import analysis
 from analysis import InputError, analyze
@@ -73,6 +74,20 @@ def test_s_has_no_value_where_noise_hides_it():
     assert result["S"].reason is Reason.UNDER_NOISE
     assert result["S"].upper_limit > 0.05 / 40
     assert near(result["localization_error"], NOISY.localization_error)
+
+
+def test_a_point_that_rattles_in_its_cell_keeps_its_persistence():
+    """As the model's nucleus does: its MSD grows more slowly than diffusion's before it grows faster."""
+    walk, generator = KnownWalk(spread=0.05, persistence=1000, noise=1, drift=0), np.random.default_rng(7)
+
+    def rattled(track):
+        rattle = lfilter([1], [1, -0.9], generator.normal(0, 0.6, track.position.shape), axis=0)
+        return replace(track, position=track.position + rattle)
+
+    result = analyze(mapped(walk.condition(8, 40_000, seed=7), rattled))[0]
+    assert near(result["P"], 1000)
+    assert near(result["D"], walk.truth()["D"])
+    assert result["msd_exponent"].high < 1
 
 
 def test_noise_on_plain_diffusion():

@@ -32,8 +32,8 @@ from analysis.estimates.msd.model import (
 LEVEL = 0.01
 SHORT_TIME_LEVEL = 0.05
 
-#: A second time beyond the fitted lags leaves no D and no P, so it needs more evidence still.
-_LEVEL_BEYOND_LAGS = 0.001
+#: For a second look at the same curve, and for a time beyond the fitted lags, which leaves no D and no P.
+_STRICT_LEVEL = 0.001
 
 #: With fewer tracks than this, resampling cannot tell what chance does.
 TRACKS_FOR_TESTS = 5
@@ -129,10 +129,8 @@ def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True)
     offset = frozenset({OFFSET} if len(lags) > 5 and not offset_known else ())
     short = offset | frozenset({DIFFUSIVE} if len(lags) > 3 else ())
     diffusion, relaxing = frozenset({DIFFUSIVE}), frozenset({PERSISTENT})
-    trials = [furth(lags, time) for time in time_grid(lags[0] / 3, 3 * lags[-1])]
     sharp = scores.at_short_lags()
-    tests = (sharp, sharp.if_diffusing()) if persistent and len(lags) > 2 else ()
-    if not any(test.p_value(diffusion | offset, *trials) < LEVEL for test in tests):
+    if not (persistent and _has_persistence(scores, diffusion | offset)):
         terms = diffusion | offset if offset and sharp.p_value(diffusion, lags**0) < LEVEL else diffusion
         return Choice(terms, terms, offset)
     if _has_second_time(scores, relaxing | short):
@@ -152,6 +150,17 @@ def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True)
     return Choice(terms, relaxing, short)
 
 
+def _has_persistence(scores: Scores, simple: Terms) -> bool:
+    """The first lags show a short P best. A point that rattles in its cell hides a long one from them."""
+    lags = scores.problem.lags
+    trials = [furth(lags, time) for time in time_grid(lags[0] / 3, 3 * lags[-1])]
+    return len(lags) > 2 and any(
+        test.p_value(simple, *trials) < level
+        for weighted, level in ((scores.at_short_lags(), LEVEL), (scores, _STRICT_LEVEL))
+        for test in (weighted, weighted.if_diffusing())
+    )
+
+
 def _has_second_time(scores: Scores, simple: Terms) -> bool:
     lags = scores.problem.lags
     if not scores.many_tracks or len(lags) < _LAGS_FOR_TWO_TIMES:
@@ -166,4 +175,4 @@ def _has_second_time(scores: Scores, simple: Terms) -> bool:
     # The time that the fit adds must be the one that the test saw.
     added = fast if single**2 > fast * slow else slow
     p_value = max(p_value, scores.p_value(simple, furth(lags, added)))
-    return p_value < (LEVEL if slow <= lags[-1] else _LEVEL_BEYOND_LAGS)
+    return p_value < (LEVEL if slow <= lags[-1] else _STRICT_LEVEL)
