@@ -18,16 +18,17 @@ COMPARTMENT = {CYTOPLASM: (86, 180, 233), LAMELLIPODIUM: (230, 159, 0), NUCLEUS:
 
 WALLS = (74, 82, 94)
 
-#: The cytoplasm of the cells of a crowd. They leave orange to the lamellipodia, and outlines part them too.
+#: The cytoplasm of a lone cell, and then those of a crowd's cells. Outlines part them too.
 HUES = (
     COMPARTMENT[CYTOPLASM],
-    (92, 200, 160),
-    (222, 146, 190),
-    (156, 140, 226),
-    (172, 204, 96),
-    (76, 132, 214),
-    (132, 214, 222),
-    (226, 120, 124),
+    (62, 160, 222),
+    (236, 160, 40),
+    (40, 172, 132),
+    (208, 116, 170),
+    (132, 116, 218),
+    (148, 182, 62),
+    (226, 104, 84),
+    (64, 112, 196),
 )
 
 #: A compartment has few shades, as flat areas keep a GIF small.
@@ -40,20 +41,22 @@ def _mix(one: Colour, other: Colour, share: float) -> Colour:
 
 
 def own_colour(label: int, hue: int = 0) -> Colour:
-    """A nucleus is a dark shade of its cell's hue. The first hue has a lone cell's colours."""
-    if hue == 0 or label == LAMELLIPODIUM:
-        return COMPARTMENT[label]
-    return HUES[hue] if label == CYTOPLASM else _mix(HUES[hue], INK, 0.58)
+    """In a crowd, a lamellipodium is a pale shade of its cell's hue, and a nucleus a dark one."""
+    own = HUES[hue]
+    crowded = {CYTOPLASM: own, LAMELLIPODIUM: _mix(own, PAPER, 0.56), NUCLEUS: _mix(own, INK, 0.52)}
+    return (crowded if hue else COMPARTMENT)[label]
 
 
 def outline(hue: int) -> Colour:
-    return _mix(HUES[hue], INK, 0.7)
+    return _mix(HUES[hue], INK, 0.62)
 
 
 def shades(label: int, hue: int = 0) -> NDArray[np.uint8]:
     """A compartment's colours from dark to light. The middle one is its own."""
     own = own_colour(label, hue)
     levels = np.linspace(-1, 1, SHADES)
+    if hue:  # A crowd has far more edges to store, so only its cytoplasm is shaded, and in three steps.
+        levels = 0.45 * np.round(1.2 * levels) * (label == CYTOPLASM)
     return np.array(
         [_mix(own, INK, -0.25 * t) if t < 0 else _mix(own, PAPER, 0.35 * t) for t in levels], "u1"
     )

@@ -19,7 +19,7 @@ from ensemble.render.request import Subject
 #: Π is a few voxels long, so its arrow is drawn so many times longer.
 MAGNIFICATION = 4
 
-LEFT = 44
+LEFT, LEGEND_ROW = 44, 22
 
 _BREAK_NAMES = {"torn": "lamellipodium torn off", "spans_box": "spans the box"}
 _FAR = 9000  # layout units; Pillow takes long over a circle that is far larger than its picture
@@ -85,6 +85,9 @@ class Legend:
     def _caption(self, text: str) -> None:
         self._page.text([self._x + 28, self._y], text)
         self._x += text_width(text) + 50
+
+    def new_row(self) -> None:
+        self._x, self._y = float(LEFT), self._y + LEGEND_ROW
 
     def patch(self, text: str, *colours: Colour) -> None:
         edges = np.linspace(self._x + (8 if len(colours) == 1 else 1), self._x + 22, len(colours) + 1)

@@ -55,15 +55,15 @@ def from_side(labels: Labels) -> NDArray[np.uint8]:
 
 
 def apart(labels: Labels, cells: Cells, hues: NDArray[np.int64], zoom: int, lit: bool = True) -> Labels:
-    """A box along its first axis, `zoom` pixels to a voxel: walls, and outlined cells in their hues."""
+    """A box along its first axis, `zoom` pixels to a voxel: walls, and the cells in their hues."""
     seen, owner = _look(labels, cells)
     pixels = _coloured(labels, seen, hues[owner], lit, periodic=True)
     pixels[(labels == WALL).any(axis=0)] = (*WALLS, 255)
     pixels, owners = (
         each.repeat(zoom, axis=0).repeat(zoom, axis=1)
-        for each in (pixels, np.where(in_cell(seen), owner.astype(np.int32), -1))
+        for each in (pixels, np.where(np.isin(seen, (CYTOPLASM, NUCLEUS)), owner.astype(np.int32), -1))
     )
-    # Of two cells that touch, only the later one draws the line between them.
+    # Of two bodies that touch, only the later one draws the line between them.
     edge = np.any([owners > np.roll(owners, shift, axis) for shift in (-1, 1) for axis in (0, 1)], axis=0)
     pixels[edge] = _OUTLINES[hues[owners[edge]]]
     return pixels

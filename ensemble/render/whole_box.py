@@ -16,6 +16,7 @@ from ensemble.render.colours import ALARM, GRADIENT, HUES, PAPER, TRAIL, WALLS, 
 from ensemble.render.frame import Array, Frame
 from ensemble.render.marks import (
     LEFT,
+    LEGEND_ROW,
     Legend,
     break_note,
     headed_page,
@@ -35,12 +36,12 @@ _LARGEST_VOXEL = 8
 
 def hues_apart(centres: NDArray[np.int64], sides: Array) -> NDArray[np.int64]:
     """For each cell in turn, the hue whose nearest other cell starts farthest away."""
-    hues, nearest = np.zeros(len(centres), np.int64), np.full((len(HUES), len(centres)), np.inf)
+    hues, nearest = np.zeros(len(centres), np.int64), np.full((len(HUES) - 1, len(centres)), np.inf)
     for cell, start in enumerate(centres):
         hues[cell] = hue = nearest[:, cell].argmax()
         offsets = (centres - start + sides / 2) % sides - sides / 2
         nearest[hue] = np.minimum(nearest[hue], np.hypot(*offsets.T))
-    return hues
+    return hues + (len(centres) > 1)  # The first hue is a lone cell's.
 
 
 class BoxPainter:
@@ -61,10 +62,8 @@ class BoxPainter:
         width, height = (math.ceil(side * self._scale) for side in self._sides)
         self.top = Box(LEFT, 62, width, height)
         self.cut = Box(LEFT, self.top.top + height + 46, width, math.ceil(box.height * self._scale))
-        self._size = (
-            max(LEFT + width + 12, 560 if trail is None else 900),
-            self.cut.top + self.cut.height + 56,
-        )
+        self._legend_y = self.cut.top + self.cut.height + 38
+        self._size = max(LEFT + width + 12, 560), self._legend_y + 18 + (0 if trail is None else LEGEND_ROW)
         self._row = int(box.centres[np.abs(box.centres[:, 1] - box.middle[1]).argmin(), 1])
 
     def paint(self, frame: Frame) -> Image.Image:
@@ -110,12 +109,13 @@ class BoxPainter:
         return view
 
     def _legend(self, page: Canvas, frame: Frame) -> None:
-        legend, hues = Legend(page, self._size[1] - 18), range(min(self._box.count, 3))
+        legend, hues = Legend(page, self._legend_y), self._hues[:3]
         for label in (CYTOPLASM, LAMELLIPODIUM, NUCLEUS):
-            legend.patch(LABELS[label], *dict.fromkeys(own_colour(label, hue) for hue in hues))
+            legend.patch(LABELS[label], *(own_colour(label, hue) for hue in hues))
         if self._model.walls.kind != "none":
             legend.patch("wall", WALLS)
         if self._trail is not None:
+            legend.new_row()
             legend.lone_cell()
         directions, sensing = gradient(frame.sample), self._model.sensing
         if sensing.enabled and sensing.mu and np.allclose(directions, directions[0]):

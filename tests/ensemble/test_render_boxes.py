@@ -54,13 +54,13 @@ def test_each_cell_and_the_walls_are_drawn_where_they_are(wound):
     assert rows != side and painter.top.width * rows == painter.top.height * side
     for cell in range(4):
         recorded = wound.samples(0, 0, cell).loc[100]
-        drawn = voxels_in(image, painter, painter.top, side, colours.shades(NUCLEUS, cell))
+        drawn = voxels_in(image, painter, painter.top, side, colours.shades(NUCLEUS, cell + 1))
         assert drawn.mean(axis=0) == pytest.approx([recorded.nucleus_x, recorded.nucleus_y], abs=0.7)
-        assert len(pixels_of(image, painter.top, colours.shades(CYTOPLASM, cell)))
-    assert len(pixels_of(image, painter.top, colours.shades(LAMELLIPODIUM)))
+        assert len(pixels_of(image, painter.top, colours.shades(CYTOPLASM, cell + 1)))
+        assert len(pixels_of(image, painter.top, colours.shades(LAMELLIPODIUM, cell + 1)))
     walls = voxels_in(image, painter, painter.top, side, [colours.WALLS])[:, 1].round()
     assert set(walls) == set(np.nonzero(frame.labels[1] == WALL)[0]) != set()
-    in_cut = [len(pixels_of(image, painter.cut, colours.shades(CYTOPLASM, cell))) > 0 for cell in range(4)]
+    in_cut = [len(pixels_of(image, painter.cut, colours.shades(CYTOPLASM, hue))) > 0 for hue in range(1, 5)]
     assert sum(in_cut) == 2
 
 
