@@ -103,7 +103,7 @@ class BoxPainter:
     def _cut(self, frame: Frame) -> View:
         view = View(self.cut, [(self._box.side - 1) / 2, (self._box.height - 1) / 2], self._scale)
         mark_floor_and_ceiling(view, self._box.height)
-        labels, cells = (each[None, :, self._row] for each in (frame.labels, frame.cells))
+        labels, cells = frame.labels[None, :, self._row], frame.cells[None, :, self._row]
         zoom = math.ceil(self._scale)
         view.voxels(apart(labels, cells, self._hues, zoom, lit=False), [0, 0], zoom)
         return view
