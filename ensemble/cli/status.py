@@ -27,7 +27,8 @@ def _outlook(run: Run) -> str:
 
 def main(arguments: argparse.Namespace) -> int:
     run = open_run(arguments.run)
-    print(f"{run.path}: {describe_size(run.replica_counts, run.steps)}, {_outlook(run)}.\n")
+    size = describe_size(run.replica_counts, run.cell_counts, run.steps)
+    print(f"{run.path}: {size}, {_outlook(run)}.\n")
     rows = [("#", "condition", "saved", "finished", "broken")]
     for number, (name, asked) in enumerate(zip(run.names, run.replica_counts, strict=True)):
         replicas = [saved for _, saved in saved_replicas(run, number)]

@@ -29,6 +29,11 @@ FIELDS: dict[str, type[Field]] = {
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
 FILE_KEYS = ("field.file", "walls.file", "cells.layout")
 _LOCATIONS = ("field.file", "field.function", "walls.file")
+_CHECKSUMS = {
+    "field.checksum": "field.file or field.function",
+    "walls.checksum": "walls.file",
+    "cells.checksum": "cells.layout",
+}
 
 
 def model_from(values: dict[str, Any]) -> Model:
@@ -73,6 +78,11 @@ def physics(model: Model) -> dict[str, Any]:
     """
     keys = {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
     return keys | {"cells.layout": "file"} if model.cells.from_file else keys
+
+
+def spoken(key: str) -> str:
+    """A key of `physics`, as a message should name it. No user has typed a checksum."""
+    return f"the content of {_CHECKSUMS[key]}" if key in _CHECKSUMS else key
 
 
 def dynamics(model: Model) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from ensemble.config.experiment import FILE_KEYS
 from ensemble.config.schema import known_keys
 from ensemble.errors import InputError
+from ensemble.model.arena.population import LAYOUTS
 from ensemble.model.ranges import flatten
 
 GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
@@ -24,6 +25,7 @@ FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 #: Paths and times are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
 _SWEPT_PATHS = (*FILE_KEYS, "field.function")
 _LITERAL = ("out", "experiment", "walltime", *_SWEPT_PATHS, *FOLDER_KEYS)
+_NAMED_LAYOUTS = re.compile(rf"cells\.layout=(choice\()?({'|'.join(LAYOUTS)}|,)+\)?")
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 
@@ -146,7 +148,9 @@ def from_shell(arguments: Sequence[str], multirun: bool, appends: bool = False) 
         line = argument.lstrip("+") if key in GROUPS and not appends else argument
         if key in GROUPS and (text.isdecimal() or text in ("null", "true", "false")) and key not in _LITERAL:
             line = f"{line.partition('=')[0]}='{text}'"  # an option's name is text, whatever it looks like
-        elif key in _LITERAL and not argument.startswith("~"):
+        elif (
+            key in _LITERAL and not argument.startswith("~") and not _NAMED_LAYOUTS.fullmatch(f"{key}={text}")
+        ):
             if multirun and "," in text and key in _SWEPT_PATHS:
                 line = _axis(key, [_literal(part) for part in text.split(",")])
             else:

@@ -24,11 +24,11 @@ def _values(condition: NamedModel) -> dict[str, Any]:
     """The model, with each file by a path that holds in any working directory."""
     values = dataclasses.asdict(condition.model)
     field = values["field"]
-    for group in ("field", "walls", "cells"):
-        values[group].pop("checksum", None)
+    field.pop("checksum", None)
     for own in user_files(condition.model):
         group, name = own.key.split(".")
         values[group][name] = str(Path(own.path).absolute())
+        values[group].pop("checksum", None)
     if ".py:" in (field.get("function") or ""):
         field["function"] = str(Path(field["function"]).absolute())
     return values

@@ -97,7 +97,8 @@ class Run:
         self.sample_every, self.record = experiment.settings.sample_every, experiment.settings.record
 
     def __repr__(self) -> str:
-        return f"<Run {self.path}: {describe_size(self.replica_counts, self.steps)}, {self.done:.0%} done>"
+        size = describe_size(self.replica_counts, self.cell_counts, self.steps)
+        return f"<Run {self.path}: {size}, {self.done:.0%} done>"
 
     @functools.cached_property
     def done(self) -> float:

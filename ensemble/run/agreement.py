@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ensemble.config.compose import Composition, compose_request
-from ensemble.config.experiment import Experiment, physics
+from ensemble.config.experiment import Experiment, physics, spoken
 from ensemble.config.sources import Request
 from ensemble.errors import InputError
 from ensemble.model.fields.user import Custom, FieldFunction
@@ -49,8 +49,7 @@ def _facts(experiment: Experiment) -> Facts:
     values: dict[str, set[str]] = {}
     for keys in (settings, *(physics(condition.model) for condition in experiment.conditions)):
         for key, value in keys.items():
-            name = "the content of field.file or field.function" if key == "field.checksum" else key
-            values.setdefault(name, set()).add(json.dumps(value, ensure_ascii=False))
+            values.setdefault(spoken(key), set()).add(json.dumps(value, ensure_ascii=False))
     sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return {
         "the version of cpm-ensemble": [str(package_version("cpm-ensemble"))],

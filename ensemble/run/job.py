@@ -18,6 +18,7 @@ import h5py
 from ensemble.config.experiment import Experiment
 from ensemble.config.settings import Settings, walltime_seconds
 from ensemble.errors import InputError
+from ensemble.model.arena.population import Population
 from ensemble.model.replica import kernel_name, load_kernels
 from ensemble.progress import Progress, duration, plural, size
 from ensemble.run.launcher import usable_cores
@@ -167,7 +168,11 @@ class Job:
     def _announce(self, tasks: list[Task], threads: list[int], storage: str) -> None:
         experiment, settings = self._experiment, self._experiment.settings
         counts = [len(experiment.indices(quota.replicas)) for quota in self._folder.manifest.quotas]
-        self._progress.say(f"{describe_size(counts, settings.steps)} into {self._folder.path}")
+        populations = [condition.model.cells for condition in experiment.conditions]
+        cells = [population.count for population in populations]
+        self._progress.say(f"{describe_size(counts, cells, settings.steps)} into {self._folder.path}")
+        if max(cells) == 1 and any(each != Population() and not each.from_file for each in populations):
+            self._progress.say("Warning: the keys under cells have no effect on one cell. Set cells.count.")
         if (left := sum(task.steps for task in tasks) / (sum(counts) * settings.steps)) < 1:
             self._progress.say(f"Resuming: {1 - left:.0%} is already saved.")
         self._progress.say(

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ensemble.config.experiment import Experiment, NamedModel, UserFile, physics, user_files
+from ensemble.config.experiment import Experiment, NamedModel, UserFile, physics, spoken, user_files
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
 from ensemble.model.lattice import checkpoint_room, geometry, lattice_dtype
@@ -59,7 +59,7 @@ def differences(stored: Experiment, asked: Experiment) -> list[str]:
     for key in _FIXED if keeps_all else old | new:
         there, here = old.get(key, ["not set"]), new.get(key, ["not set"])
         if not set(there) <= set(here):
-            found.append(f"{key} is {', '.join(there)} there, and {', '.join(here)} here")
+            found.append(f"{spoken(key)} is {', '.join(there)} there, and {', '.join(here)} here")
     return found if found or keeps_all else ["the conditions combine their values differently"]
 
 

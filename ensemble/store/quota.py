@@ -51,8 +51,11 @@ class Quota(NamedTuple):
         }[self.outcome]
 
 
-def describe_size(replicas: Sequence[int], steps: int) -> str:
-    """The size of a run whose conditions have these numbers of replicas."""
-    fewest = f"{min(replicas):,} to " if min(replicas) < max(replicas) else ""
-    each = fewest + plural(max(replicas), "replica")
+def _span(counts: Sequence[int], noun: str) -> str:
+    return (f"{min(counts):,} to " if min(counts) < max(counts) else "") + plural(max(counts), noun)
+
+
+def describe_size(replicas: Sequence[int], cells: Sequence[int], steps: int) -> str:
+    """The size of a run whose conditions have these numbers of replicas, and of cells in each."""
+    each = _span(replicas, "replica") + (f" of {_span(cells, 'cell')}" if max(cells) > 1 else "")
     return f"{plural(len(replicas), 'condition')} × {each} × {plural(steps, 'step')}"

@@ -95,7 +95,9 @@ def test_a_broken_cell_ends_its_own_track_alone(cli):
     ends = [min(run.breaks(0, 0, cell).values(), default=None) for cell in range(9)]
     broken = sum(end is not None for end in ends)
     assert 0 < broken < 9
-    assert f"{broken} of 9 cells: " in cli("status", "run")
+    status = cli("status", "run")
+    assert "1 replica of 9 cells" in status
+    assert f"{broken} of 9 cells: " in status
     cli("export", "run", "--out", "all.csv")
     for (condition,) in (run.conditions(), analysis.load_tracks("all.csv")):
         assert [track.broken_at for track in condition.tracks] == ends

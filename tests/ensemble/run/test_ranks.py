@@ -132,6 +132,9 @@ def test_ranks_that_were_given_different_runs_write_nothing(tmp_path, mpich):
         (home / "study.yaml").write_text(f"seed: {rank}\nworkers: {rank + 1}\n")
         (home / "q.txt").write_text(f"1 2\n3 {4 + rank}\n")
         keys = ["experiment=study.yaml", f"cell.protrusion={protrusion}", "field=array", "field.file=q.txt"]
+        np.save(home / "walls.npy", np.eye(70, k=20 + rank))
+        (home / "centres.txt").write_text(f"30,{40 + rank}\n")
+        keys += ["walls=mask", "walls.file=walls.npy", "cells.layout=centres.txt"]
         line += [":", "-n", "1", "-wdir", home, *command("run", *keys, f"out={tmp_path / 'run'}")]
     output = finish(start([commands.BIN / "mpiexec", *line[1:]]), 2)
     assert output.count("error:") == 1
@@ -139,6 +142,8 @@ def test_ranks_that_were_given_different_runs_write_nothing(tmp_path, mpich):
         "the version of cpm-ensemble",
         "seed",
         "cell.protrusion",
+        "the content of cells.layout",
+        "the content of walls.file",
         "the content of field.file or field.function",
     ]
     assert "cell.protrusion is 125.0 on rank 0, and 175.0 on rank 1" in output

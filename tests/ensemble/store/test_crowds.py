@@ -54,7 +54,7 @@ def test_each_cell_is_stored_as_it_was_simulated(whole, monkeypatch):
 
 
 def test_a_lone_cell_is_the_same_beside_crowds(whole, cli):
-    cli(*MIXED, "cells.count=1", "steps=400", "out=alone")
+    assert "no effect on one cell" in cli(*MIXED, "cells.count=1", "steps=400", "out=alone")
     alone = ensemble.open_run("alone")
     assert alone.samples(0, 1).equals(whole.samples(0, 1))
     with h5py.File("alone/data/job-0001-rank-0000.h5") as file:
@@ -163,7 +163,7 @@ def test_an_edited_file_is_another_run(cli, own_files):
     cli(*own_files, "steps=10", "out=run")
     before = everything("run")
     Path("centres.csv").write_text("10,14\n36,14\n12,31\n")
-    assert "cells.checksum" in cli(*own_files, "steps=20", "out=run", code=2)
+    assert "the content of cells.layout" in cli(*own_files, "steps=20", "out=run", code=2)
     assert everything("run") == before
 
 
@@ -171,6 +171,7 @@ def test_an_edited_file_is_another_run(cli, own_files):
     ("keys", "words"),
     [
         ("cells.count=4,9 box.side=20", "box.side"),
+        ("cells.layout=choice(grid,wound) cells.count=4 cells.gap=9", "add cells.layout=wound"),
         ("cells.count=4,5000", "cells.count"),
         ("walls.width=20,26", "walls=channel"),
         ("walls=mask", "walls.file"),

@@ -118,7 +118,7 @@ def test_an_edited_field_is_other_physics(cli):
     Path("own.py").write_text("K = 1\ndef q(x, y, step):\n    return x + K * y")
     cli(*arguments)
     Path("own.py").write_text("K = 2\ndef q(x, y, step):\n    return x + K * y")
-    assert "field.checksum" in cli(*arguments, code=2)
+    assert "the content of field.file or field.function" in cli(*arguments, code=2)
 
 
 def test_opening_a_run_executes_none_of_its_code(cli):

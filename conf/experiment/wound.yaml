@@ -1,0 +1,12 @@
+# @package _global_
+# How fast a gap in a sheet of cells closes, against their adhesion. They sense no gradient.
+replicas: 8
+steps: 10000
+record: lean
+sensing:
+  mu: 0
+cells:
+  count: 16
+  layout: wound
+sweep:
+  cells.adhesion: [0, 0.3, 0.6]
