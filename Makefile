@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint install-mpio soak validate
+.PHONY: install demo test docs lint install-mpio soak validate
 
 install: .venv/installed
 
@@ -14,8 +14,18 @@ install: .venv/installed
 demo: install
 	$(BIN)/ensemble run experiment=demo
 
-test: install
+test: .venv/installed-docs
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
+
+# The tools for the site and the notebook are installed apart, so that the demo does not wait for them.
+.venv/installed-docs: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@
+
+# A broken link or anchor is a warning, and so a failure.
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-# Every key of `ensemble run`, with its default. docs/configuration.md has the allowed ranges.
+# Every key of `ensemble run`, with its default. docs/keys.md has the allowed ranges.
 defaults:
   - schema
   - _self_

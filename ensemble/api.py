@@ -31,6 +31,12 @@ def simulate(
     Nothing is analysed: pass `run.conditions()` to `analysis.analyze`. Under an MPI launcher, call it
     on every rank.
 
+    >>> run = simulate("runs/tiny", {"sensing.mu": [0, 1e6], "replicas": 2, "steps": 100}, quiet=True)
+    >>> run.names, run.done
+    (('sensing.mu=0', 'sensing.mu=1e+06'), 1.0)
+    >>> len(open_run("runs/tiny").samples("sensing.mu=0", replica=1))
+    101
+
     Args:
         out: The run's folder.
         config: Keys of `ensemble run` with their values, such as {"experiment": "demo", "replicas": 8}.

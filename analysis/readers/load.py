@@ -42,6 +42,12 @@ def load_tracks(
     understood and dropped, and its `warnings` what to check. Simulated tracks keep their own units and
     gradient whatever the options say, so that one set of options serves a comparison with measured ones.
 
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"track": "A", "frame": [0, 1, 2], "x": [10, 12, 16], "y": [5, 6, 6]})
+    >>> (cells,) = load_tracks(table, pixel_size=0.5, dt=2, time_unit="min")
+    >>> cells.dt, cells.units
+    (2.0, Units(length='µm', time='min'))
+
     Args:
         dt: The time per frame, in place of the file's.
         time_unit: The unit of `dt`. Without `dt`, the unit to convert the file's times to, or to call them.

@@ -12,6 +12,7 @@ from analysis.estimates.motion import Motion
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Reason
 from analysis.estimates.resampling import TAIL, bounds
+from analysis.report.shown import time_words
 
 #: The half width of ε's interval that users are told how to reach.
 EFFICIENCY_GOAL = 0.02
@@ -19,7 +20,12 @@ EFFICIENCY_GOAL = 0.02
 _FEW_TRACKS = 10
 
 _WRONG_WAY = " Check --direction (from +x toward +y; y points down in most images), and look for stage drift."
-_TIMES = {"short_time_crossover": "SP", "delta_opt": "δ_opt", "P": "P", "taxis_time": "taxis time"}
+_TIMES = {
+    "short_time_crossover": "end of the jitter",
+    "delta_opt": "optimal interval",
+    "P": "persistence time",
+    "taxis_time": "taxis time",
+}
 
 
 def advise(data: Observations, motion: Motion) -> list[str]:
@@ -29,14 +35,15 @@ def advise(data: Observations, motion: Motion) -> list[str]:
 
 
 def _time(data: Observations, value: float) -> str:
-    return f"{float(f'{value:.3g}'):,g} {data.condition.units.time}"
+    return time_words(value, data.condition.units, data.dt)
 
 
 def _direction(data: Observations, motion: Motion) -> Iterator[str]:
     if (drift := motion.drift).astray:
         yield (
             f"The cells drift toward {drift.drift_direction.value:.0f}°, not up the gradient at "
-            f"{drift.gradient_degrees:.0f}°. V_T and ε count only the part up the gradient."
+            f"{drift.gradient_degrees:.0f}°. The net drift and the efficiency count only the part up the "
+            "gradient."
             + ("" if data.condition.simulated else _WRONG_WAY)
         )
 
@@ -46,9 +53,9 @@ def _order(data: Observations, motion: Motion) -> Iterator[str]:
         if step.ratio <= 1:
             earlier, later = (_time(data, getattr(motion.fit, name).value) for name in step[:2])
             yield (
-                f"The regimes are not in the expected order SP < δ_opt < P < taxis time: "
-                f"{_TIMES[step.later]} ({later}) does not exceed {_TIMES[step.earlier]} ({earlier}). "
-                "The two regimes overlap, so read them with care."
+                f"Two time scales are not in the expected order: the {_TIMES[step.later]} ({later}) does not "
+                f"exceed the {_TIMES[step.earlier]} ({earlier}). The kinds of motion overlap, so read both "
+                "with care."
             )
 
 
@@ -75,35 +82,35 @@ def _sampling(data: Observations, motion: Motion) -> Iterator[str]:
         yield "The cells do not polarize, so they have no persistence time and no efficiency."
     elif fit.P.reason is Reason.TOO_SHORT:
         yield (
-            f"The tracks miss the long-time diffusive regime: P is beyond the longest fitted lag, {longest}. "
-            "Follow the cells at least ten times as long."
+            "The tracks are too short to give a persistence time: the cells still keep their direction after "
+            f"{longest}. Follow them at least ten times as long."
         )
     elif fit.P.reason is Reason.SLOW_BEYOND_TRACKS:
         yield (
-            f"The cells keep their own directions for longer than the fitted lags, up to {longest}, so they "
-            "have no D, P or taxis time. Follow them for longer, or separate kinds of cells that drift "
-            "differently."
+            f"The cells keep their own directions for over {longest}, too long for these tracks to give a "
+            "persistence time, diffusivity or taxis time. Follow them for longer, or separate kinds of cells "
+            "that drift differently."
         )
     elif fit.P.reason is Reason.NO_PERSISTENCE:
         yield (
-            f"No persistent regime shows between {step} and {longest}. If the cells are persistent, "
-            "sample more often or add tracks."
+            f"From {step} to {longest}, the motion looks like a random walk with no persistence. If the "
+            "cells do keep a direction, take frames more often or add tracks."
         )
     elif fit.P.value is None:
-        yield f"Lags up to {longest} are too few to tell the regimes apart. Use tracks of 20 frames or more."
+        yield "The tracks have too few frames to give a persistence time. Use tracks of 20 frames or more."
     if persistence is None:
         return
     hidden = fit.S.reason in (Reason.LIKE_NOISE, Reason.UNDER_NOISE) and persistence >= 2 * data.dt
     if (fit.short_time_crossover.value or 0) < model.shortest_lag and not hidden:
-        missed = "persistent and short-time diffusive regimes" if persistence < 2 * data.dt else None
+        missed = "straight runs and their jitter" if persistence < 2 * data.dt else "quick jitter"
         yield (
-            f"A time step of {step} misses the {missed or 'short-time diffusive regime'}. "
-            f"To resolve {'them' if missed else 'it'}, sample about ten times as often."
+            f"A frame every {step} is too slow to show the cells' {missed}. To measure that, take frames "
+            "about ten times as often."
         )
     if model.longest_lag < 3 * persistence:
         yield (
-            f"The fitted lags, up to {longest}, barely reach the long-time diffusive regime, so D and P are "
-            f"loosely held. Follow the cells for {_time(data, 20 * persistence)} (20 P)."
+            "The cells turn only a few times in a track, so the persistence time and the diffusivity are "
+            f"rough. Follow the cells for {_time(data, 20 * persistence)}."
         )
 
 
@@ -119,8 +126,8 @@ def _fit_quality(data: Observations, motion: Motion) -> Iterator[str]:
         )
     if fit.misfit:
         yield (
-            f"The fit misses the MSD by up to {fit.misfit:.0%}, beyond its error, and the intervals do not "
-            "allow for that. Look at the residuals for confinement, circling or mixed populations."
+            f"The fit misses the mean squared displacement by up to {fit.misfit:.0%}, and the intervals do "
+            "not allow for that. Check whether the cells are confined, circle, or are of several kinds."
         )
 
 
@@ -140,9 +147,9 @@ def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] |
         float(f"{max(math.ceil(units * (shrink * half / EFFICIENCY_GOAL) ** 2) + 2, units + 1):.2g}")
     )
     known = (
-        f"ε is known to ±{half:.2g}."
+        f"The efficiency is known to ±{half:.2g}."
         if limit is None
-        else f"No drift was detected, but ε could be up to {limit:.2g}."
+        else f"No drift was detected, but the efficiency could be up to {limit:.2g}."
     )
     kind = "groups of this size" if data.grouped else "tracks of this length"
     kind = "replicas" if data.grouped and data.condition.simulated else kind

@@ -13,7 +13,8 @@ from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.observations import Observations
 from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
 from analysis.report.advice import advise, advise_precision
-from analysis.results.catalog import METRICS, number, unit_of
+from analysis.report.shown import time_words, title
+from analysis.results.catalog import number, unit_of
 from analysis.results.tabulation import Remarks
 
 
@@ -29,7 +30,8 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
     if arrival:
         notes.append(
             f"{arrival.arrived} of {len(reduced.records)} cells arrived at the source. Arrival is timed from "
-            "each track's first frame. Once a cell has arrived, its direction no longer counts."
+            "each track's first frame. A cell that has arrived can only mill about, so the drift and the "
+            "alignment leave out the rest of its track."
         )
     notes += _crowd_notes(measurement)
     if motion:
@@ -50,9 +52,10 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
 def _track_notes(reduced: Reduced) -> Iterator[str]:
     condition, total = reduced.condition, len(reduced.records)
     if condition.burn_in:
-        yield f"The first {condition.burn_in:g} {condition.units.time} of each track are discarded."
+        burn_in = time_words(condition.burn_in, condition.units, reduced.dt)
+        yield f"The first {burn_in} of each track are discarded."
     if reduced.protocol.stride > 1:
-        yield f"Samples are {reduced.protocol.stride} frames apart, so that is the shortest lag."
+        yield f"Samples are {reduced.protocol.stride} frames apart, so no quicker motion shows."
     if 0 < reduced.n_tracks < total:
         yield f"{total - reduced.n_tracks} of {total} tracks are left out: they have under two usable points."
 
@@ -73,7 +76,7 @@ def _motion_notes(data: Observations, motion: Motion) -> Iterator[str]:
     if motion.drift.bearing is Bearing.LOCAL:
         yield (
             "Directions are measured from the local gradient, which changes with place or time. "
-            "The MSD is still that of the laboratory frame, so D and P include the guided motion."
+            "The diffusivity and the persistence time still include the motion that it guides."
         )
     elif motion.drift.bearing is Bearing.ESTIMATED:
         yield (
@@ -87,13 +90,16 @@ def _motion_notes(data: Observations, motion: Motion) -> Iterator[str]:
             "Angles and maps are drawn from +x."
         )
     if motion.efficiency.speed_method is SpeedMethod.EXTRAPOLATED:
-        yield "The time step is not short against P, so V_d is extrapolated to δ = 0 from 1 and 2 frames."
+        yield (
+            "The cells turn a little between frames, so the crawling speed is extrapolated to an instant "
+            "from the speeds over one and two frames."
+        )
     elif motion.efficiency.speed_method is SpeedMethod.PAST_NOISE:
-        yield "The positions are noisy, so V_d leaves out the step that starts where Π was measured."
+        yield "The crawling speed is corrected for the noise that position and polarization share."
     if motion.fit.P_slow.known:
         yield (
-            "The velocity has two relaxation times, P_fast and P_slow. D is the sum of their two parts, "
-            "and P their mean, weighted by those parts."
+            "The cells lose their direction on a fast and a slow time scale. The persistence time is the "
+            "mean of the two, weighted by how much each adds to the spreading."
         )
     if motion.fit.localization_error.value and data.condition.simulated:
         yield (
@@ -102,7 +108,8 @@ def _motion_notes(data: Observations, motion: Motion) -> Iterator[str]:
         )
     elif motion.fit.localization_error.value:
         yield (
-            "The fit allows for localization error. Speeds over one frame, and the indices, still include it."
+            "The positions have a tracking error, which the persistence time and the diffusivity allow for. "
+            "The frame-to-frame speed, the migration indices and the directness still include it."
         )
 
 
@@ -112,7 +119,7 @@ def _crowd_notes(measurement: Measurement) -> Iterator[str]:
         return
     yield (
         f"Polar order and correlation length compare about {crowd.cells:.0f} cells at a time, by their "
-        f"velocities over {crowd.lag:g} {condition.units.time}."
+        f"velocities over {time_words(crowd.lag, condition.units, measurement.reduced.dt)}."
     )
     if not (condition.simulated or measurement.reduced.groups):
         movies = "one movie" if crowd.scenes == 1 else f"{crowd.scenes} movies"
@@ -163,7 +170,7 @@ def _group_warnings(measurement: Measurement, control: Measurement | None) -> It
             for name in (min(values, key=values.__getitem__), max(values, key=values.__getitem__))
         )
         yield (
-            f"The pooled files differ more than their tracks explain: the {METRICS[found.metric].meaning} "
+            f"The pooled files differ more than their tracks explain: the {title(found.metric)} "
             f"goes from {least} to {most}. The intervals are then too narrow. Give --group file, with three "
             "files or more."
         )
@@ -174,6 +181,6 @@ def _control_warnings(reduced: Reduced, control: Reduced) -> Iterator[str]:
         reduced.dt, control.dt, rtol=1e-3
     ):
         yield (
-            "The control has another time step. Speeds over one frame, the indices and C_rr depend on it, "
-            "so do not read their differences."
+            "The control has another frame interval. The frame-to-frame speed, the migration indices, the "
+            "directness and the correlation of steps depend on it, so do not read their differences."
         )

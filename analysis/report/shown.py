@@ -1,6 +1,6 @@
 """Conditions as people read them: with plain names, and in units that suit their pace.
 
-Only pages, figures and the terminal use these. JSON and CSV files keep the names and units of the results.
+Pages, figures, warnings and the terminal use these. The numbers in JSON and CSV files keep the results' units.
 """
 
 from __future__ import annotations
@@ -122,7 +122,7 @@ class Shown(ConditionSummary):
 
     def time(self, value: float) -> str:
         """A time of the results, such as the time step, written in the shown unit."""
-        return f"{float(f'{value * self.pace:.4g}'):,.10g} {self.shown_units.time}"
+        return _time_words(value * self.pace, self.shown_units, 4)
 
     @property
     def aimed(self) -> bool:
@@ -250,6 +250,16 @@ def setting_words(key: str, value: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def time_words(value: float, units: Units, step: float) -> str:
+    """A time in `units`, written in the unit that suits frames `step` apart."""
+    shown, pace = _clock(units, step)
+    return _time_words(value * pace, shown, 3)
+
+
+def _time_words(value: float, units: Units, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.10g} {units.time}"
 
 
 def _clock(units: Units, step: float) -> tuple[Units, float]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-from collections import Counter
 
-from ensemble.dataset.reader import Run, open_run, precision_outcome, saved_replicas
+from ensemble.dataset import overview
+from ensemble.dataset.reader import Run, open_run, precision_outcome
 from ensemble.errors import DONE
 from ensemble.progress import duration
 from ensemble.store.lock import is_running, read_holder
@@ -29,18 +29,7 @@ def main(arguments: argparse.Namespace) -> int:
     run = open_run(arguments.run)
     size = describe_size(run.replica_counts, run.cell_counts, run.steps)
     print(f"{run.path}: {size}, {_outlook(run)}.\n")
-    rows = [("#", "condition", "saved", "finished", "broken")]
-    for number, (name, asked) in enumerate(zip(run.names, run.replica_counts, strict=True)):
-        replicas = [saved for _, saved in saved_replicas(run, number)]
-        cells = [saved.breaks_of(cell) for saved in replicas for cell in range(saved.cells)]
-        kinds = Counter(min(breaks, key=breaks.__getitem__) for breaks in cells if breaks)
-        detail = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in kinds.items())
-        share = sum(saved.step for saved in replicas) / (asked * run.steps)
-        finished = sum(saved.step == run.steps for saved in replicas)
-        broken = detail or "0"
-        if (count := run.cell_counts[number]) > 1:
-            broken = f"{kinds.total()} of {asked * count:,} cells" + (f": {detail}" if detail else "")
-        rows.append((str(number), name, f"{int(100 * share)}%", f"{finished}/{asked}", broken))
+    rows = [overview.HEADINGS, *overview.rows(run)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

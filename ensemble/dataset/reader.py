@@ -100,6 +100,11 @@ class Run:
         size = describe_size(self.replica_counts, self.cell_counts, self.steps)
         return f"<Run {self.path}: {size}, {self.done:.0%} done>"
 
+    def _repr_html_(self) -> str:
+        from ensemble.dataset.overview import as_html
+
+        return as_html(self)
+
     @functools.cached_property
     def done(self) -> float:
         """The share of the steps that is saved; exactly 1 for a complete run.

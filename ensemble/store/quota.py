@@ -39,15 +39,15 @@ class Quota(NamedTuple):
         replicas, asked = plural(self.replicas, "replica"), f"±{precision.efficiency:g}"
         known = "is not bounded" if self.half_width is None else f"is known to ±{self.half_width:#.2g}"
         return {
-            Outcome.OPEN: f"has {replicas} so far, and gets more until ε is known to {asked}",
-            Outcome.REACHED: f"has the {asked} that was asked for: with {replicas}, ε {known}",
-            Outcome.AT_LIMIT: f"stopped at {replicas}, where ε {known}: to be sure of {asked}, raise "
-            "precision.max_replicas or steps",
-            Outcome.IMMOBILE: f"stopped early, at {replicas}: the cell is immobile (its speed V_d is not "
-            "detectably above 0), so it has no ε",
+            Outcome.OPEN: f"has {replicas} so far, and gets more until the efficiency is known to {asked}",
+            Outcome.REACHED: f"has the {asked} that was asked for: with {replicas}, the efficiency {known}",
+            Outcome.AT_LIMIT: f"stopped at {replicas}, where the efficiency {known}: to be sure of {asked}, "
+            "raise precision.max_replicas or steps",
+            Outcome.IMMOBILE: f"stopped early, at {replicas}: the cell is immobile (its crawling speed is "
+            "not detectably above 0), so it has no efficiency",
             Outcome.BROKEN: f"stopped early, at {replicas}: the cells break before the burn-in ends, so "
-            "there is no ε",
-            Outcome.NO_GRADIENT: f"keeps its {replicas}: it senses no gradient, so it has no ε to find",
+            "there is no efficiency",
+            Outcome.NO_GRADIENT: f"keeps its {replicas}: it senses no gradient, so it has no efficiency",
         }[self.outcome]
 
 

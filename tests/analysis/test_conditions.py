@@ -32,7 +32,7 @@ def test_a_gradient_differs_from_its_control_in_the_laboratory_frame():
     np.testing.assert_allclose(maps["lab_along"], 0.8 * maps["lag"], rtol=0.25)
     assert (maps["lab_along_low"] > 0).all()
     assert summary["control"].differences == {}
-    assert [any("ε could be up to" in text for text in each.warnings) for each in summary] == [
+    assert [any("could be up to" in text for text in each.warnings) for each in summary] == [
         False,
         False,
         True,

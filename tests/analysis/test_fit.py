@@ -140,7 +140,7 @@ def test_tracks_shorter_than_p_give_no_p():
     result = analyze(KnownWalk(persistence=5000, drift=0).condition(40, 50, seed=5))[0]
     assert result["P"].value is result["D"].value is None
     assert "too short" in result["P"].reason
-    assert any("long-time diffusive regime" in warning for warning in result.warnings)
+    assert any("too short to give a persistence time" in warning for warning in result.warnings)
 
 
 def test_a_failed_order_of_regimes_is_said():

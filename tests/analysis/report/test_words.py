@@ -1,5 +1,6 @@
 """The answer, the names and units, the methods and the terminal's one screen."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -21,6 +22,13 @@ from tests.analysis.report.support import MARKUP, Page, holding, printed, read_c
 
 def answer(*conditions):
     return " ".join(" ".join(paragraph) for paragraph in about_each(show(conditions)))
+
+
+def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
+    assert any("A frame every 1 min is too slow" in warning for warning in filmed[0].warnings)
+    texts = " ".join(text for each in (*filmed, *pair) for text in (*each.notes, *each.warnings))
+    assert "The efficiency is known to" in texts
+    assert not re.search(r"V_T|V_d|[εδΠ]|\b[DPS]\b|\d s\b", texts)
 
 
 def test_the_answer_tells_drift_persistence_and_the_difference(pair):

@@ -206,7 +206,7 @@ def test_any_value_is_accepted_in_its_type_or_refused_by_name(key, value):
 
 
 def test_every_key_is_documented():
-    page = (ROOT / "docs" / "configuration.md").read_text()
+    page = (ROOT / "docs" / "keys.md").read_text()
     assert [key for key in KEYS if f"`{key}`" not in page and not key.startswith("contact.")] == []
 
 

@@ -98,6 +98,7 @@ def test_a_broken_cell_ends_its_own_track_alone(cli):
     status = cli("status", "run")
     assert "1 replica of 9 cells" in status
     assert f"{broken} of 9 cells: " in status
+    assert f"<td>{broken} of 9 cells: " in run._repr_html_()
     cli("export", "run", "--out", "all.csv")
     for (condition,) in (run.conditions(), analysis.load_tracks("all.csv")):
         assert [track.broken_at for track in condition.tracks] == ends

@@ -119,7 +119,7 @@ def test_a_stopped_run_is_partial_and_its_limit_can_be_raised(cli):
     arguments = [*RUN, "steps=900", "precision.efficiency=0.001", "workers=3", "out=run"]
     assert "Stopped by walltime" in cli(*arguments, "precision.max_replicas=5", "walltime=0.001", code=75)
     assert ensemble.open_run("run").done < 1
-    assert "gets more until ε is known to ±0.001" in cli("status", "run")
+    assert "gets more until the efficiency is known to ±0.001" in cli("status", "run")
     for most in (5, 7):
         assert f"stopped at {most} replicas" in cli(*arguments, f"precision.max_replicas={most}")
     assert "raise precision.max_replicas" in ensemble.open_run("run").conditions()[0].warnings[0]
