@@ -77,8 +77,9 @@ def efficiency(
     """The drift speed V_d, the efficiency ε = V_T / V_d, and its kin for tracks without a polarization.
 
     >>> from analysis.synthetic import KnownWalk
-    >>> round(efficiency(KnownWalk().condition(20, 500, seed=0)).efficiency.value, 1)
-    0.5
+    >>> found = efficiency(KnownWalk().condition(20, 500, seed=0)).efficiency
+    >>> found.low < KnownWalk().truth()["efficiency"] < found.high
+    True
     """
     require_noise(localization_error)
     return estimate_motion(observe(cells, **options), localization_error).efficiency

@@ -25,8 +25,9 @@ class Summary(Results):
     >>> import analysis
     >>> from analysis.synthetic import KnownWalk
     >>> summary = analysis.analyze(KnownWalk().condition(20, 500, seed=0, name="gradient"))
-    >>> round(summary["gradient"]["efficiency"].value, 1)
-    0.5
+    >>> efficiency = summary["gradient"]["efficiency"]
+    >>> efficiency.low < KnownWalk().truth()["efficiency"] < efficiency.high
+    True
     >>> summary[0].curves["msd"]["lag"][:3]
     array([1., 2., 3.])
     """

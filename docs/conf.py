@@ -34,7 +34,9 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
         return
     for caption, links in re.findall(r"^\| (.+?) \|(.*)", source[0].partition("## Documentation")[2], re.M):
         if pages := re.findall(r"\]\(([^)#]+\.md)\)", links):
-            source[0] += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"])
+            source[0] += "\n".join(
+                ["\n```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"]
+            )
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:

@@ -43,6 +43,7 @@ def test_a_full_folder_gives_its_reason():
     folders = grouped(lambda path: path.parent, lambda path: path.stem)
     full = {folder for folder, names in folders.items() if len(names) > MOST_MODULES}
     docstrings = {
-        folder: ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_text())) for folder in folders
+        folder: ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_text()))
+        for folder in folders
     }
     assert full == {folder for folder, text in docstrings.items() if REASON in text}

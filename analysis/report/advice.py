@@ -43,8 +43,7 @@ def _direction(data: Observations, motion: Motion) -> Iterator[str]:
         yield (
             f"The cells drift toward {drift.drift_direction.value:.0f}°, not up the gradient at "
             f"{drift.gradient_degrees:.0f}°. The net drift and the efficiency count only the part up the "
-            "gradient."
-            + ("" if data.condition.simulated else _WRONG_WAY)
+            "gradient." + ("" if data.condition.simulated else _WRONG_WAY)
         )
 
 

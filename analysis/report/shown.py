@@ -1,6 +1,6 @@
 """Conditions as people read them: with plain names, and in units that suit their pace.
 
-Pages, figures, warnings and the terminal use these. The numbers in JSON and CSV files keep the results' units.
+Pages, figures, warnings and the terminal use these. The numbers in JSON and CSV keep the results' units.
 """
 
 from __future__ import annotations

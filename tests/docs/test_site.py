@@ -8,6 +8,8 @@ import pytest
 from tests.commands import ROOT
 from tests.docs.support import tool
 
+pytestmark = pytest.mark.filterwarnings("ignore:'myst_parser.* is deprecated")
+
 FRONT = "# Front\n\n## Documentation\n\n| To | Read |\n|---|---|\n| Count cells | [A page](docs/page.md) |\n"
 
 
