@@ -18,10 +18,13 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs", "docs/*.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_heading_anchors = 4
+smartquotes = False
+default_role = "literal"
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 
 html_theme = "furo"
 html_show_copyright = False
