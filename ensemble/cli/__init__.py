@@ -1,4 +1,7 @@
-"""The `ensemble` command. Each subcommand is a module that is imported only when it is called."""
+"""The `ensemble` command. Each subcommand is a module that is imported only when it is called.
+
+Many modules: one for each command, and the grammars that `--help` needs without them.
+"""
 
 from __future__ import annotations
 

@@ -9,8 +9,8 @@ import numpy as np
 from analysis.estimates.drift import Drift
 from analysis.estimates.msd.choice import Scores
 from analysis.estimates.msd.curve import Msd
+from analysis.estimates.msd.derived import Parameters, taxis_time
 from analysis.estimates.msd.model import BALLISTIC, DIFFUSIVE, PERSISTENT, Problem, fit_draws
-from analysis.estimates.msd.parameters import Parameters, taxis_time
 from analysis.estimates.msd.regimes import MODEL_ERROR, MsdFit, fitted_lags
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Estimate, Reason

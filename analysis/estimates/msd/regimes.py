@@ -12,8 +12,8 @@ from analysis.data.arrays import Floats, Integers
 from analysis.estimates.drift import Drift
 from analysis.estimates.msd.choice import Choice, Scores, choose_terms
 from analysis.estimates.msd.curve import Msd
+from analysis.estimates.msd.derived import Parameters, steepest_lag, taxis_time
 from analysis.estimates.msd.model import DIFFUSIVE, FAST, OFFSET, PERSISTENT, Fit, Problem, fit_draws
-from analysis.estimates.msd.parameters import Parameters, steepest_lag, taxis_time
 from analysis.estimates.observations import Observations
 from analysis.estimates.polarization import PolarizedMotion, is_unpolarized
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from analysis.report.figures import crowds, displacements, dynamics, heat_maps, motion, superplot, sweeps
+from analysis.report.figures import crowds, displacements, dynamics, heat_maps, superplot, sweeps, travel
 from analysis.report.figures.panels import Plot
 from analysis.report.shown import Shown
 
@@ -14,15 +14,15 @@ Drawer = Callable[[Sequence[Shown]], Iterator[Plot]]
 DRAWERS: dict[str, Drawer] = {
     "question": sweeps.asked,
     "front": crowds.front,
-    "trajectories": motion.trajectories,
+    "trajectories": travel.trajectories,
     "groups": superplot.superplot,
     "heat_map": heat_maps.heat_maps,
     "sweep": sweeps.sweeps,
     "together": crowds.together,
     "reorientation": dynamics.reorientation,
     "arrival": dynamics.arrival,
-    "msd": motion.msd,
-    "collapse": motion.collapse,
+    "msd": travel.msd,
+    "collapse": travel.collapse,
     "velocity_components": dynamics.velocity_components,
     "theta": dynamics.theta,
     "mvacf": dynamics.mvacf,
