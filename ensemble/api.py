@@ -41,7 +41,8 @@ def simulate(
         out: The run's folder.
         config: Keys of `ensemble run` with their values, such as {"experiment": "demo", "replicas": 8}.
             A list of values sweeps its key, except that "points" takes a list of such mappings.
-        field: Your own field: a function Q(x, y, step, **options) of NumPy arrays.
+        field: Your own field: a function Q(x, y, step, **options) of NumPy arrays. With
+            {"field": "diffusing"} it is the start.
         quiet: Print no progress.
 
     Returns:
@@ -56,7 +57,8 @@ def simulate(
     values = {**(config or {}), "out": os.fspath(out)}
     if field is not None:
         name = getattr(field, "__qualname__", type(field).__qualname__)
-        values |= {"field": "custom", "field.function": f"{field.__module__}:{name}"}
+        values["field.start" if values.get("field") == "diffusing" else "field"] = "custom"
+        values["field.function"] = f"{field.__module__}:{name}"
     team = join_team()
     with handling(stop.ask):
         composition = agree_on(team, Request(from_python(values)), field)

@@ -122,6 +122,8 @@ def fingerprint(folder):
                 digest.update(opened.samples(name, replica, cell).to_numpy().tobytes())
             for _, lattice in opened.snapshots(name, replica):
                 digest.update(lattice.tobytes())
+            for _, plane in opened.concentrations(name, replica):
+                digest.update(plane.tobytes())
             breaks = [opened.breaks(name, replica, cell) for cell in range(cells)]
             digests[name, replica] = digest.hexdigest(), breaks
     return digests

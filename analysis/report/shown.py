@@ -30,6 +30,7 @@ _KEYS = {
     "cells.adhesion": "adhesion",
     "cells.layout": "layout",
     "cells.spacing": "spacing",
+    "field.uptake": "uptake",
     "walls.width": "channel width",
     "box.side_y": "box side along y",
 }

@@ -25,6 +25,7 @@ _ASKED = {
     "walls.width": ("drift_speed", "P"),
     "cells.count": ("terminal_speed_direct", "efficiency_direct"),
     "cells.adhesion": ("polar_order", "cluster_size"),
+    "field.uptake": ("D", "drift_speed"),
 }
 
 #: A sentence lists at most this many points of a sweep; of more it gives the two ends.
@@ -41,7 +42,7 @@ class Question(NamedTuple):
 
 
 def question(conditions: Sequence[Shown]) -> Question | None:
-    """What a sweep over adhesion, the number of cells or a channel's width sets out to find."""
+    """What a sweep over adhesion, uptake, the number of cells or a channel's width sets out to find."""
     if len({each.shown_units for each in conditions}) > 1:
         return None
     controls, keys = varied(conditions, pairs=True)

@@ -18,12 +18,13 @@ from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.errors import InputError
 from ensemble.model.arena.plating import check_start
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
+from ensemble.model.fields.diffusing import STARTS, FromUniform
 from ensemble.model.fields.user import Custom, Tabulated
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import Allowed, build, flatten
 
 FIELDS: dict[str, type[Field]] = {
-    kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom)
+    kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom, FromUniform)
 }
 
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
@@ -36,12 +37,25 @@ _CHECKSUMS = {
 }
 
 
+def _diffusing_class(field: dict[str, Any]) -> type[Field]:
+    start = Allowed(str, choices=tuple(STARTS)).checked("field.start", field.get("start", "uniform"))
+    for key in field:
+        owners = [name for name, cls in STARTS.items() if key in {it.name for it in dataclasses.fields(cls)}]
+        if owners and start not in owners:
+            raise InputError(
+                f"field.{key} has no effect with field.start={start}. It is a key of {' and '.join(owners)}: "
+                "choose that as field.start, or leave the key out."
+            )
+    return STARTS[start]
+
+
 def model_from(values: dict[str, Any]) -> Model:
     """A model from nested dictionaries. A user's field is not loaded, so no code of theirs runs."""
     field = values.get("field", {"kind": "linear"})
     named = field.get("kind") if isinstance(field, dict) else field
     kind = Allowed(str, choices=tuple(FIELDS)).checked("field.kind", named)
-    return build(Model, {**values, "field": build(FIELDS[kind], field, "field.")})
+    cls = _diffusing_class(field) if FIELDS[kind].live and isinstance(field, dict) else FIELDS[kind]
+    return build(Model, {**values, "field": build(cls, field, "field.")})
 
 
 def flat_keys(model: Model) -> dict[str, Any]:
@@ -96,7 +110,8 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     The condition enters through the keys that differ from their defaults, so a key that is added later
     leaves every stream as it was. How breaks are looked for does not enter.
     """
-    defaults = physics(Model(field=type(model.field)())) | {"field.kind": "linear"}  # type: ignore[call-arg]
+    defaults = physics(Model(field=type(model.field)()))  # type: ignore[call-arg]
+    defaults |= {"field.kind": "linear", "field.start": "uniform"}
     changed = {key: value for key, value in dynamics(model).items() if value != defaults.get(key)}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))

@@ -14,6 +14,7 @@ from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 from ensemble.config.experiment import FIELDS
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
+from ensemble.model.fields.diffusing import STARTS
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import Allowed, unknown_key
 
@@ -36,7 +37,9 @@ def known_keys(kind: str | None = None) -> dict[str, Allowed]:
     """The keys of a config whose field is of this kind. For an unknown kind, those of every field."""
     known = allowed_values(Settings) | allowed_values(Model)
     known = {key: allowed for key, allowed in known.items() if not key.startswith("field.")}
-    for cls in [FIELDS[kind]] if kind in FIELDS else FIELDS.values():
+    for cls in (
+        cls for cls in (*STARTS.values(), *FIELDS.values()) if kind not in FIELDS or cls.kind == kind
+    ):
         known |= allowed_values(cls, "field.")
     return known
 
@@ -66,7 +69,8 @@ def register_schemas() -> None:
     points: tuple[Any, Any] = Any, dataclasses.field(default_factory=list)
     store.store("schema", _schema(config, sweep=sweep, points=points))
     for kind, cls in FIELDS.items():
-        store.store(kind + SCHEMA_SUFFIX, _schema(cls), group="field")
+        if not cls.live:  # its keys depend on its start
+            store.store(kind + SCHEMA_SUFFIX, _schema(cls), group="field")
 
 
 def refuse_key(key: str, kind: str | None) -> InputError:

@@ -156,6 +156,7 @@ def open_hydra(request: Request, now: datetime.datetime | None = None) -> Iterat
                 search_path.prepend(provider, f"file://{folder.absolute()}")
         hydra, time = Hydra("ensemble", _Loader(search_path)), now or datetime.datetime.now()
         OmegaConf.register_new_resolver("now", lambda pattern: time.strftime(pattern), replace=True)
+        OmegaConf.register_new_resolver("packaged", lambda name: str(packaged_folder() / name), replace=True)
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", message=".*Defaults list is missing `_self_`")
         try:

@@ -36,7 +36,10 @@ def _reported(model: Model) -> tuple[str, ...]:
     """The keys that the report gives for a condition, whether or not they are swept."""
     cells = ("cells.count", "cells.layout", "cells.adhesion") if model.cells.count > 1 else ()
     walls = {"channel": ("walls.width",), "mask": ("walls.file",)}.get(model.walls.kind, ())
-    return *_ALWAYS_REPORTED, *cells, *walls
+    field = (
+        ("field.diffusivity", "field.decay", "field.uptake", "field.secretion") if model.field.live else ()
+    )
+    return *_ALWAYS_REPORTED, *cells, *walls, *field
 
 
 def run_folders(path: Path) -> list[Path]:
@@ -144,6 +147,16 @@ class Run:
         if every:
             shape = geometry(self._experiment.conditions[self._number(condition)].model).shape
             yield from zip(range(0, saved.step + 1, every), saved.snapshots(every, shape), strict=True)
+
+    def concentrations(
+        self, condition: int | str = 0, replica: int = 0
+    ) -> Iterator[tuple[int, NDArray[np.float32]]]:
+        """With each snapshot of `field=diffusing`, its step and the attractant [y, x], NaN at the walls."""
+        saved, every = self._replica(condition, replica), self._experiment.settings.snapshots.every
+        model = self._experiment.conditions[self._number(condition)].model
+        if every and model.field.live:
+            planes = saved.concentrations(every, geometry(model).shape[1:])
+            yield from zip(range(0, saved.step + 1, every), planes, strict=True)
 
     def conditions(self, position: str = "cell") -> list[Condition]:
         """The conditions of which anything is saved, ready for `analysis.analyze`.

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.arena.placement import Room, place
+from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.parameters import Model
 
@@ -136,7 +137,10 @@ def checkpoint_room(model: Model) -> int:
         return 6144 + each_cell + box.voxels // 100
     # A mask is in every plane, and the planes may be too far apart for the compression to see that.
     walls = len(zlib.compress(model.walls.values.astype("<u2").tobytes(), 3)) if model.walls.from_file else 0
-    field = model.field.state_bytes(box.shape[1:])
+    field = 0
+    if isinstance(model.field, Diffusing):
+        columns = model.walls.columns(box.side, box.side_y)
+        field = model.field.state_bytes(columns, model.cell.radius, model.sensing.path_length)
     return 6144 + box.count * (each_cell + 1024) + box.voxels // 50 + walls * box.height + field
 
 

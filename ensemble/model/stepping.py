@@ -50,6 +50,10 @@ class Trajectory(ABC):
     def lattice(self) -> NDArray[Any]:
         """[z, y, x], with each voxel at its unwrapped coordinates modulo the box's sides."""
 
+    def concentration(self) -> NDArray[np.float32] | None:
+        """Q [y, x] with NaN at the walls, if the cells change the field."""
+        return None
+
     @abstractmethod
     def _decisive(self) -> list[NDArray[Any]]:
         """The arrays that decide the future."""

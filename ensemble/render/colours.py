@@ -40,6 +40,10 @@ def _mix(one: Colour, other: Colour, share: float) -> Colour:
     return red, green, blue
 
 
+#: A diffusing attractant from none to the most, in steps that show as its contours.
+ATTRACTANT = tuple(_mix(PAPER, (40, 104, 88), share) for share in np.linspace(0, 1, 24))
+
+
 def own_colour(label: int, hue: int = 0) -> Colour:
     """In a crowd, a lamellipodium is a pale shade of its cell's hue, and a nucleus a dark one."""
     own = HUES[hue]
@@ -65,7 +69,7 @@ def shades(label: int, hue: int = 0) -> NDArray[np.uint8]:
 def palette() -> list[Colour]:
     """Every colour that a picture has, with the blends along the edges of its lines and letters."""
     lines, grounds = (INK, MUTED, TRAIL, GRADIENT, ALARM), (PAPER, *COMPARTMENT.values())
-    colours = [PAPER, FLOOR, GRID, WALLS, *lines, *map(outline, range(len(HUES)))]
+    colours = [PAPER, FLOOR, GRID, WALLS, *ATTRACTANT, *lines, *map(outline, range(len(HUES)))]
     for hue, label in itertools.product(range(len(HUES)), COMPARTMENT):
         colours += [(red, green, blue) for red, green, blue in shades(label, hue).tolist()]
     for line, ground in itertools.product((INK, TRAIL, PAPER), grounds[1:]):

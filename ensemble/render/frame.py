@@ -18,6 +18,7 @@ Array = NDArray[np.float64]
 Labels = NDArray[np.uint8]
 Cells = NDArray[np.uint16]
 Lattice = NDArray[np.unsignedinteger[Any]]
+Concentration = NDArray[np.float32] | None  # [y, x], of a field that the cells change
 
 
 def in_cell(labels: Lattice) -> NDArray[np.bool_]:
@@ -36,6 +37,7 @@ class Frame:
     lattice: Lattice
     origin: tuple[int, int]
     sample: Array
+    concentration: Concentration = None
 
     @cached_property
     def labels(self) -> Labels:
@@ -85,7 +87,11 @@ def unwrap(step: int, lattice: Lattice, sample: Array) -> Frame:
     return Frame(step, np.roll(lattice, (-origin[1], -origin[0]), axis=(1, 2)), origin, sample)
 
 
-def frame_of(model: Model, step: int, lattice: Lattice, sample: Array) -> Frame:
+def frame_of(
+    model: Model, step: int, lattice: Lattice, sample: Array, concentration: Concentration = None
+) -> Frame:
     """A box with walls or several cells stays in its place. A lone cell's goes with the cell."""
     sample = sample.reshape(-1, sample.shape[-1])
-    return Frame(step, lattice, (0, 0), sample) if geometry(model).fixed else unwrap(step, lattice, sample)
+    if geometry(model).fixed:
+        return Frame(step, lattice, (0, 0), sample, concentration)
+    return unwrap(step, lattice, sample)

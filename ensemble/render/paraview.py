@@ -53,6 +53,8 @@ def write_frame(path: Path, frame: Frame) -> None:
     if len(frame.sample) > 1:
         numbers = np.where(in_cell(frame.labels), frame.cells.astype("<i2"), -1)
         _add_array(cells, "cell", "Int16", numbers.tobytes())
+    if frame.concentration is not None:
+        _add_array(cells, "attractant", "Float32", frame.concentration.astype("<f4").tobytes() * height)
     _write(root, path)
 
 

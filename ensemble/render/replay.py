@@ -82,4 +82,4 @@ def replayed_frames(
             after, until = replica.step, min(step, replica.step + replica.epoch)
             check(replica.advance(until, schedule.every), after, until)
             show_progress(progress, replica.step, steps)
-        yield frame_of(model, step, replica.lattice(), replica.sample())
+        yield frame_of(model, step, replica.lattice(), replica.sample(), replica.concentration())

@@ -67,6 +67,7 @@ def read_trail(subject: Subject, start: int, stop: int) -> Trail:
 def stored_frames(subject: Subject, steps: Sequence[int], progress: Progress) -> Iterator[Frame]:
     """The frames of steps that have a snapshot and a sample."""
     samples, snapshots = StoredSamples(subject), subject.run.snapshots(subject.condition.name, subject.index)
+    planes = subject.run.concentrations(subject.condition.name, subject.index)
     for step in steps:
         while (snapshot := next(snapshots))[0] < step:
             show_progress(progress, snapshot[0], steps)
@@ -79,4 +80,5 @@ def stored_frames(subject: Subject, steps: Sequence[int], progress: Progress) ->
                 f"{subject.run.path} is damaged: the snapshot of step {step} does not have the volumes "
                 "that were recorded. Restore the run from a copy, or simulate again into a new folder."
             )
-        yield frame_of(subject.condition.model, step, lattice, sample)
+        plane = next((plane for at, plane in planes if at == step), None)
+        yield frame_of(subject.condition.model, step, lattice, sample, plane)

@@ -12,7 +12,7 @@ from ensemble.dataset.tracks import gradient
 from ensemble.model.lattice import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS, geometry
 from ensemble.model.record import centre
 from ensemble.render.canvas import Box, Canvas, View
-from ensemble.render.colours import ALARM, GRADIENT, HUES, PAPER, TRAIL, WALLS, own_colour
+from ensemble.render.colours import ALARM, ATTRACTANT, GRADIENT, HUES, PAPER, TRAIL, WALLS, own_colour
 from ensemble.render.frame import Array, Frame
 from ensemble.render.marks import (
     LEFT,
@@ -55,6 +55,7 @@ class BoxPainter:
         self._subject, self._trail, self._model = subject, trail, subject.condition.model
         self._box = box = geometry(self._model)
         self._sides = np.array([box.side, box.side_y], float)
+        self._most = 0.0
         self._hues = hues_apart(box.centres, self._sides)
         # A whole number of pixels to a voxel keeps the edges sharp, and the movie small.
         fitting = min(*(_ROOM // self._sides), _LARGEST_VOXEL)
@@ -63,7 +64,8 @@ class BoxPainter:
         self.top = Box(LEFT, 62, width, height)
         self.cut = Box(LEFT, self.top.top + height + 46, width, math.ceil(box.height * self._scale))
         self._legend_y = self.cut.top + self.cut.height + 38
-        self._size = max(LEFT + width + 12, 560), self._legend_y + 18 + (0 if trail is None else LEGEND_ROW)
+        two_rows = trail is not None or self._model.field.live
+        self._size = max(LEFT + width + 12, 560), self._legend_y + 18 + (LEGEND_ROW if two_rows else 0)
         self._row = int(box.centres[np.abs(box.centres[:, 1] - box.middle[1]).argmin(), 1])
 
     def paint(self, frame: Frame) -> Image.Image:
@@ -83,12 +85,18 @@ class BoxPainter:
         self._legend(page, frame)
         return page.image
 
-    def _ground(self) -> View:
-        """All that lies under the cells."""
-        return View(self.top, (self._sides - 1) / 2, self._scale)
+    def _ground(self, frame: Frame) -> View:
+        """All that lies under the cells. The attractant's scale reaches to the most that there has been."""
+        view = View(self.top, (self._sides - 1) / 2, self._scale)
+        if frame.concentration is not None:
+            values = np.nan_to_num(frame.concentration)
+            self._most = max(self._most, float(values.max()))
+            levels = np.rint(values / (self._most or 1) * (len(ATTRACTANT) - 1)).astype(int)
+            view.voxels(np.array([(*colour, 255) for colour in ATTRACTANT], np.uint8)[levels], [0, 0])
+        return view
 
     def _from_above(self, frame: Frame, places: Array) -> View:
-        view, zoom = self._ground(), math.ceil(self._scale)
+        view, zoom = self._ground(frame), math.ceil(self._scale)
         view.voxels(apart(frame.labels[::-1], frame.cells[::-1], self._hues, zoom), [0, 0], zoom)
         mark_source(view, self._model)
         if self._trail is not None and len(points := self._trail.until(frame)):
@@ -114,10 +122,13 @@ class BoxPainter:
             legend.patch(LABELS[label], *(own_colour(label, hue) for hue in hues))
         if self._model.walls.kind != "none":
             legend.patch("wall", WALLS)
-        if self._trail is not None:
+        if self._trail is not None or frame.concentration is not None:
             legend.new_row()
+        if self._trail is not None:
             legend.lone_cell()
         directions, sensing = gradient(frame.sample), self._model.sensing
-        if sensing.enabled and sensing.mu and np.allclose(directions, directions[0]):
+        if frame.concentration is not None:
+            legend.patch(f"attractant, 0 to {self._most:.4g}", *ATTRACTANT[::4], ATTRACTANT[-1])
+        elif sensing.enabled and sensing.mu and np.allclose(directions, directions[0]):
             legend.arrow("gradient", GRADIENT, directions[0])
         legend.source(self._model)

@@ -28,7 +28,7 @@ from ensemble.run.provenance import describe_job
 from ensemble.run.signals import StopRequest
 from ensemble.run.survey import Survey
 from ensemble.run.team import Team
-from ensemble.run.worker import Workers
+from ensemble.run.worker import Workers, serial_algebra
 from ensemble.store.continuity import check_folder, check_size, replica_bytes
 from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
@@ -242,8 +242,9 @@ class Job:
                 self._folder.lock.seconds_left = left
                 self._progress.show("Simulating", total.cost, cost, f"{duration(left)} left")
 
-        loop = Loop(team, Workers(self._experiment, tasks, self._threads), tasks, writer)
-        total = loop.run(settings.checkpoint.every_seconds, self._should_stop, show)
+        with serial_algebra(self._experiment):
+            loop = Loop(team, Workers(self._experiment, tasks, self._threads), tasks, writer)
+            total = loop.run(settings.checkpoint.every_seconds, self._should_stop, show)
         elapsed = time.monotonic() - began
         self._progress.close()
         self._finish(writer, loop.failure)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import importlib
 import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from ensemble.config.experiment import Experiment, replica_seed
 from ensemble.model.replica import start_replica
@@ -33,7 +36,7 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
     stretch = max(_BLOCK_BYTES // (8 * cells * len(rows.columns)), 1) * settings.sample_every
 
     samples: list[NDArray[np.float64]] = [replica.sample()] if segment.after < 0 else []
-    snapshots = [replica.lattice()] if segment.after < 0 and every else []
+    snapshots = [(replica.lattice(), replica.concentration())] if segment.after < 0 and every else []
     epoch, began, checkpoint = replica.epoch, time.monotonic(), None
     while replica.step < segment.last:
         ends = [(replica.step // period + 1) * period for period in (epoch, every) if period]
@@ -41,9 +44,9 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
             replica.advance(min(segment.last, replica.step + stretch, *ends), settings.sample_every)
         )
         if every and replica.step % every == 0:
-            snapshots.append(replica.lattice())
+            snapshots.append((replica.lattice(), replica.concentration()))
         full = (
-            sum(part.nbytes for part in samples) + sum(lattice.nbytes for lattice in snapshots)
+            sum(part.nbytes for part in samples) + sum(lattice.nbytes for lattice, _ in snapshots)
             >= _BLOCK_BYTES
         )
         at_epoch, stopping = replica.step % epoch == 0, stop.is_set()
@@ -54,10 +57,22 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
         if full or (due and at_epoch) or replica.step == segment.last:
             kept = rows.schedule.thin(np.concatenate(samples), written, written := replica.step)
             stored = rows.pack(kept.reshape(-1, cells, len(rows.columns)).swapaxes(0, 1))
-            yield Block(segment, replica.step, rows, stored, snapshots, replica.breaks.copy(), checkpoint)
+            lattices = [lattice for lattice, _ in snapshots]
+            planes = [plane for _, plane in snapshots if plane is not None]
+            yield Block(
+                segment, replica.step, rows, stored, lattices, replica.breaks.copy(), checkpoint, planes
+            )
             samples, snapshots, began, checkpoint = [], [], time.monotonic(), None
             if stopping:
                 return
+
+
+def serial_algebra(experiment: Experiment) -> AbstractContextManager[object]:
+    """Keep a diffusing field's solver to one thread: with more, its last digits could depend on how many."""
+    if not any(condition.model.field.live for condition in experiment.conditions):
+        return nullcontext()
+    importlib.import_module("scipy.sparse.linalg")  # only a library that is loaded can be limited
+    return threadpool_limits(1, "blas")
 
 
 class Workers:

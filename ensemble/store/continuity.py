@@ -19,7 +19,7 @@ from ensemble.model.lattice import checkpoint_room, geometry, lattice_dtype
 from ensemble.model.parameters import Model
 from ensemble.model.ranges import flatten
 from ensemble.progress import size
-from ensemble.store.layout import FORMAT_VERSION, INDEX, count_until
+from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_until
 from ensemble.store.manifest import Manifest, read_manifest
 from ensemble.store.quota import Outcome, Quota
 from ensemble.store.rows import rows_of
@@ -142,7 +142,10 @@ def replica_bytes(settings: Settings, model: Model) -> int:
     rows, lattices = rows_of(settings, model), count_until(settings.steps, settings.snapshots.every)
     box = geometry(model)
     samples = box.count * rows.schedule.count(settings.steps) * rows.size
-    return samples + lattices * box.voxels * np.dtype(lattice_dtype(model)).itemsize + checkpoint_room(model)
+    snapshot = box.voxels * np.dtype(lattice_dtype(model)).itemsize
+    if model.field.live:
+        snapshot += box.side * box.side_y * np.dtype(CONCENTRATIONS.dtype).itemsize
+    return samples + lattices * snapshot + checkpoint_room(model)
 
 
 def check_size(experiment: Experiment) -> None:

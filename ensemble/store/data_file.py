@@ -17,6 +17,7 @@ from ensemble.config.experiment import Experiment
 from ensemble.model.lattice import checkpoint_room, geometry
 from ensemble.store.layout import (
     CHECKPOINTS,
+    CONCENTRATIONS,
     SEGMENT,
     Dataset,
     Segment,
@@ -39,9 +40,19 @@ def lay_out(experiment: Experiment, segments: Sequence[Segment]) -> tuple[NDArra
     for index, segment in enumerate(segments):
         rows, box, room = sizes[segment.condition]
         lattices = snapshot_dataset(box.count)
-        table[index] = (*segment, used[rows.dataset], used[lattices], used[CHECKPOINTS], room)
+        table[index] = (
+            *segment,
+            used[rows.dataset],
+            used[lattices],
+            used[CHECKPOINTS],
+            room,
+            used[CONCENTRATIONS],
+        )
         used[CHECKPOINTS] += 2 * room
-        used[lattices] += (count_until(segment.last, every) - count_until(segment.after, every)) * box.voxels
+        snapshots = count_until(segment.last, every) - count_until(segment.after, every)
+        used[lattices] += snapshots * box.voxels
+        if models[segment.condition].field.live:
+            used[CONCENTRATIONS] += snapshots * box.side * box.side_y
         used[rows.dataset] += box.count * rows.schedule.between(segment.after, segment.last) * rows.length
     return table, used
 

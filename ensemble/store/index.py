@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ensemble.config.experiment import replica_seed
 from ensemble.model.lattice import geometry
 from ensemble.model.record import BREAKS
-from ensemble.store.layout import DATA, INDEX, Dataset, replacing, snapshot_dataset
+from ensemble.store.layout import CONCENTRATIONS, DATA, INDEX, Dataset, replacing, snapshot_dataset
 from ensemble.store.manifest import Manifest, write_manifest
 from ensemble.store.rows import LeanRows, rows_of
 from ensemble.store.saved import SavedReplica
@@ -44,7 +44,7 @@ def _link(
             source = h5py.VirtualSource(f"{DATA}/{path.name}", dataset.name, shape)
             place = *(slice(None) for _ in each), slice(first, first := first + count)
             layout[place] = source[h5py.MultiBlockSlice(start, max(stride, length), cells, length)]
-    missing = np.nan if dataset.columns else np.iinfo(dataset.dtype).max
+    missing = np.nan if np.dtype(dataset.dtype).kind == "f" else np.iinfo(dataset.dtype).max
     group.create_virtual_dataset(name, layout, fillvalue=missing)
 
 
@@ -102,5 +102,11 @@ def write_index(folder: Path, manifest: Manifest, saved: dict[tuple[int, int], S
                         _Part(each.path, each.snapshot_byte, each.snapshots(every)) for each in replica.pieces
                     ]
                     _link(group, f"snapshots/{index}", snapshot_dataset(box.count), box.shape, parts)
+                    if condition.model.field.live:
+                        parts = [
+                            part._replace(start=each.concentration_entry)
+                            for part, each in zip(parts, replica.pieces, strict=True)
+                        ]
+                        _link(group, f"concentrations/{index}", CONCENTRATIONS, box.shape[1:], parts)
     with replacing(folder / INDEX) as temporary:
         temporary.write_bytes(image.getbuffer())

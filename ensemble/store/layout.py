@@ -54,16 +54,19 @@ class Dataset(NamedTuple):
 
 CHECKPOINTS = Dataset("checkpoints", "u1")
 
+#: With each snapshot, the plane of a field that the cells change.
+CONCENTRATIONS = Dataset("concentrations", "<f4")
+
 
 def snapshot_dataset(cells: int) -> Dataset:
     """A voxel of a box with several cells also says whose it is, which takes a second byte."""
     return Dataset("snapshots", "u1") if cells == 1 else Dataset("crowd_snapshots", "<u2")
 
 
+_PLACES = ("sample_row", "snapshot_byte", "checkpoint_byte", "room", "concentration_entry")
+
 #: A segment, and where its data begin in the file's other datasets. Its rows lie cell after cell.
-SEGMENT = np.dtype(
-    [(name, "<i8") for name in (*Segment._fields, "sample_row", "snapshot_byte", "checkpoint_byte", "room")]
-)
+SEGMENT = np.dtype([(name, "<i8") for name in (*Segment._fields, *_PLACES)])
 
 
 def progress_type(cells: int) -> np.dtype[Any]:

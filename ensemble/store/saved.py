@@ -17,7 +17,9 @@ from ensemble.model.record import BREAKS
 from ensemble.store.layout import (
     BEFORE_START,
     CHECKPOINTS,
+    CONCENTRATIONS,
     DATA,
+    Dataset,
     count_until,
     reading,
     record_crc,
@@ -57,6 +59,7 @@ class Piece(NamedTuple):
     last: int
     sample_row: int
     snapshot_byte: int
+    concentration_entry: int
     samples_crc: NDArray[np.int64]
     breaks: NDArray[np.int64]
     checkpoint: SavedCheckpoint | None
@@ -71,6 +74,16 @@ class Piece(NamedTuple):
 
     def snapshots(self, every: int) -> int:
         return count_until(self.step, every) - count_until(self.after, every)
+
+    def arrays(
+        self, dataset: Dataset, first: int, every: int, shape: tuple[int, ...]
+    ) -> Iterator[NDArray[Any]]:
+        """What this dataset holds for each snapshot, from entry `first` on."""
+        size = int(np.prod(shape))
+        for start in range(first, first + size * self.snapshots(every), size):
+            with reading(self.path, _REMEDY) as file:
+                values = file[dataset.name][start : start + size]
+            yield values.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -131,14 +144,12 @@ class SavedReplica:
                 yield parts[0][None] if len(parts) == 1 else np.stack(parts)
 
     def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[Any]]:
-        size = int(np.prod(shape))
         for piece in self.pieces:
-            for start in range(
-                piece.snapshot_byte, piece.snapshot_byte + size * piece.snapshots(every), size
-            ):
-                with reading(piece.path, _REMEDY) as file:
-                    lattice = file[snapshot_dataset(self.cells).name][start : start + size]
-                yield lattice.reshape(shape)
+            yield from piece.arrays(snapshot_dataset(self.cells), piece.snapshot_byte, every, shape)
+
+    def concentrations(self, every: int, shape: tuple[int, ...]) -> Iterator[NDArray[np.float32]]:
+        for piece in self.pieces:
+            yield from piece.arrays(CONCENTRATIONS, piece.concentration_entry, every, shape)
 
 
 def _piece(path: Path, segment: Any, records: NDArray[Any]) -> Piece | None:
@@ -155,6 +166,9 @@ def _piece(path: Path, segment: Any, records: NDArray[Any]) -> Piece | None:
         last=int(segment["last"]),
         sample_row=int(segment["sample_row"]),
         snapshot_byte=int(segment["snapshot_byte"]),
+        concentration_entry=int(segment["concentration_entry"])
+        if "concentration_entry" in segment.dtype.names
+        else 0,
         samples_crc=np.array(samples_crc, ndmin=1),
         breaks=np.array(breaks, ndmin=2),
         checkpoint=SavedCheckpoint(path, checkpoint_step, first_byte, length, checkpoint_crc)

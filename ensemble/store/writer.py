@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.store.data_file import RawFile
-from ensemble.store.layout import CHECKPOINTS, Segment, record_crc, snapshot_dataset
+from ensemble.store.layout import CHECKPOINTS, CONCENTRATIONS, Segment, record_crc, snapshot_dataset
 from ensemble.store.rows import Rows
 
 
@@ -24,6 +25,7 @@ class Block(NamedTuple):
     snapshots: list[NDArray[Any]]
     breaks: NDArray[np.int64]  # of each cell
     checkpoint: tuple[int, bytes] | None  # the latest, with its step
+    concentrations: Sequence[NDArray[np.float32]] = ()  # one for each snapshot, if the cells change the field
 
 
 @dataclass
@@ -32,6 +34,7 @@ class _Open:
 
     sample_row: int
     snapshot_byte: int
+    concentration_entry: int
     samples_crc: list[int]
     slot: int = 0
     checkpoint: tuple[int, bytes] = (0, b"")
@@ -52,9 +55,8 @@ class Writer:
         segment, rows, cells = block.segment, block.rows, len(block.samples)
         index = self._index[segment.condition, segment.replica]
         place = self._file.segments[index]
-        state = self._open.setdefault(
-            index, _Open(int(place["sample_row"]), int(place["snapshot_byte"]), [0] * cells)
-        )
+        row, byte, entry = place[["sample_row", "snapshot_byte", "concentration_entry"]].item()
+        state = self._open.setdefault(index, _Open(row, byte, entry, [0] * cells))
         stride = rows.schedule.between(segment.after, segment.last) * rows.length
         for cell, samples in enumerate(block.samples if block.samples.size else ()):
             self._file.put(rows.dataset.name, (state.sample_row + cell * stride, 0)[: samples.ndim], samples)
@@ -63,6 +65,9 @@ class Writer:
         for lattice in block.snapshots:
             self._file.put(snapshot_dataset(cells).name, (state.snapshot_byte,), lattice.reshape(-1))
             state.snapshot_byte += lattice.size
+        for plane in block.concentrations:
+            self._file.put(CONCENTRATIONS.name, (state.concentration_entry,), plane.reshape(-1))
+            state.concentration_entry += plane.size
         # An older checkpoint will do for one that is too large: the steps in between are replayed.
         if block.checkpoint and len(block.checkpoint[1]) <= place["room"]:
             state.checkpoint = block.checkpoint

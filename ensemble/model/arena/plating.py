@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.lattice import (
     BASE,
     CELL_SHIFT,
@@ -168,8 +169,6 @@ def check_start(model: Model) -> None:
         )
     if model.cells.gap and model.cells.layout != "wound":
         raise InputError("cells.gap is the width of a wound: add cells.layout=wound, or leave it out.")
-    if model.field.live and model.sensing.delay:
-        raise InputError("A field that the cells change keeps no past to sense: set sensing.delay=0.")
     model.walls.check()
     box = geometry(model)
     _check_size(model, box)
@@ -178,3 +177,5 @@ def check_start(model: Model) -> None:
     if box.fixed:
         _check_room(model, box, walls)
     _check_compartments(model, box, walls)
+    if isinstance(model.field, Diffusing):
+        model.field.check(walls, cell.radius, model.sensing.path_length)

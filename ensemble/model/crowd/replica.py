@@ -11,9 +11,10 @@ from ensemble.model.crowd import census, windows
 from ensemble.model.crowd.attractant import GivenAttractant, LiveAttractant
 from ensemble.model.crowd.members import Crowd, initial_crowd
 from ensemble.model.crowd.turns import record_all
+from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.lattice import CELL_SHIFT, LAMELLIPODIUM, lattice_dtype
 from ensemble.model.parameters import Model
-from ensemble.model.record import GRADIENT_ANGLE, VOLUME, centre
+from ensemble.model.record import GRADIENT_ANGLE, VOLUME
 from ensemble.model.reference import CrowdReferenceSampler
 from ensemble.model.samplers.crowded.sampler import CrowdSampler
 from ensemble.model.samplers.observe import Recording
@@ -59,8 +60,8 @@ class CrowdReplica(Trajectory):
         super().__init__(model, self.crowd.clock, self.crowd.breaks)
         self.sampler = CROWD_SAMPLERS[model.sampler](self.crowd, self.rules)
         self.attractant = (
-            LiveAttractant(model, self.crowd)
-            if model.field.live
+            LiveAttractant(model, model.field, self.crowd, self._signal)
+            if isinstance(model.field, Diffusing)
             else GivenAttractant(model, self.crowd, self._signal)
         )
         if checkpoint:
@@ -100,6 +101,9 @@ class CrowdReplica(Trajectory):
         self.sampler.store()
         return self.crowd.labels.astype(lattice_dtype(self.model))
 
+    def concentration(self) -> NDArray[np.float32] | None:
+        return self.attractant.plane.concentration() if isinstance(self.attractant, LiveAttractant) else None
+
     def _store(self) -> None:
         self.sampler.store()
 
@@ -128,7 +132,6 @@ class CrowdReplica(Trajectory):
 
     def _add_gradients(self, rows: NDArray[np.float64], first_step: int, every: int) -> None:
         if isinstance(self.attractant, LiveAttractant):
-            flat = rows.reshape(-1, rows.shape[-1])
-            flat[:, GRADIENT_ANGLE] = self.attractant.gradient_angle(centre(flat))
+            rows[..., GRADIENT_ANGLE] = self.attractant.angles
         else:
             self._add_gradient(rows, first_step, every)

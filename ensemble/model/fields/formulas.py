@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,39 +20,14 @@ NEVER = 2**62
 _FAR = 1e9
 
 
-class LivePlane(Protocol):
-    """One replica's concentration on the substrate, for a field that the cells change."""
-
-    #: `update` is called after every so many steps.
-    every: int
-
-    #: The arrays that decide its future. A checkpoint holds them, and restores them in place.
-    state: list[NDArray[Any]]
-
-    @property
-    def values(self) -> Array:
-        """The concentration [y, x], as it follows from `state`."""
-
-    def update(self, covered: NDArray[np.bool_]) -> None:
-        """Go on by `every` steps, with cells on these columns [y, x]."""
-
-
 @dataclass(frozen=True)
 class Field:
     """A field that is constant between the steps at which it changes."""
 
     kind: str
 
-    #: Whether the cells change it. It then lives in a box that stays in place, and has `start` for `at`.
+    #: Whether the cells change it. It then lives in a box that stays in place, and `at` gives its start.
     live: ClassVar[bool] = False
-
-    def start(self, walls: NDArray[np.bool_]) -> LivePlane:
-        """A live field's plane at step 0, in a box with walls on these columns [y, x]."""
-        raise NotImplementedError
-
-    def state_bytes(self, shape: tuple[int, ...]) -> int:
-        """The room that a checkpoint needs for the field, in a box with planes of this shape."""
-        return 0
 
     def at(self, x: Array, y: Array, step: int) -> Array:
         """The concentration at points of any shape."""

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.model.fields import NEVER, Array
 from ensemble.model.lattice import Geometry
@@ -36,15 +39,18 @@ class Signal:
         known = np.isfinite(positions).all(axis=1)
         self.path[known, 0] = positions[known]
 
-    def _travelled_meanwhile(self, cell: int) -> Array:
-        if not len(path := self.path[cell]):
-            return np.zeros(2)
+    def delayed(self, past: NDArray[Any]) -> Array:
+        """What was `delay` steps before the first of a series, which goes back in strides of PATH_EVERY."""
         share = self._sensing.delay % PATH_EVERY / PATH_EVERY
-        return path[0] - ((1 - share) * path[-2] + share * path[-1])
+        return (1 - share) * past[-2] + share * past[-1]
+
+    def travelled_meanwhile(self, cell: int) -> Array:
+        path = self.path[cell]
+        return path[0] - self.delayed(path) if len(path) else np.zeros(2)
 
     def over(self, cell: int, origin: tuple[int, int], size: tuple[int, int], step: int) -> Array:
         """The signal in a cell's window, row after row. `origin` and `size` are (x, y)."""
-        left, front = np.subtract(origin, self._middle) - self._travelled_meanwhile(cell)
+        left, front = np.subtract(origin, self._middle) - self.travelled_meanwhile(cell)
         x, y = np.meshgrid(left + np.arange(size[0]), front + np.arange(size[1]))
         return sensed(self._field.at(x, y, max(step - self._sensing.delay, 0)).reshape(-1), self._sensing)
 
