@@ -5,7 +5,7 @@ defaults:
   - override /sensing: noisy
 
 replicas: 5
-steps: 20000
+steps: 15000
 sample_every: 10
 snapshots:
   every: 5000
@@ -16,7 +16,7 @@ cells:
   count: 19
   layout: colony
 box:
-  side: 384
+  side: 320
 field:
   diffusivity: 10
   edges: held
