@@ -16,8 +16,9 @@ examples:
   ensemble run --config-path runs/sweep/.hydra out=runs/again
 
 groups:
-  experiment  demo, paper, paper_radii, steepness, study, or the path of a YAML file
-  field       linear, exponential, point_source, turning, reversing, array, custom
+  experiment  demo, paper, paper_radii, steepness, study, wound, collective, channel,
+              self_generated, maze, or the path of a YAML file
+  field       linear, exponential, point_source, turning, reversing, array, custom, diffusing
   sensing     paper, saturating, noisy, delayed, none
 
 `ensemble run --cfg job` lists every key with its value. The same command again resumes a run;

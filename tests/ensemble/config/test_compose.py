@@ -116,7 +116,7 @@ def test_it_works_inside_another_hydra_application(tmp_path):
         ("walltime=soon", ["walltime", "90m"]),
         ("array.index=3", ["array.index", "at most 0"]),
         ("sensing.receptors=100", ["dissociation_constant"]),
-        ("experiment=nope", ["experiment", "demo, paper"]),
+        ("experiment=nope", ["experiment", "demo, ", "paper, "]),
         ("experiment=nope.yaml", ["nope.yaml", "No such file"]),
         ("field=spiral", ["field", "linear"]),
         ("field.turn=90", ["field.turn", "field=NAME"]),
