@@ -109,6 +109,12 @@ class TrackList:
     def sizes(self) -> list[int]:
         return [len(track.frames) for track in self.tracks]
 
+    def spans(self) -> list[int]:
+        """Frames that are no numbers count as none here. They are refused when the track is read."""
+        frames = (np.asarray(track.frames) for track in self.tracks)
+        usable = (each[np.isfinite(each)] if each.dtype.kind in "iuf" else np.empty(0) for each in frames)
+        return [int(np.ptp(each)) if each.size else 0 for each in usable]
+
     def part(self, start: int, stop: int) -> TrackList:
         return TrackList(self.tracks[start:stop])
 

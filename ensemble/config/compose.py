@@ -28,6 +28,7 @@ from ensemble.config.experiment import (
     check_model,
     flat_keys,
     model_from,
+    surroundings,
     with_files,
 )
 from ensemble.config.schema import known_keys, refuse_key
@@ -173,7 +174,8 @@ def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedM
     swept = {
         key: value if isinstance(keys.get(key), str) else keys.get(key, value) for key, value in point.items()
     }
-    shown = swept or {key: keys[key] for key in _NAMING}
+    naming = (*around, "sensing.mu") if (around := surroundings(model)) else _NAMING
+    shown = swept or {key: keys[key] for key in naming}
     name = ",".join(f"{key}={_show(value)}" for key, value in shown.items())
     return NamedModel(name, model, swept)
 

@@ -94,6 +94,12 @@ def physics(model: Model) -> dict[str, Any]:
     return keys | {"cells.layout": "file"} if model.cells.from_file else keys
 
 
+def surroundings(model: Model) -> tuple[str, ...]:
+    """The keys that say most about a cell's neighbours and walls. There are none for a cell in the open."""
+    cells = ("cells.count", "cells.layout", "cells.adhesion") if model.cells.count > 1 else ()
+    return *cells, *{"channel": ("walls.width",), "mask": ("walls.file",)}.get(model.walls.kind, ())
+
+
 def spoken(key: str) -> str:
     """A key of `physics`, as a message should name it. No user has typed a checksum."""
     return f"the content of {_CHECKSUMS[key]}" if key in _CHECKSUMS else key

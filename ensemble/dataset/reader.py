@@ -12,13 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Units
-from ensemble.config.experiment import NamedModel, flat_keys, physics
+from ensemble.config.experiment import NamedModel, flat_keys, physics, surroundings
 from ensemble.config.settings import ReportUnits
 from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
 from ensemble.errors import InputError
 from ensemble.model.fields import Turning
 from ensemble.model.lattice import geometry
-from ensemble.model.parameters import Model
 from ensemble.model.record import columns_of
 from ensemble.store.continuity import differences, parts_of
 from ensemble.store.layout import INDEX
@@ -30,16 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ALWAYS_REPORTED = ("cell.radius", "cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
-
-
-def _reported(model: Model) -> tuple[str, ...]:
-    """The keys that the report gives for a condition, whether or not they are swept."""
-    cells = ("cells.count", "cells.layout", "cells.adhesion") if model.cells.count > 1 else ()
-    walls = {"channel": ("walls.width",), "mask": ("walls.file",)}.get(model.walls.kind, ())
-    field = (
-        ("field.diffusivity", "field.decay", "field.uptake", "field.secretion") if model.field.live else ()
-    )
-    return *_ALWAYS_REPORTED, *cells, *walls, *field
+_OF_A_LIVE_FIELD = ("field.diffusivity", "field.decay", "field.uptake", "field.secretion")
 
 
 def run_folders(path: Path) -> list[Path]:
@@ -188,12 +178,17 @@ class Run:
         voxel, step = units.voxel_size or 1.0, units.step_duration or 1.0
         local = isinstance(field, Turning) or field.uniform_angle(0) is None
         notes, warnings = self._remarks(number)
+        reported = (
+            *_ALWAYS_REPORTED,
+            *surroundings(condition.model),
+            *(_OF_A_LIVE_FIELD if field.live else ()),
+        )
         return Condition(
             name=condition.name,
             tracks=ReplicaTracks(replicas, position, local, voxel, scene_of(condition.model, voxel)),
             dt=self.sample_every * step,
             units=Units(units.length or LATTICE_UNITS.length, units.time or LATTICE_UNITS.time),
-            parameters={key: keys[key] for key in _reported(condition.model)} | condition.swept,
+            parameters={key: keys[key] for key in reported} | condition.swept,
             direction=field.uniform_angle(0),
             simulated=True,
             burn_in=SIMULATED_BURN_IN * step,

@@ -236,9 +236,14 @@ class Job:
         cost = sum(task.steps * task.cost for share in plan.shares for task in share)
         began = time.monotonic()
 
+        @functools.lru_cache(maxsize=1)
+        def expected_end(done: float) -> float:
+            """Worked out when blocks arrive, which from a large box is only every few seconds."""
+            return began + (time.monotonic() - began) * cost / done
+
         def show(total: Tally) -> None:
             if team.leads and total.cost:
-                left = (time.monotonic() - began) * max(cost / total.cost - 1, 0)
+                left = max(expected_end(total.cost) - time.monotonic(), 0)
                 self._folder.lock.seconds_left = left
                 self._progress.show("Simulating", total.cost, cost, f"{duration(left)} left")
 

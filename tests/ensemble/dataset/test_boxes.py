@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import analysis
 import ensemble
+from analysis.data.conditions import with_burn_in
 from analysis.data.scenes import Colony, Scene, Wound
 from ensemble.cli import main
 from tests.commands import SMALL
@@ -56,6 +57,7 @@ def test_any_part_of_a_part_has_its_own_tracks(run, ends):
 def test_an_export_gives_back_the_tracks(run):
     for direct, exported in zip(run.conditions(), analysis.load_tracks(run.path / "all.csv"), strict=True):
         assert (exported.name, exported.dt, exported.warnings) == (direct.name, direct.dt, ())
+        assert with_burn_in(exported, None).burn_in == with_burn_in(direct, None).burn_in == 180
         for ours, theirs in zip(direct.tracks, exported.tracks, strict=True):
             for key, value in vars(ours).items():
                 if isinstance(value, np.ndarray):
@@ -97,6 +99,7 @@ def test_a_broken_cell_ends_its_own_track_alone(cli):
     assert 0 < broken < 9
     status = cli("status", "run")
     assert "1 replica of 9 cells" in status
+    assert "cells.count=9,cells.layout=grid,cells.adhesion=0,sensing.mu=1e+06" in status
     assert f"{broken} of 9 cells: " in status
     assert f"<td>{broken} of 9 cells: " in run._repr_html_()
     cli("export", "run", "--out", "all.csv")
