@@ -5,7 +5,7 @@
 Jobs commit ten times a second, so that kills land in checkpoint writes too. A third of the kills come
 at any time from the launch, a third just after the folder is locked, when the files are being made, and
 a third soon after a commit. The number of ranks changes with every job. The runs take turns at being
-many cells between walls, plain, lean, run to a precision, and grown from a smaller sweep.
+plain, many cells between walls, lean, run to a precision, and grown from a smaller sweep.
 """
 
 import argparse
@@ -34,8 +34,8 @@ STUDY = ["-m", *SMALL, "sensing.mu=0,1e6", "replicas=5", "steps=20500", "snapsho
 
 #: What each kind of run adds to the study. The sweep that grows starts with the gradient alone.
 KINDS = {
-    "crowd": ["cells.count=1,3", "cells.adhesion=0.3", "walls=channel", "replicas=2", "steps=8500"],
     "plain": [],
+    "crowd": ["cells.count=1,3", "cells.adhesion=0.3", "walls=channel", "replicas=2", "steps=8500"],
     "lean": ["record=lean"],
     "precision": ["record=lean", "steps=8500", "precision.efficiency=0.3"],
     "grown": [],
@@ -77,12 +77,12 @@ def _kill_once(argv, folder, rng):
     return "before the lock" if _lock(folder) == before else "between the lock and the first commit"
 
 
-def soak(mode, kills, scratch, seed):
+def soak(mode, kills, scratch, seed, kinds=tuple(KINDS)):
     """Returns how many kills fell in each phase, and how many runs were completed and compared."""
     rng, phases, runs = random.Random(seed), Counter(), 0
     expected = {}
     while phases.total() < kills:
-        kind, folder = list(KINDS)[runs % len(KINDS)], scratch / f"run-{runs}"
+        kind, folder = kinds[runs % len(kinds)], scratch / f"run-{runs}"
         study = ["run", *STUDY, *KINDS[kind]]
         if kind not in expected:
             run(*study, f"out={scratch / kind}")
@@ -103,13 +103,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=100, help="in each storage mode")
     parser.add_argument("--mode", choices=["sharded", "mpio"], action="append")
+    parser.add_argument("--kind", choices=KINDS, nargs="+", default=list(KINDS))
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for mode in arguments.mode or ["sharded", "mpio"]:
         if reason := missing(mode):
             sys.exit(f"Cannot soak {mode}: {reason}.")
         with tempfile.TemporaryDirectory() as scratch:
-            phases, runs = soak(mode, arguments.kills, Path(scratch), arguments.seed)
+            phases, runs = soak(mode, arguments.kills, Path(scratch), arguments.seed, arguments.kind)
         spread = ", ".join(f"{count} {phase}" for phase, count in phases.most_common())
         print(f"{mode}: {runs} runs came out identical after {phases.total()} kills ({spread})")
 
