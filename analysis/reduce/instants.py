@@ -18,8 +18,8 @@ from analysis.data.errors import InputError
 from analysis.data.scenes import Scene
 from analysis.data.tracks import Track, TrackSource, pieces_of
 from analysis.reduce.passes import Reduced
-from analysis.reduce.pieces import PIECE
 from analysis.reduce.samples import NO_GROUP, Protocol, Record
+from analysis.reduce.windowing import PIECE
 
 INSTANTS = 240
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from analysis.data.arrays import Floats, Integers
 from analysis.reduce import kernels
-from analysis.reduce.pieces import REACH, THINNING, Window
 from analysis.reduce.samples import Protocol, Record, Samples
+from analysis.reduce.windowing import REACH, THINNING, Window
 
 #: Every lag that is ever measured, in frames: ten to a decade, with 1, 10 and 50 among them.
 LAGS = np.unique(np.round(10 ** (np.arange(181) / 10)).astype(np.int64))

@@ -16,9 +16,9 @@ import numpy as np
 from analysis.data.arrays import Floats, Integers, Vectors
 from analysis.data.tracks import Track, TrackSource, pieces_of
 from analysis.reduce import kernels
-from analysis.reduce.pieces import PIECE, Windows
 from analysis.reduce.samples import Protocol, Record, Samples, group_of
 from analysis.reduce.sums import COLUMNS, Sums, angle_counts, first_sums, track_indices, velocity_products
+from analysis.reduce.windowing import PIECE, Windows
 
 #: Beyond this many, tracks are dealt in turn into this many bundles, which are resampled as wholes.
 #: Each group and each pooled file has its own, and fewer.

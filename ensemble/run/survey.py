@@ -10,8 +10,8 @@ import numpy as np
 
 from analysis.data.conditions import with_burn_in
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition
-from analysis.reduce.pieces import PIECE, Windows
 from analysis.reduce.samples import Protocol
+from analysis.reduce.windowing import PIECE, Windows
 from ensemble.config.experiment import Experiment
 from ensemble.dataset.tracks import ReplicaTracks, target_of
 from ensemble.model.parameters import Model

@@ -7,7 +7,7 @@ import pytest
 
 from analysis import Target, analyze
 from analysis.data.synthetic import KnownWalk
-from analysis.reduce import tasks, windows
+from analysis.reduce import tasks, windowing
 from tests.analysis.builders import mapped, subset, with_gaps
 
 REACH = 398
@@ -17,8 +17,8 @@ REACH = 398
 def small_pieces(monkeypatch):
     def shrink():
         monkeypatch.setattr(tasks, "PIECE", 700)
-        monkeypatch.setattr(windows, "REACH", REACH)
-        monkeypatch.setattr(windows, "THINNING", 10)
+        monkeypatch.setattr(windowing, "REACH", REACH)
+        monkeypatch.setattr(windowing, "THINNING", 10)
 
     return shrink
 
@@ -61,7 +61,7 @@ def test_pieces_give_the_sums_of_the_whole(small_pieces, broken_at):
 def test_every_lag_beyond_the_reach_has_pairs_in_the_thinned_copy():
     from analysis.reduce.sums import LAGS
 
-    assert not (LAGS[LAGS > windows.REACH] % windows.THINNING).any()
+    assert not (LAGS[LAGS > windowing.REACH] % windowing.THINNING).any()
     assert (np.diff(LAGS) > 0).all()
 
 
