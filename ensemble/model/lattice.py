@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.placement import Room, place
 from ensemble.model.fields.diffusing import Diffusing
-from ensemble.model.kernels.jit import inlined
 from ensemble.model.parameters import Model
 
 LABELS = ("medium", "cytoplasm", "lamellipodium", "nucleus", "substrate", "ceiling", "wall")
@@ -31,7 +30,6 @@ FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
 _CLEARANCE = 3
 
 
-@inlined
 def is_compartment(entry: Any) -> Any:
     """Whether an entry of a lattice, or each of an array of them, belongs to a cell."""
     return (entry & LABEL_BITS != MEDIUM) & (entry & LABEL_BITS <= NUCLEUS)

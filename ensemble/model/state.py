@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model import lattice
+from ensemble.model.kernels.jit import inlined
 from ensemble.model.kernels.rng import Rng, seeded
 from ensemble.model.lattice import CEILING, COMPARTMENTS, LABELS, MEDIUM, WALL
 from ensemble.model.parameters import Model
 from ensemble.model.record import BREAKS
+
+# Not where it is defined: reading a run needs `lattice`, and must not wait for Numba.
+inlined(lattice.is_compartment)
 
 CLOCK = np.dtype(
     [

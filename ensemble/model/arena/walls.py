@@ -47,8 +47,8 @@ def read_mask(path: Path) -> NDArray[np.uint8]:
     )
     with refusing(f"walls.file={path}", remedy):
         mask = _picture(path) if path.suffix.lower() in _PICTURES else read_numbers(path) != 0
-        if not 2 <= min(mask.shape) <= max(mask.shape) <= MAX_SIDE:
-            raise ValueError(f"it is {mask.shape[1]:,} × {mask.shape[0]:,}, not 2 to {MAX_SIDE:,} each way")
+        if not 8 <= min(mask.shape) <= max(mask.shape) <= MAX_SIDE:
+            raise ValueError(f"it is {mask.shape[1]:,} × {mask.shape[0]:,}, not 8 to {MAX_SIDE:,} each way")
     return np.ascontiguousarray(mask, np.uint8)
 
 

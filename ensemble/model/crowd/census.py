@@ -29,7 +29,7 @@ def share_face(crowd: Crowd, label: int, other: int, change: int) -> None:
     """Count a face between these two entries of the lattice, if they belong to two cells."""
     cell, neighbour = label >> CELL_SHIFT, other >> CELL_SHIFT
     shared = (cell != neighbour) & is_compartment(label) & is_compartment(other)
-    crowd.faces[unsigned(min(cell, neighbour)), unsigned(max(cell, neighbour))] += change * shared
+    crowd.faces[unsigned(abs(cell - neighbour) * shared), unsigned(min(cell, neighbour))] += change * shared
 
 
 @kernel
@@ -59,9 +59,9 @@ def record_contacts(crowd: Crowd, rows: NDArray[np.float64]) -> None:
     totals, parents, sizes, count = crowd.tallies[0], crowd.tallies[1], crowd.tallies[2], len(rows)
     for cell in range(count):
         totals[cell], parents[cell], sizes[cell] = 0, cell, 0
-    for cell in range(count):
-        for other in range(cell + 1, count):
-            shared = crowd.faces[cell, other]
+    for apart in range(1, count):
+        for cell in range(count - apart):
+            other, shared = cell + apart, crowd.faces[unsigned(apart), unsigned(cell)]
             if shared:
                 totals[cell] += shared
                 totals[other] += shared

@@ -50,7 +50,7 @@ class Crowd(NamedTuple):
     clock: NDArray[Any]  # one CLOCK record
     clocks: NDArray[Any]  # a MEMBER_CLOCK for each cell
     moments: NDArray[np.int64]  # Σx, Σy, Σz in the cell's window, and the volume, by entry of `labels`
-    faces: NDArray[np.int32]  # [i, j] for i < j: the faces that two cells share
+    faces: NDArray[np.int32]  # [j − i, i]: the faces that cells i < j share. Few of its rows are in use
     base: NDArray[np.uint32]  # scratch: where in the signal each voxel of one cell's base is
     readings: NDArray[np.float64]  # scratch: the signal there
     tallies: NDArray[np.int64]  # scratch: three numbers for each cell

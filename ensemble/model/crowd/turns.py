@@ -23,12 +23,14 @@ def _list_base(crowd: Crowd, cell: int) -> int:
     """List the cell's cytoplasm and lamellipodium of z = 1 in `crowd.base`, and return their number."""
     clock, (_, side_y, side) = crowd.clocks[cell], crowd.labels.shape
     cytoplasm, count, entry = cell << CELL_SHIFT | CYTOPLASM, 0, clock.signal_from
+    first, end = signed(clock.x.first), signed(clock.x.first + clock.x.length)
     for y in range(clock.y.first, clock.y.first + clock.y.length):
         row = crowd.labels[BASE, y - side_y * (y >= side_y)]
-        for x in range(clock.x.first, clock.x.first + clock.x.length):
-            crowd.base[unsigned(count)] = entry  # always written, but kept only for a voxel of the base
-            count += unsigned(signed(row[unsigned(x - side * (x >= side))]) - cytoplasm) < unsigned(2)
-            entry += 1
+        for start, stop in ((first, min(end, side)), (0, end - side)):  # before the seam, and after
+            for x in range(start, stop):
+                crowd.base[unsigned(count)] = entry  # always written, but kept only for a voxel of the base
+                count += unsigned(signed(row[unsigned(x)]) - cytoplasm) < unsigned(2)
+                entry += 1
     return count
 
 

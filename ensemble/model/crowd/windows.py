@@ -20,6 +20,8 @@ from ensemble.model.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_c
 from ensemble.model.record import SPANS_BOX
 from ensemble.model.samplers.window import RETRY_AFTER
 
+Row = tuple[int, int, int, int]
+
 _MARGIN = 8
 
 #: A voxel of cytoplasm counts so many others: the body keeps its coordinates, a torn-off piece may not.
@@ -39,13 +41,19 @@ def _on_rim(span: Any, place: int) -> bool:
 
 
 @inlined
+def moments_in_window(crowd: Crowd, cell: int, voxel: tuple[int, int, int]) -> tuple[Row, bool]:
+    """What a voxel adds to the moments of this cell, and whether it is on the rim of the cell's window."""
+    (z, y, x), (_, side_y, side), clock = voxel, crowd.labels.shape, crowd.clocks[unsigned(cell)]
+    x, y = within(clock.x, x, side), within(clock.y, y, side_y)
+    return (x, y, z, 1), _on_rim(clock.x, x) | _on_rim(clock.y, y)
+
+
+@inlined
 def tally(crowd: Crowd, voxel: tuple[int, int, int], label: int, sign: int) -> bool:
     """Add a voxel to its compartment's moments, or take it away. Returns whether it is on the rim."""
-    (z, y, x), (_, side_y, side) = voxel, crowd.labels.shape
-    clock = crowd.clocks[unsigned(label >> CELL_SHIFT)]
-    x, y = within(clock.x, x, side), within(clock.y, y, side_y)
+    (x, y, z, _), on_rim = moments_in_window(crowd, label >> CELL_SHIFT, voxel)
     add_lanes(crowd.moments, 4 * label, (sign * x, sign * y, sign * z, sign))
-    return _on_rim(clock.x, x) | _on_rim(clock.y, y)
+    return on_rim
 
 
 @kernel

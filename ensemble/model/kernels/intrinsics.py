@@ -68,6 +68,16 @@ def lowest_bit(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+def lane_bits(builder: Any, flags: Any) -> Any:
+    """Emit the 64-bit integer that has a bit for each lane of a comparison.
+
+    The empty assembly hides where the bits came from, or LLVM would go on to mask them as vectors.
+    """
+    kind = ir.IntType(flags.type.count)
+    bits = builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", [builder.bitcast(flags, kind)], False)
+    return builder.zext(bits, ir.IntType(64))
+
+
 def splat(builder: Any, value: Any, count: int) -> Any:
     """Emit a vector with this value in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, count)(None), value, ir.IntType(32)(0))
@@ -83,10 +93,7 @@ def element(context: Any, builder: Any, kind: Any, value: Any, index: Any, count
     return builder.gep(array.data, [index])
 
 
-@intrinsic
-def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
-    """array.flat[start + i] += values[i] for a tuple of integers, as one vector operation."""
-
+def _update_lanes(array: Any, values: Any, operation: str) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_value_type(array.dtype), len(values))
         operand = vector(None)
@@ -95,10 +102,22 @@ def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
             operand = builder.insert_element(operand, value, ir.IntType(32)(lane))
         first = element(context, builder, array, arguments[0], arguments[1], len(values))
         pointer, align = builder.bitcast(first, vector.as_pointer()), array.dtype.bitwidth // 8
-        builder.store(builder.add(builder.load(pointer, align=align), operand), pointer, align=align)
+        result = getattr(builder, operation)(builder.load(pointer, align=align), operand)
+        builder.store(result, pointer, align=align)
         return context.get_dummy_value()
 
     return types.void(array, types.int64, values), generate
+
+
+@intrinsic
+def add_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    """array.flat[start + i] += values[i] for a tuple of integers, as one vector operation."""
+    return _update_lanes(array, values, "add")
+
+
+@intrinsic
+def subtract_lanes(_: Any, array: Any, start: Any, values: Any) -> Any:
+    return _update_lanes(array, values, "sub")
 
 
 @intrinsic

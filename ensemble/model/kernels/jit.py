@@ -28,6 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Casts for kernels. An unsigned index spares Numba its test for a negative one.
 signed: Callable[[Any], int] = cast(Any, np.int64)
 unsigned: Callable[[Any], int] = cast(Any, np.uint64)
+narrow: Callable[[Any], int] = cast(Any, np.uint32)
 
 # Kernels never allocate, so they can do without Numba's runtime and its reference counting.
 # There is no fastmath: a trajectory must not depend on the CPU's instruction set.

@@ -12,8 +12,8 @@ import pytest
 from ensemble.model.lattice import LAMELLIPODIUM, MEDIUM
 from ensemble.model.record import centre
 from ensemble.model.replica import Replica
-from ensemble.model.samplers.interface.layout import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
-from ensemble.model.samplers.interface.tables import copy_states, tabulate
+from ensemble.model.samplers.interface.lookups import copy_states, tabulate
+from ensemble.model.samplers.interface.workspace import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
 from tests.ensemble.cells import VOLUMES, drift_speed, replica, short_time_statistics
 
 BURN_IN = 2000

@@ -11,7 +11,7 @@ from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geom
 from ensemble.model.parameters import Model
 from ensemble.model.replica import Replica
 from ensemble.model.samplers import window
-from ensemble.model.samplers.interface import tables
+from ensemble.model.samplers.interface import lookups
 from ensemble.model.samplers.interface.pairs import LEAST_FREE
 from ensemble.model.samplers.metropolis import attempts_left
 from tests.ensemble.cells import replica, short_time_statistics
@@ -77,7 +77,7 @@ def both_energy_changes(state, table, cell, rules):
         target, source = np.int64(state.ends[end]), np.int64(state.ends[end ^ 1])
         if target:
             words = np.int64(state.words[source]), np.int64(state.words[target])
-            fast = tables.local_change(table[0], *words) + tables.pressure_change(state.pressure, *words)
+            fast = lookups.local_change(table[0], *words) + lookups.pressure_change(state.pressure, *words)
             voxels = [(v // plane, v % plane // state.side, v % state.side) for v in (source, target)]
             plain = energy.energy_change(cell, state.moments, voxels[0], voxels[1], rules)
             worst = max(worst, abs(fast * table[0].unit - plain))

@@ -8,13 +8,26 @@ from __future__ import annotations
 from typing import Any
 
 from ensemble.model.kernels.intrinsics import lowest_bit, multiply_wide, prefetch
-from ensemble.model.kernels.jit import inlined, signed, unsigned
+from ensemble.model.kernels.jit import inlined, narrow, signed, unsigned
+from ensemble.model.samplers.crowded.addresses import (
+    Strides,
+    coordinates,
+    place_key,
+    strides,
+)
 from ensemble.model.samplers.crowded.lanes import equal_lanes, two_words
-from ensemble.model.samplers.crowded.layout import (
+from ensemble.model.samplers.crowded.lookups import case_of, change_by_strangers, change_if_alone
+from ensemble.model.samplers.crowded.shell import (
+    PLAIN_SHELL,
+    count_any_shell,
+    counts,
+    prefetch_shell,
+    read_plain_shell,
+)
+from ensemble.model.samplers.crowded.workspace import (
     ACTIN,
     ALONG_X,
     ALONG_Y,
-    ALONG_Z,
     AXIS_BITS,
     BATCH,
     COMPARTMENT,
@@ -22,85 +35,136 @@ from ensemble.model.samplers.crowded.layout import (
     NO_PAIR,
     OWNER,
     Packed,
-    padded_coordinates,
-    place_key,
 )
-from ensemble.model.samplers.crowded.shell import PLAIN_SHELL, count_any_shell, count_plain_shell
-from ensemble.model.samplers.crowded.tables import case_of, local_change
+
+#: In a box of more voxels than this, the neighbours are fetched so many attempts ahead.
+_CACHED_VOXELS, _SHELLS_AHEAD = 500_000, 5
 
 
 @inlined
-def _locate(batch: Any, sizes: Any, index: int) -> None:
+def _locate(batch: Any, box: Any, index: int) -> None:
     """From the slot's pair and the direction to the two voxels."""
-    pair, column, row = signed(batch.pair[index]), sizes.column, sizes.row
-    lower, axis = pair >> AXIS_BITS, pair & (1 << AXIS_BITS) - 1
-    stride = (axis == ALONG_Z) + (column & -(axis == ALONG_X)) + (row & -(axis == ALONG_Y))
-    ahead = stride & -(signed(batch.pick[index]) & 1)
+    pair = batch.pair[index]
+    lower, axis = narrow(pair >> AXIS_BITS), narrow(pair & (1 << AXIS_BITS) - 1)
+    stride = (
+        box.row.value if axis == narrow(ALONG_Y) else box.column.value if axis == narrow(ALONG_X) else axis
+    )
+    ahead = stride if narrow(batch.pick[index] & 1) else narrow(0)
     batch.source[index], batch.target[index] = lower + stride - ahead, lower + ahead
-    z, y, x = padded_coordinates(sizes, lower + ahead)
+    z, y, x = coordinates(box, lower + ahead)
     batch.z[index], batch.place[index] = z, place_key(y, x)
 
 
 @inlined
 def _read(state: Packed, batch: Any, index: int) -> None:
-    batch.source_words[index] = two_words(state.words, signed(batch.source[index]) - 1)
-    batch.target_words[index] = two_words(state.words, signed(batch.target[index]) - 1)
+    batch.source_words[index] = two_words(state.words, batch.source[index])
+    batch.target_words[index] = two_words(state.words, batch.target[index])
 
 
 @inlined
 def _actin(words: int) -> int:
-    return signed(words & (ACTIN | COMPARTMENT) == ACTIN)
+    return narrow(narrow(words & (ACTIN | COMPARTMENT)) == narrow(ACTIN))
 
 
 @inlined
 def _classify(batch: Any, index: int) -> None:
-    source, target = signed(batch.source_words[index]), signed(batch.target_words[index])
-    new, old = source >> 16 & IDENTITY, target >> 16 & IDENTITY
+    source, target = batch.source_words[index], batch.target_words[index]
+    new, old = narrow(source >> 16 & IDENTITY), narrow(target >> 16 & IDENTITY)
     batch.new[index], batch.old[index], batch.difference[index] = new, old, new ^ old
-    batch.case[index] = case_of(new, old, signed(batch.z[index]), _actin(source) - _actin(target))
+    batch.case[index] = case_of(
+        new, old, signed(batch.z[index]), signed(_actin(source)) - signed(_actin(target))
+    )
     # The medium has no cell, and takes the other voxel's.
     batch.source_owner[index] = (new if new else old) & OWNER
     batch.target_owner[index] = (old if old else new) & OWNER
 
 
 @inlined
-def _weigh(state: Packed, tables: Any, batch: Any, index: int, is_plain: bool) -> None:
-    sizes, target = state.sizes[0], signed(batch.target[index])
+def _weigh_alone(state: Packed, tables: Any, batch: Any, index: int, offsets: Strides) -> None:
     owners = batch.source_owner[index], batch.target_owner[index]
-    if is_plain:
-        neighbours = count_plain_shell(state, target, (signed(sizes.column), signed(sizes.row)), owners)
-    else:
-        neighbours = count_any_shell(state, target, owners)
-    batch.local_change[index] = local_change(tables, signed(batch.case[index]), neighbours)
-    batch.foreign[index] = neighbours.foreign
+    low, high, of_source, of_target = read_plain_shell(state.words, batch.target[index], offsets, owners)
+    batch.local_change[index] = change_if_alone(tables, signed(batch.case[index]), counts(low, high))
+    batch.low[index], batch.high[index] = low, high
+    batch.of_source[index], batch.of_target[index] = of_source, of_target
+    batch.strangers[index] = (low | high) & ~(of_source & of_target)
+
+
+@inlined
+def _weigh_strangers(tables: Any, batch: Any, index: int) -> None:
+    low, high, to_source, to_target = (
+        batch.low[index],
+        batch.high[index],
+        ~batch.of_source[index],
+        ~batch.of_target[index],
+    )
+    batch.local_change[index] += change_by_strangers(
+        tables,
+        signed(batch.case[index]),
+        counts(low & to_source, high & to_source),
+        counts(low & to_target, high & to_target),
+    )
+
+
+@inlined
+def _weigh_any_shell(state: Packed, tables: Any, batch: Any, index: int) -> None:
+    owners, case = (batch.source_owner[index], batch.target_owner[index]), signed(batch.case[index])
+    every, to_source, to_target = count_any_shell(state, signed(batch.target[index]), owners)
+    batch.local_change[index] = change_if_alone(tables, case, every) + change_by_strangers(
+        tables, case, to_source, to_target
+    )
+    batch.strangers[index] = -1
+
+
+@inlined
+def _fetch_shell(state: Packed, batch: Any, coming: int, offsets: Strides) -> int:
+    """Start to fetch what the first of these attempts will read, and return the others."""
+    if coming:
+        index = lowest_bit(coming)
+        prefetch_shell(state, signed(batch.target[index]), offsets)
+        prefetch(state.pressure, signed(batch.source_owner[index]))
+    return coming & coming - 1
+
+
+@inlined
+def _weigh_all(state: Packed, tables: Any, unlike: int) -> None:
+    batch, left, coming = state.batch[0], unlike, unlike if len(state.words) > _CACHED_VOXELS else 0
+    offsets = strides(state.box[0])
+    for _ in range(_SHELLS_AHEAD):
+        coming = _fetch_shell(state, batch, coming, offsets)
+    while left:
+        coming = _fetch_shell(state, batch, coming, offsets)
+        _weigh_alone(state, tables, batch, lowest_bit(left), offsets)
+        left &= left - 1
+    left = unlike & ~equal_lanes(batch.strangers, 0)
+    while left:
+        _weigh_strangers(tables, batch, lowest_bit(left))
+        left &= left - 1
 
 
 @inlined
 def prepare(state: Packed, tables: Any, first: int, directed: int) -> tuple[int, int]:
     """Work out the attempts of the draws from `first` on, as the lattice is now.
 
-    Returns those whose two voxels are unlike, and those that have drawn a free slot.
+    Returns those whose two voxels are unlike, and those that must be revised at their turn: a free slot may
+    be in use by then.
     """
-    batch, sizes = state.batch[0], state.sizes[0]
+    batch = state.batch[0]
     for index in range(BATCH):
         # One draw serves twice: the product's high word picks a slot and a direction, and the low word is
         # a uniform number for the acceptance.
         pick = multiply_wide(state.draws[unsigned(first + index)], directed)[0]
         batch.pick[index], batch.pair[index] = pick, state.slots[pick >> unsigned(1)]
-        coming = multiply_wide(state.draws[unsigned(first + BATCH + index)], directed)[0]
-        prefetch(state.slots, signed(coming >> unsigned(1)))
     for index in range(BATCH):  # vectorized
-        _locate(batch, sizes, index)
+        _locate(batch, state.box[0], index)
     for index in range(BATCH):
         _read(state, batch, index)
     for index in range(BATCH):  # vectorized
         _classify(batch, index)
-    unlike = left = ~equal_lanes(batch.difference, 0)
-    is_plain = len(state.shell) == PLAIN_SHELL
-    while left and is_plain:
-        _weigh(state, tables, batch, lowest_bit(left), True)
-        left &= left - 1
-    return unlike, equal_lanes(batch.pair, NO_PAIR) | left
+    unlike, free = ~equal_lanes(batch.difference, 0), equal_lanes(batch.pair, NO_PAIR)
+    if len(state.shell) != PLAIN_SHELL:
+        return unlike, unlike | free
+    _weigh_all(state, tables, unlike)
+    return unlike, free
 
 
 @inlined
@@ -108,10 +172,14 @@ def revise(state: Packed, tables: Any, index: int) -> bool:
     """Work out one attempt again, and return whether its two voxels are unlike."""
     batch = state.batch[0]
     batch.pair[index] = state.slots[batch.pick[index] >> 1]
-    _locate(batch, state.sizes[0], index)
+    _locate(batch, state.box[0], index)
     _read(state, batch, index)
     _classify(batch, index)
     if batch.difference[index] == 0:
         return False
-    _weigh(state, tables, batch, index, len(state.shell) == PLAIN_SHELL)
+    if len(state.shell) != PLAIN_SHELL:
+        _weigh_any_shell(state, tables, batch, index)
+    else:
+        _weigh_alone(state, tables, batch, index, strides(state.box[0]))
+        _weigh_strangers(tables, batch, index)
     return True

@@ -8,8 +8,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ensemble.model.kernels.intrinsics import call_llvm, element, splat
-from ensemble.model.samplers.crowded.layout import BATCH
+from ensemble.model.kernels.intrinsics import call_llvm, element, lane_bits, splat
+from ensemble.model.samplers.crowded.workspace import BATCH
 
 #: The largest difference in x or y between a voxel and a neighbour.
 _REACH = 2
@@ -28,7 +28,7 @@ def equal_lanes(_: Any, array: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         lanes = _load_batch(context, builder, array, arguments[0])
         same = builder.icmp_unsigned("==", lanes, splat(builder, arguments[1], BATCH))
-        return builder.bitcast(same, ir.IntType(BATCH))
+        return lane_bits(builder, same)
 
     return types.int64(array, array.dtype), generate
 
@@ -46,17 +46,19 @@ def lanes_near(_: Any, places: Any, place: Any) -> Any:
         offsets = builder.sub(builder.bitcast(lanes, octets), corner)
         excess = call_llvm(builder, f"usub.sat.v{count}i8", octets, [offsets, octets([2 * _REACH] * count)])
         near = builder.icmp_unsigned("==", builder.bitcast(excess, lanes.type), lanes.type(None))
-        return builder.bitcast(near, ir.IntType(BATCH))
+        return lane_bits(builder, near)
 
     return types.int64(places, types.uint16), generate
 
 
 @intrinsic
 def two_words(_: Any, words: Any, index: Any) -> Any:
-    """words[index] | words[index + 1] << 16, in one load."""
+    """words[index - 1] | words[index] << 16, in one load."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        first = element(context, builder, words, arguments[0], arguments[1], 2)
+        first = element(
+            context, builder, words, arguments[0], builder.sub(arguments[1], ir.IntType(64)(1)), 2
+        )
         return builder.load(builder.bitcast(first, ir.IntType(32).as_pointer()), align=2)
 
     return types.uint32(words, types.int64), generate

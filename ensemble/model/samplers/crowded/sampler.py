@@ -11,22 +11,24 @@ from ensemble.model.crowd import census, turns, windows
 from ensemble.model.crowd.members import Crowd
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.samplers.crowded.addresses import (
+    GHOSTS,
+    voxel_at,
+)
 from ensemble.model.samplers.crowded.copies import Move, relabel, settle, snapshot
-from ensemble.model.samplers.crowded.layout import (
+from ensemble.model.samplers.crowded.lookups import tabulate
+from ensemble.model.samplers.crowded.pairs import LEAST_FREE, list_opened, list_pairs, reserve_slots
+from ensemble.model.samplers.crowded.sweep import sweep
+from ensemble.model.samplers.crowded.workspace import (
     ACTIN,
     FROZEN,
-    GHOSTS,
-    NEAR_SEAM,
+    HAS_GHOST,
     OWNER_SHIFT,
     Packed,
     allocate,
     to_entry,
     to_word,
-    voxel_at,
 )
-from ensemble.model.samplers.crowded.pairs import LEAST_FREE, list_opened, list_pairs, reserve_slots
-from ensemble.model.samplers.crowded.sweep import sweep
-from ensemble.model.samplers.crowded.tables import tabulate
 from ensemble.model.samplers.metropolis import pressures
 from ensemble.model.samplers.observe import Recording
 from ensemble.model.state import Rules
@@ -35,12 +37,12 @@ from ensemble.model.state import Rules
 @inlined
 def _convert(state: Packed, tables: Any, crowd: Crowd, cell: int, count: int) -> None:
     """Turn the voxels that `choose_conversions` has listed into lamellipodium."""
-    sizes, owner = state.sizes[0], cell << OWNER_SHIFT
+    counts, owner = state.counts[0], cell << OWNER_SHIFT
     for index in range(count):
-        if sizes.free < LEAST_FREE:
+        if counts.free < LEAST_FREE:
             reserve_slots(state)
-        y, x = divmod(signed(crowd.base[index]), sizes.side)
-        move = Move(voxel_at(sizes, BASE, y, x), BASE, 0, owner | LAMELLIPODIUM, owner | CYTOPLASM)
+        y, x = divmod(signed(crowd.base[index]), crowd.labels.shape[2])
+        move = Move(voxel_at(state.box[0], BASE, y, x), BASE, 0, owner | LAMELLIPODIUM, owner | CYTOPLASM)
         relabel(state, tables, move)
         list_opened(state)
         settle(state, crowd)
@@ -71,9 +73,9 @@ def advance(
 
 @kernel
 def _unpack(state: Packed, crowd: Crowd) -> None:
-    sizes, (height, side_y, side) = state.sizes[0], crowd.labels.shape
+    box, (height, side_y, side) = state.box[0], crowd.labels.shape
     for y in range(side_y):
-        first = voxel_at(sizes, 0, y, 0)
+        first = voxel_at(box, 0, y, 0)
         for x in range(side):
             crowd.actin[y, x] = state.words[unsigned(first + x * height)] & ACTIN != 0
         for z in range(BASE, height - 1):
@@ -81,6 +83,14 @@ def _unpack(state: Packed, crowd: Crowd) -> None:
             for x in range(side):
                 if row[x] != WALL:
                     row[x] = to_entry(signed(state.words[unsigned(first + x * height + z)]))
+
+
+def _pack(words: NDArray[np.uint16], crowd: Crowd) -> None:
+    """`words` is [y, x, z], with the ghosts."""
+    for z, plane in enumerate(crowd.labels):
+        words[..., z] = np.pad(np.where(plane & LABEL_BITS > NUCLEUS, FROZEN, to_word(plane)), GHOSTS, "wrap")
+    words[..., 0] |= np.pad(crowd.actin, GHOSTS, "wrap") * np.uint16(ACTIN) | HAS_GHOST
+    words[2 * GHOSTS : -2 * GHOSTS, 2 * GHOSTS : -2 * GHOSTS, 0] ^= HAS_GHOST
 
 
 class CrowdSampler:
@@ -94,15 +104,10 @@ class CrowdSampler:
     def load(self) -> None:
         crowd, state, (height, _, side) = self.crowd, self.state, self.crowd.labels.shape
         words = state.words.reshape(-1, side + 2 * GHOSTS, height)
-        for z, plane in enumerate(crowd.labels):
-            packed = np.where(plane & LABEL_BITS > NUCLEUS, FROZEN, to_word(plane))
-            words[..., z] = np.pad(packed, GHOSTS, "wrap")
-        words[..., 0] |= np.pad(crowd.actin, GHOSTS, "wrap") * np.uint16(ACTIN) | NEAR_SEAM
-        words[2 * GHOSTS : -2 * GHOSTS, 2 * GHOSTS : -2 * GHOSTS, 0] ^= NEAR_SEAM
-
+        _pack(words, crowd)
         y, x = np.nonzero(crowd.actin != (crowd.labels[BASE] & LABEL_BITS == LAMELLIPODIUM))
         state.changed[: len(x)] = np.ravel_multi_index((y + GHOSTS, x + GHOSTS, BASE), words.shape)
-        state.sizes["changed"] = len(x)
+        state.counts["changed"] = len(x)
         for cell, moments in enumerate(crowd.moments.reshape(-1, 1 << CELL_SHIFT, 4)):
             own = pressures(self.tables, moments, self.rules)
             state.pressure[cell << OWNER_SHIFT :][: len(own)] = own

@@ -1,18 +1,19 @@
-"""Counting a voxel's neighbours: those of any cell, of the source's cell, and of the target's."""
+"""Reading a voxel's neighbours as sets: those of each compartment, and those of other cells."""
 
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ensemble.model.kernels.intrinsics import count_bits, element, prefetch, splat
+from ensemble.model.kernels.intrinsics import count_bits, element, lane_bits, prefetch, splat
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.samplers.crowded.layout import OWNER, Packed
+from ensemble.model.samplers.crowded.addresses import Strides
+from ensemble.model.samplers.crowded.workspace import OWNER, Packed
 
 # The 32 neighbours as one vector. Each of the eight columns (dy, dx) around the voxel gives the three at
 # dz = -1 to 1 in one load of four words, and the fourth lane takes one of the other eight (dz, dy, dx).
@@ -25,33 +26,29 @@ _LANES = [
 ]
 PLAIN_SHELL = len(_LANES)
 
-#: The order in which AVX2 packs two vectors into one. Any order will do, and this one costs no shuffle.
-_ORDER = [*range(8), *range(16, 24), *range(8, 16), *range(24, 32)]
-_FACE_LANES = sum(1 << bit for bit, lane in enumerate(_ORDER) if sum(map(abs, _LANES[lane])) == 1)
+
+#: In a set, the two halves of the vector take turns. That needs no shuffle across the vector.
+_HALF = PLAIN_SHELL // 2
+_ORDER = [lane for pair in zip(range(_HALF), range(_HALF, PLAIN_SHELL), strict=True) for lane in pair]
+FACE_BITS = sum(1 << bit for bit, lane in enumerate(_ORDER) if sum(map(abs, _LANES[lane])) == 1)
 
 #: How many neighbours have bit 0 of their compartment set, bit 1, and both.
 Counts = tuple[int, int, int]
 
 
-class Neighbours(NamedTuple):
-    of_any_cell: Counts
-    of_source: Counts
-    of_target: Counts
-    foreign: int  # 0 if the copy cannot change the faces that cells share
-
-
 @intrinsic
-def _lane_masks(_: Any, words: Any, voxel: Any, strides: Any, owners: Any) -> Any:
-    """A bit for each neighbour: its compartment's two bits, and whether it has either of the two owners."""
+def read_plain_shell(_: Any, words: Any, voxel: Any, strides: Any, owners: Any) -> Any:
+    """Four sets of neighbours: by the two bits of their compartment, and by whether they have each owner."""
     short, narrow, wide = ir.IntType(16), ir.IntType(32), ir.IntType(64)
     lanes = ir.VectorType(short, PLAIN_SHELL)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        column, row = cgutils.unpack_tuple(builder, arguments[2])
+        right, left, back, front = cgutils.unpack_tuple(builder, arguments[2])
 
         def pointer(dz: int, dy: int, dx: int, count: int) -> Any:
-            offset = builder.add(builder.mul(row, wide(dy)), builder.mul(column, wide(dx)))
-            index = builder.add(arguments[1], builder.add(offset, wide(dz)))
+            along_y = builder.mul(back if dy > 0 else front, wide(abs(dy)))
+            along_x = builder.mul(right if dx > 0 else left, wide(abs(dx)))
+            index = builder.add(builder.add(builder.add(arguments[1], along_y), along_x), wide(dz))
             return element(context, builder, words, arguments[0], index, count)
 
         fours = ir.VectorType(wide, len(_COLUMNS))(None)
@@ -62,71 +59,64 @@ def _lane_masks(_: Any, words: Any, voxel: Any, strides: Any, owners: Any) -> An
         for number, other in enumerate(_OTHERS):
             shell = builder.insert_element(shell, builder.load(pointer(*other, 1)), narrow(4 * number + 3))
 
-        def bits(flags: Any) -> Any:
-            # The empty assembly hides where the bits came from, or LLVM would mask them as vectors.
-            mask = builder.zext(builder.bitcast(flags, narrow), wide)
-            return builder.asm(ir.FunctionType(wide, [wide]), "", "=r,0", [mask], side_effect=False)
+        def signs(first: Any, second: Any) -> Any:
+            """The top bits of the low bytes of one half, and of the high bytes of the other."""
+            octets = ir.VectorType(ir.IntType(8), PLAIN_SHELL)
+            turns = ir.VectorType(narrow, PLAIN_SHELL)([k + k % 2 * PLAIN_SHELL for k in range(PLAIN_SHELL)])
+            both = builder.shuffle_vector(
+                builder.bitcast(first, octets), builder.bitcast(second, octets), turns
+            )
+            return lane_bits(builder, builder.icmp_signed("<", both, octets(None)))
 
-        shell = builder.shuffle_vector(shell, shell, ir.VectorType(narrow, PLAIN_SHELL)(_ORDER))
-        octets = ir.VectorType(ir.IntType(8), PLAIN_SHELL)
-        low_bytes, owned = builder.trunc(shell, octets), builder.and_(shell, lanes([OWNER] * PLAIN_SHELL))
+        half = ir.VectorType(short, _HALF)
+        halves = [
+            builder.shuffle_vector(shell, shell, ir.VectorType(narrow, _HALF)([*range(first, first + _HALF)]))
+            for first in (0, _HALF)
+        ]
         masks = [
-            bits(
-                builder.icmp_signed(
-                    "<", builder.shl(low_bytes, octets([7 - bit] * PLAIN_SHELL)), octets(None)
-                )
+            signs(
+                builder.shl(halves[0], half([7 - bit] * _HALF)),
+                builder.shl(halves[1], half([15 - bit] * _HALF)),
             )
             for bit in (0, 1)
         ]
+        owned = [builder.and_(words, half([OWNER] * _HALF)) for words in halves]
         for owner in cgutils.unpack_tuple(builder, arguments[3]):
-            masks.append(bits(builder.icmp_unsigned("==", owned, splat(builder, owner, PLAIN_SHELL))))
+            same = [builder.icmp_unsigned("==", words, splat(builder, owner, _HALF)) for words in owned]
+            masks.append(signs(*(builder.sext(flags, half) for flags in same)))
         return context.make_tuple(builder, signature.return_type, masks)
 
     return types.UniTuple(types.int64, 4)(words, types.int64, strides, owners), generate
 
 
 @inlined
-def _counts(low: int, high: int) -> Counts:
+def counts(low: int, high: int) -> Counts:
     return count_bits(low), count_bits(high), count_bits(low & high)
 
 
 @inlined
-def count_plain_shell(
-    state: Packed, voxel: int, strides: tuple[int, int], owners: tuple[int, int]
-) -> Neighbours:
-    """`strides` are those along x and y."""
-    low, high, source, target = _lane_masks(state.words, voxel, strides, owners)
-    foreign = ~(source & target) & (low | high) & _FACE_LANES
-    own = _counts(low & source, high & source), _counts(low & target, high & target)
-    return Neighbours(_counts(low, high), own[0], own[1], foreign)
-
-
-@inlined
-def _add(counts: Counts, word: int) -> Counts:
+def _add(tally: Counts, word: int) -> Counts:
     low, high = word & 1, word >> 1 & 1
-    return counts[0] + low, counts[1] + high, counts[2] + (low & high)
+    return tally[0] + low, tally[1] + high, tally[2] + (low & high)
 
 
 @inlined
-def count_any_shell(state: Packed, voxel: int, owners: tuple[int, int]) -> Neighbours:
-    """The same for any contact range."""
-    of_any_cell = of_source = of_target = (0, 0, 0)
+def count_any_shell(state: Packed, voxel: int, owners: tuple[int, int]) -> tuple[Counts, Counts, Counts]:
+    """For any contact range: all neighbours, and those that lack each owner."""
+    every = not_first = not_second = (0, 0, 0)
     for offset in state.shell:
         word = signed(state.words[unsigned(voxel + offset)])
-        of_any_cell = _add(of_any_cell, word)
-        of_source = _add(of_source, word * (word & OWNER == owners[0]))
-        of_target = _add(of_target, word * (word & OWNER == owners[1]))
-    return Neighbours(of_any_cell, of_source, of_target, 1)
+        every = _add(every, word)
+        not_first = _add(not_first, word * (word & OWNER != owners[0]))
+        not_second = _add(not_second, word * (word & OWNER != owners[1]))
+    return every, not_first, not_second
 
 
 @inlined
-def prefetch_shell(state: Packed, voxel: int, strides: tuple[int, int]) -> None:
-    column, row = strides
-    for middle in (voxel - row, voxel, voxel + row):
-        prefetch(state.words, middle - column - 1)
-        prefetch(state.words, middle)
-        prefetch(state.words, middle + column + 2)
-    prefetch(state.words, voxel - 2 * column)
-    prefetch(state.words, voxel + 2 * column)
-    prefetch(state.words, voxel - 2 * row)
-    prefetch(state.words, voxel + 2 * row)
+def prefetch_shell(state: Packed, voxel: int, strides: Strides) -> None:
+    right, left, back, front = strides
+    for middle in (voxel + front, voxel, voxel + back):
+        prefetch(state.words, middle + left)
+        prefetch(state.words, middle + right)
+    for offset in strides:
+        prefetch(state.words, voxel + 2 * offset)

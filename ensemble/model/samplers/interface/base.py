@@ -10,8 +10,8 @@ from ensemble.model.kernels.rng import below, uniform
 from ensemble.model.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM
 from ensemble.model.record import VOLUME
 from ensemble.model.samplers.interface.copies import read_cursor, relabel, settle
-from ensemble.model.samplers.interface.layout import ACTIN, Interface
 from ensemble.model.samplers.interface.pairs import LEAST_FREE, reserve_slots
+from ensemble.model.samplers.interface.workspace import ACTIN, Interface
 from ensemble.model.sensing import conversion_probability, sense, update_gate
 from ensemble.model.state import Cell, Rules
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from ensemble.model.kernels.intrinsics import add_lanes, rarely, select
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, MEDIUM, NUCLEUS
-from ensemble.model.samplers.interface.layout import IRREGULAR, RECIPROCAL_BITS, Interface
+from ensemble.model.samplers.interface.lookups import look_up
 from ensemble.model.samplers.interface.pairs import plain_faces, update_pairs, wrapped_faces
-from ensemble.model.samplers.interface.tables import look_up
 from ensemble.model.samplers.interface.vector_pairs import USE_VECTORS, choose_slots, write_pairs
+from ensemble.model.samplers.interface.workspace import IRREGULAR, RECIPROCAL_BITS, Interface
 from ensemble.model.state import Cell, Rules
 
 Row = tuple[int, int, int, int]

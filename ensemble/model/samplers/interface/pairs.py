@@ -13,7 +13,7 @@ import numpy as np
 from ensemble.model.kernels.intrinsics import select
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.lattice import BASE, LABEL_BITS, MEDIUM
-from ensemble.model.samplers.interface.layout import Interface
+from ensemble.model.samplers.interface.workspace import Interface
 from ensemble.model.samplers.observe import is_empty
 
 #: One copy opens at most five pairs, and looks at the next free slot for each of its six faces.

@@ -11,10 +11,16 @@ from ensemble.model.kernels.jit import kernel, signed, unsigned
 from ensemble.model.lattice import BASE, LABEL_BITS, MEDIUM
 from ensemble.model.samplers.interface.base import list_base, sense_and_convert, snapshot
 from ensemble.model.samplers.interface.copies import add_to_neighbours
-from ensemble.model.samplers.interface.layout import ACTIN, NEIGHBOUR_COUNT, Interface, allocate, fixed_bits
+from ensemble.model.samplers.interface.lookups import tabulate
 from ensemble.model.samplers.interface.pairs import list_pairs
 from ensemble.model.samplers.interface.sweep import sweep
-from ensemble.model.samplers.interface.tables import tabulate
+from ensemble.model.samplers.interface.workspace import (
+    ACTIN,
+    NEIGHBOUR_COUNT,
+    Interface,
+    allocate,
+    fixed_bits,
+)
 from ensemble.model.samplers.metropolis import pressures
 from ensemble.model.samplers.observe import Recording, note_breaks, record
 from ensemble.model.samplers.window import lattice_moments

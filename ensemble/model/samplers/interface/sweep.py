@@ -14,9 +14,9 @@ from ensemble.model.kernels.intrinsics import multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import binomial, fill
 from ensemble.model.samplers.interface.copies import read_cursor, relabel, settle
-from ensemble.model.samplers.interface.layout import LOOKAHEAD, Interface
+from ensemble.model.samplers.interface.lookups import local_change, pressure_change
 from ensemble.model.samplers.interface.pairs import LEAST_FREE, reserve_slots
-from ensemble.model.samplers.interface.tables import local_change, pressure_change
+from ensemble.model.samplers.interface.workspace import LOOKAHEAD, Interface
 from ensemble.model.samplers.metropolis import accepts, attempts_left
 from ensemble.model.state import Cell, Rules
 

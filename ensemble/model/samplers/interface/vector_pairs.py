@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 from ensemble.model.kernels.intrinsics import call_llvm, select
 from ensemble.model.kernels.jit import cpu_has, inlined, unsigned
 from ensemble.model.lattice import LABEL_BITS
-from ensemble.model.samplers.interface.layout import LANES, Interface
 from ensemble.model.samplers.interface.pairs import Faces, Six, pair_keys
+from ensemble.model.samplers.interface.workspace import LANES, Interface
 
 #: Whether the kernel uses this module. It cannot check its indices.
 USE_VECTORS = cpu_has("avx512vl") and not numba.config.BOUNDSCHECK

@@ -1,7 +1,7 @@
 """ΔE from the counts of the neighbours, in the fixed-point energies of `samplers.metropolis`.
 
 The contact energy of a label is that among nothing but medium, plus a term for each neighbour that belongs
-to a cell, as if to another cell, plus a correction for each that belongs to its own. A wall counts as medium.
+to a cell, as if to its own, plus a correction for each that belongs to another. A wall counts as medium.
 """
 
 from __future__ import annotations
@@ -15,20 +15,20 @@ from numpy.typing import NDArray
 from ensemble.model.energy import among_medium
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.lattice import LAMELLIPODIUM, MEDIUM, NUCLEUS
-from ensemble.model.samplers.crowded.layout import COMPARTMENT
-from ensemble.model.samplers.crowded.shell import Counts, Neighbours
+from ensemble.model.samplers.crowded.shell import Counts
+from ensemble.model.samplers.crowded.workspace import COMPARTMENT
 from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance
 from ensemble.model.state import Rules
 
 _KINDS = NUCLEUS + 1
 _MAX_HEIGHT = 256
 
-#: What a copy of one compartment onto another costs for each of the `Counts`.
+#: What a copy costs for each of the three `Counts`. It is padded to 128 bytes.
 COPY = np.dtype(
     [
-        ("per_any_cell", "i8", (3,)),
-        ("per_source", "i8", (3,)),
-        ("per_target", "i8", (3,)),
+        ("per_neighbour", "i8", (4,)),
+        ("per_stranger_to_source", "i8", (6,)),
+        ("per_stranger_to_target", "i8", (6,)),
     ],
     align=True,
 )
@@ -56,9 +56,10 @@ def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
 
     own, other = rules.contact[:_KINDS, :_KINDS], rules.between_cells[:_KINDS, :_KINDS].copy()
     other[MEDIUM] = own[MEDIUM]
-    over_medium = other - own[:, [MEDIUM]]
-    copies["per_any_cell"] = per_count(over_medium[new] - over_medium[old])
-    copies["per_source"], copies["per_target"] = per_count((own - other)[new]), per_count((other - own)[old])
+    over_medium = own - own[:, [MEDIUM]]
+    copies["per_neighbour"][:, :3] = per_count(over_medium[new] - over_medium[old])
+    copies["per_stranger_to_source"][:, :3] = per_count((other - own)[new])
+    copies["per_stranger_to_target"][:, :3] = per_count((own - other)[old])
     at_rim = (new + old == LAMELLIPODIUM) & (new * old == MEDIUM)
     work = -rules.protrusion * at_rim * np.array([[-1], [0], [1]])
     contact = np.array([among_medium(rules, z, height) for z in range(height)])
@@ -80,12 +81,14 @@ def case_of(new: int, old: int, z: int, actin: int) -> int:
 
 
 @inlined
-def local_change(tables: Any, case: int, neighbours: Neighbours) -> int:
-    """The part of ΔE that does not depend on the volumes."""
+def change_if_alone(tables: Any, case: int, neighbours: Counts) -> int:
+    """ΔE without the volumes' part, if all neighbours were of the copy's own cell."""
     copy = tables.copies[unsigned(case & _KINDS**2 - 1)]
-    return (
-        tables.fixed[unsigned(case)]
-        + _dot(copy.per_any_cell, neighbours.of_any_cell)
-        + _dot(copy.per_source, neighbours.of_source)
-        + _dot(copy.per_target, neighbours.of_target)
-    )
+    return tables.fixed[unsigned(case)] + _dot(copy.per_neighbour, neighbours)
+
+
+@inlined
+def change_by_strangers(tables: Any, case: int, to_source: Counts, to_target: Counts) -> int:
+    """What is added by the neighbours that are not of the source's cell, and by those not of the target's."""
+    copy = tables.copies[unsigned(case & _KINDS**2 - 1)]
+    return _dot(copy.per_stranger_to_source, to_source) + _dot(copy.per_stranger_to_target, to_target)

@@ -18,7 +18,13 @@ from ensemble.model.lattice import (
     MEDIUM,
     NUCLEUS,
 )
-from ensemble.model.samplers.interface.layout import ACTIN, BULK, LAYER_SHIFT, NEIGHBOUR_COUNT, layer_heights
+from ensemble.model.samplers.interface.workspace import (
+    ACTIN,
+    BULK,
+    LAYER_SHIFT,
+    NEIGHBOUR_COUNT,
+    layer_heights,
+)
 from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance
 from ensemble.model.state import Rules
 
