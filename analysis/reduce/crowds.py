@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -166,23 +165,24 @@ def _nearest(offsets: Floats, period: float) -> Floats:
 
 
 def _edge(seen: Sightings, scene: Scene) -> Edge | None:
-    """The front is followed in the frame of the cells' mean motion, so that a drift is no advance."""
-    if scene.front is None or not len(seen.instant):
+    """The advance from each instant to the next, added up.
+
+    Each is measured on the cells that are seen at both, so that a track which ends does not move the front.
+    Their mean step is taken away, so that a drift is no advance.
+    """
+    if scene.front is None or len(start := seen.position[seen.instant == 0]) < 2:
         return None
-    count, onward = int(seen.instant[-1]) + 1, np.isfinite(seen.onward)
-    steps = _totals(seen.instant[onward], seen.onward[onward], count)
-    steps /= np.maximum(np.bincount(seen.instant[onward], minlength=count), 1)
-    position = seen.position - (steps.cumsum() - steps)[seen.instant]
-    crowds = [
-        position[slice(*ends)] for ends in pairwise(np.searchsorted(seen.instant, np.arange(count + 1)))
-    ]
-    if len(crowds[0]) < 2:
-        return None
-    advance, room = (
-        _rim(crowds, scene.period) if isinstance(scene.front, Colony) else _banks(crowds, scene.front, scene)
-    )
-    reached = np.flatnonzero(advance >= CLOSED * room)
-    return Edge(advance[: reached[0] + 1], int(reached[0])) if len(reached) else Edge(advance, None)
+    wound = None if isinstance(scene.front, Colony) else scene.front
+    place, room = _banks(start, wound, scene) if wound else _rim(start, scene)
+    advance, drift = [0.0], 0j
+    for present in np.split(np.arange(len(seen.instant)), np.flatnonzero(np.diff(seen.instant)) + 1):
+        rows = present[np.isfinite(seen.onward[present])]
+        if advance[-1] >= CLOSED * room or len(rows) < 2:
+            break
+        position, steps = seen.position[rows] - drift, seen.onward[rows]
+        advance.append(advance[-1] + place(position + steps - steps.mean()) - place(position))
+        drift += steps.mean()
+    return Edge(np.array(advance), len(advance) - 1 if advance[-1] >= CLOSED * room else None)
 
 
 def _least(values: Floats, count: float) -> float:
@@ -190,19 +190,25 @@ def _least(values: Floats, count: float) -> float:
     return float(np.sort(values)[: max(round(count), 1)].mean()) if len(values) else math.nan
 
 
-def _banks(crowds: list[Vectors], wound: Wound, scene: Scene) -> tuple[Floats, float]:
-    """The mean advance of a wound's two edges, and that at which the cells would be spread evenly."""
-    period, share = scene.period[wound.axis], wound.edge_cells / len(crowds[0])
-    across = [_nearest((each.imag if wound.axis else each.real) - wound.middle, period) for each in crowds]
-    depth = np.array(
-        [sum(_least(side, share * len(x)) for side in (x[x >= 0], -x[x < 0])) / 2 for x in across]
-    )
-    return depth[0] - depth, depth[0] - (period or np.ptp(across[0])) * share / 2
+def _banks(start: Vectors, wound: Wound, scene: Scene) -> tuple[Callable[[Vectors], float], float]:
+    """What places a wound's two edges, and the advance at which the cells would be spread evenly."""
+    period, share = scene.period[wound.axis], wound.edge_cells / len(start)
+
+    def across(cells: Vectors) -> Floats:
+        return _nearest((cells.imag if wound.axis else cells.real) - wound.middle, period)
+
+    def place(cells: Vectors) -> float:
+        x = across(cells)
+        return -sum(_least(side, share * len(x)) for side in (x[x >= 0], -x[x < 0])) / 2
+
+    return place, -place(start) - (period or float(np.ptp(across(start)))) * share / 2
 
 
-def _rim(crowds: list[Vectors], period: tuple[float, float]) -> tuple[Floats, float]:
-    """The advance of a colony's outer ring, and that at which it would meet itself across the box."""
-    centre, cells = crowds[0].mean(), len(crowds[0])
-    share = (2 * math.sqrt(math.pi * cells) - math.pi) / cells  # Of a disc of cells, those in its outer ring.
-    radius = np.array([-_least(-np.abs(each - centre), share * len(each)) for each in crowds])
-    return radius - radius[0], min(filter(None, period), default=math.inf) / 2 - radius[0]
+def _rim(start: Vectors, scene: Scene) -> tuple[Callable[[Vectors], float], float]:
+    """What places a colony's outer ring, and the advance at which it would meet itself across the box."""
+    centre, share = start.mean(), (2 * math.sqrt(math.pi * len(start)) - math.pi) / len(start)
+
+    def place(cells: Vectors) -> float:
+        return -_least(-np.abs(cells - centre), share * len(cells))
+
+    return place, min(filter(None, scene.period), default=math.inf) / 2 - place(start)

@@ -194,8 +194,7 @@ def _events(condition: Shown) -> Iterator[str]:
 def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
     drift = drift_metrics([condition, control])
     speed = "drift_speed" if bounded(condition.difference("drift_speed")) else "mean_speed"
-    crowd = ["polar_order", "cluster_size"] if condition.simulated else []
-    names = ("front_speed", *drift, speed, "P", *crowd)
+    names = ("front_speed", *drift, speed, "P")
     differences = {name: it for name in names if bounded(it := condition.difference(name))}
     clauses = [
         f"the {title(name)} is {'higher' if sign(metric) > 0 else 'lower'} by "

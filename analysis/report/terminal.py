@@ -73,7 +73,7 @@ def print_answer(results: Results, console: Console | None = None) -> None:
     console = console or Console()
     conditions = show(results)
     first = about_question(conditions)
-    overall = first + about_all(conditions)[: 1 if first else None] if len(conditions) > 1 else []
+    overall = first or (about_all(conditions) if len(conditions) > 1 else [])
     # The fullest answer that fits: each condition's, or the summary of all, cut short if need be.
     for paragraphs in (
         first + about_each(conditions),

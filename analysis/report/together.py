@@ -113,8 +113,10 @@ def about_front(condition: Shown) -> Iterator[str]:
         return
     wound, stopped = front["kind"] == "wound", front["stopped_at"]
     if speed := condition.stated("front_speed"):
-        edge = "Each edge of the wound" if wound else "The colony's rim"
-        yield f"{edge} advances at {speed}."
+        edge = "The wound's edge" if wound else "The colony's rim"
+        metric = condition.metric("front_speed")
+        verbs = {1: "advances at", 0: "does not clearly move: its speed is", -1: "retreats: its speed is"}
+        yield f"{edge} {verbs[sign(metric)] if bounded(metric) else 'has a speed of'} {speed}."
     count = condition.findings["together"]["n_scenes"]
     if stopped:
         share = f" in {len(stopped)} of {count} replicas" if count > 1 else ""

@@ -259,6 +259,13 @@ def test_a_front_counts_both_edges_and_no_common_drift(left, right, speed):
     assert (found.front_speed.value, found.stopped) == (pytest.approx(speed, abs=1e-9), ())
 
 
+def test_cells_that_break_at_the_edge_do_not_move_it():
+    cells = changed(
+        sheets(0.4, -0.4), lambda it: replace(it, broken_at=50 if it.position[0, 0] == 100 else None)
+    )
+    assert analysis.front_speed(cells).front_speed.value == pytest.approx(0.2)
+
+
 def test_a_wound_that_closes_within_the_burn_in_has_no_speed():
     assert analysis.front_speed(sheets(5, -5), burn_in=60).front_speed.reason is Reason.STOPPED_EARLY
     assert analysis.front_speed(LONERS.condition(1, 5, seed=0)).front_speed.reason is Reason.NO_FRONT

@@ -29,8 +29,8 @@ _DECADES = 50
 _CHANCE: dict[str, Any] = {"color": GREY, "marker": "_", "markersize": 12, "linestyle": ""}
 
 _HOW_TO_READ = (
-    "Bars are 95% intervals, cut off at the frame where they are very long. A triangle is an upper limit, "
-    "given where only a limit is known; a missing point has its reason in the tables."
+    "Bars are 95% intervals, cut off at the frame where they are very long. A triangle is an upper limit; "
+    "a missing point has its reason in the tables."
 )
 
 
