@@ -22,9 +22,9 @@ from ensemble.model.ranges import flatten
 GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
-#: Paths and times are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
+#: Paths, times and units are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
 _SWEPT_PATHS = (*FILE_KEYS, "field.function")
-_LITERAL = ("out", "experiment", "walltime", *_SWEPT_PATHS, *FOLDER_KEYS)
+_LITERAL = ("out", "experiment", "walltime", "units.length", "units.time", *_SWEPT_PATHS, *FOLDER_KEYS)
 _NAMED_LAYOUTS = re.compile(rf"cells\.layout=(choice\()?({'|'.join(LAYOUTS)}|,)+\)?")
 _SEQUENCES = (list, tuple, range, np.ndarray)
 

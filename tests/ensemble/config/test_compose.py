@@ -33,6 +33,12 @@ def test_packaged_experiments(name, count):
     assert len(composed(f"experiment={name}").conditions) == count
 
 
+def test_units_are_taken_as_typed():
+    keys = "units.voxel_size=0.8", "units.length=µm", "units.step_duration=0.5", "units.time=мин"
+    units = composed(*keys).settings.units
+    assert (units.length, units.time) == ("µm", "мин")
+
+
 def test_every_sensing_group_is_a_different_model():
     names = [path.stem for path in (packaged_folder() / "sensing").glob("*.yaml")]
     assert len({c.model.sensing for c in composed(f"sensing={','.join(names)}").conditions}) == 5
