@@ -103,7 +103,7 @@ def _sampling(data: Observations, motion: Motion) -> Iterator[str]:
     if (fit.short_time_crossover.value or 0) < model.shortest_lag and not hidden:
         missed = "straight runs and their jitter" if persistence < 2 * data.dt else "quick jitter"
         yield (
-            f"A frame every {step} is too slow to show the cells' {missed}. To measure that, take frames "
+            f"A time step of {step} is too long to show the cells' {missed}. To measure that, take frames "
             "about ten times as often."
         )
     if model.longest_lag < 3 * persistence:

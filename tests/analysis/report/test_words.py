@@ -25,7 +25,7 @@ def answer(*conditions):
 
 
 def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
-    assert any("A frame every 1 min is too slow" in warning for warning in filmed[0].warnings)
+    assert any("A time step of 1 min is too long" in warning for warning in filmed[0].warnings)
     texts = " ".join(text for each in (*filmed, *pair) for text in (*each.notes, *each.warnings))
     assert "The efficiency is known to" in texts
     assert not re.search(r"V_T|V_d|[εδΠ]|\b[DPS]\b|\d s\b", texts)
