@@ -19,6 +19,7 @@ def test_an_installed_package_runs(tmp_path, kernels, source):
         (package,) = tmp_path.glob("*.whl")
         names = set(zipfile.ZipFile(package).namelist())
         assert {"ensemble/fitting/bank.csv", "ensemble/fitting/templates/fit.html.jinja"} <= names
+        assert "ensemble/conf/walls/maze.png" in names
         tops = {name.partition("/")[0] for name in names}
         assert {top for top in tops if "dist-info" not in top} == {"ensemble", "analysis", "hydra_plugins"}
     elif (ROOT / ".git").exists() and shutil.which("git"):

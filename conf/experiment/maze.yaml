@@ -5,11 +5,11 @@ defaults:
   - override /sensing: noisy
   - override /walls: mask
 
-replicas: 10
-steps: 40000
+replicas: 8
+steps: 32000
 sample_every: 10
 snapshots:
-  every: 10000
+  every: 8000
 cell:
   lamellipodium_fraction: 0.05
   protrusion: 125

@@ -46,6 +46,8 @@ def _diffusing_class(field: dict[str, Any]) -> type[Field]:
                 f"field.{key} has no effect with field.start={start}. It is a key of {' and '.join(owners)}: "
                 "choose that as field.start, or leave the key out."
             )
+    if field.get("update_every") is not None:
+        raise InputError("field.update_every has no effect on a diffusing field's start: leave it out.")
     return STARTS[start]
 
 

@@ -189,3 +189,17 @@ def test_a_time_step_that_is_refused_would_go_negative():
     assert after(plane, 10, ~open_box(16, 16)).min() < 0
     with pytest.raises(InputError, match="at most 5, or null"):
         plane.field.check(open_box(16, 16), RADIUS, 0)
+
+
+def test_halving_the_grid_and_the_time_step_keeps_the_gradient_across_a_colonys_cells():
+    y, x = np.indices((200, 200)) - 100
+    cells = [(x - place) ** 2 + y**2 < 13**2 for place in (-31, 0, 31, 62)]
+
+    def rise(spacing, step):
+        keys = {"diffusivity": 10, "uptake": 30, "edges": "held", "grid_spacing": spacing, "time_step": step}
+        values = after(plane_of(open_box(200, 200), **keys), 500, np.any(cells, axis=0))
+        return [np.polyfit(x[cell], values[cell], 1)[0] for cell in (cells[0], cells[-1])]
+
+    finer = rise(2, 5)
+    assert rise(4, 10) == pytest.approx(finer, rel=0.02)
+    assert rise(20, 10) != pytest.approx(finer, rel=0.02)

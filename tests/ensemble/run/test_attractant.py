@@ -142,6 +142,7 @@ def test_it_starts_from_a_table_or_a_function(tmp_path):
         ("field.start=linear field.concentration=0", "change the keys of field.start=linear"),
         ("field.start=ramp", "one of uniform, linear"),
         ("field.slope=2", "It is a key of linear"),
+        ("field.start=custom field.update_every=5", "leave it out"),
         ("field.start=array", "needs field.file"),
         ("field.diffusion=2", "has: start, diffusivity"),
         ("field.edge_concentration=2", "add field.edges=held"),
