@@ -52,6 +52,8 @@ WORKERS ?= 2
 validate: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m analysis.calibration --workers $(WORKERS)
 	$(BIN)/python -m tests.stopping
+	$(BIN)/python -m tests.crowds
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.crowds
 	$(BIN)/python -m tests.convergence --workers $(WORKERS)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m ensemble.fitting.recovery --workers $(WORKERS)
 

@@ -17,7 +17,7 @@ def replica(seed=0, **groups):
 
 def drift_speed(samples, position, delta):
     heading = polarization(samples)[:-delta]
-    heading /= np.linalg.norm(heading, axis=1, keepdims=True)
+    heading /= np.maximum(np.linalg.norm(heading, axis=1, keepdims=True), 1e-300)  # Π can be exactly 0
     return ((position[delta:] - position[:-delta]) * heading).sum(axis=1).mean() / delta
 
 
