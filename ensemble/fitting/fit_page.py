@@ -51,7 +51,7 @@ def _opening(fit: Fit) -> dict[str, Any]:
         Row(
             name.words,
             name.meaning,
-            [Cell(wording.interval(fit, key)), Cell(f"{number(fit[key].value)} {name.unit_in(fit)}")],
+            [Cell(wording.interval(fit, key)), Cell(wording.amount(fit, key, fit[key].value))],
         )
         for key, name in wording.PARAMETERS.items()
     ]

@@ -41,6 +41,7 @@ class Measured:
         covariance: Of the log MSD at each lag, and then of the velocity along `direction`.
         velocity_error: The r.m.s. length of the velocity's error.
         tracks: The effective number of independent tracks at the longest lag.
+        grouped: Whether the errors cover the differences between groups.
     """
 
     condition: Condition
@@ -52,6 +53,7 @@ class Measured:
     covariance: Floats
     velocity_error: float
     tracks: float
+    grouped: bool
 
     @property
     def times(self) -> Floats:
@@ -124,6 +126,7 @@ def measure(
         covariance=moves.T @ moves,
         velocity_error=float(np.hypot(*errors[-2:])),
         tracks=tracks,
+        grouped=data.grouped,
     )
 
 

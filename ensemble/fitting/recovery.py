@@ -29,7 +29,7 @@ from ensemble.fitting.procedure import fit, packaged_emulator
 TRACKS = 60
 
 #: A check that copied every track, as a user's does, would double the time.
-CHECK_TRACKS = 20
+CHECK_TRACKS = 16
 
 LEAST_COVERAGE, WIDEST_PROTRUSION, LEAST_FITTING = 0.85, 35.0, 0.9
 

@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 #: From this share of torn cells, or of posterior on cells that do not crawl, the user is told.
 _NOTABLE = 0.05
 
+#: From this μ on, its value makes no difference.
+_SATURATED = 1000
+
+#: The lamellipodium's volume over its area as seen from above, in voxels. It hardly changes with φ.
+SHEET_THICKNESS = 1.17
+
 
 class Name(NamedTuple):
     """What a parameter or a statistic is called, and its unit in terms of {L} and {T}."""
@@ -49,9 +55,9 @@ STATISTICS = {
 _SHARES = (Statistic.MSD, Statistic.DRIFT, Statistic.SPEED)
 
 
-def size_of(check: Check, amount: float, sign: str = "") -> str:
+def size_of(check: Check, size: float, sign: str = "") -> str:
     """A miss, an error or a tolerance, in its statistic's terms."""
-    return f"{amount:{sign},.0%}" if check.statistic in _SHARES else f"{amount:{sign}.2f}"
+    return f"{size:{sign},.0%}" if check.statistic in _SHARES else f"{size:{sign}.2f}"
 
 
 def answer(fit: Fit) -> tuple[str, str]:
@@ -80,10 +86,17 @@ def unchecked(fit: Fit) -> bool:
     return any(len(side.checks) < len(Statistic) for side in fit.sides)
 
 
+def amount(fit: Fit, name: str, value: float) -> str:
+    """A value of a parameter, with its unit."""
+    if name == MU and value >= _SATURATED:
+        return "saturated"
+    return f"{number(value)} {PARAMETERS[name].unit_in(fit)}".strip()
+
+
 def interval(fit: Fit, name: str) -> str:
     """A parameter's value, as far as the tracks tell it."""
-    each, unit = fit[name], PARAMETERS[name].unit_in(fit)
-    value, low, high = (f"{number(end)} {unit}".strip() for end in (each.value, each.low, each.high))
+    each = fit[name]
+    value, low, high = (amount(fit, name, end) for end in (each.value, each.low, each.high))
     span = f"{number(each.low)} to {high}"
     return {
         Status.IDENTIFIED: f"{value} ({span})",
@@ -109,7 +122,7 @@ def warnings(fit: Fit) -> Iterator[str]:
         )
     for check in fit.checks:
         if check.passes and abs(check.miss) > check.tolerance:
-            yield f"Chance may explain it, but {_miss(fit, check)}. More tracks would tell."
+            yield f"Chance may explain it, but {_miss(fit, check)}. More {_repeats(fit)} would tell."
     for side in fit.sides:
         condition = side.data.condition
         if side.data.guided and condition.direction is None:
@@ -128,7 +141,7 @@ def warnings(fit: Fit) -> Iterator[str]:
 def experiment_comments(fit: Fit) -> Iterator[str]:
     yield "The cell that `ensemble fit` found. Run it with `ensemble run experiment=THIS_FILE key=value ...`."
     yield "It is one of many that fit about as well: fit.json has the intervals."
-    voxel, step = (f"{number(fit[name].value)} {PARAMETERS[name].unit_in(fit)}" for name in (VOXEL, STEP))
+    voxel, step = (amount(fit, name, fit[name].value) for name in (VOXEL, STEP))
     yield f"Keys such as field.x and steps count voxels and steps: a voxel is {voxel}, and a step {step}."
     if not fit.fits:
         yield "It does NOT move like the measured cells: see report.html."
@@ -173,14 +186,19 @@ def _doubts(fit: Fit) -> Iterator[str]:
     if fit[MU].low == 0:
         yield (
             "The tracks do not show that these cells sense a gradient, so they do not tell what the cells "
-            "would do in one. That needs tracks in a gradient, and enough of them to show a drift."
+            f"would do in one. That needs a gradient, and enough {_repeats(fit)} to show a drift."
         )
     elif not fit[MU].identified:
-        yield "μ is not pinned down: a drift is slow to measure. More or longer tracks would narrow it."
+        yield f"μ is not pinned down: a drift is slow to measure. More {_repeats(fit)} would narrow it."
     if not fit[STEP].identified:
         yield "A step's duration is not identified. Shorter frame intervals, or a known φ, would narrow it."
 
 
+def _repeats(fit: Fit) -> str:
+    """What limits the precision."""
+    return "days or dishes" if any(side.data.grouped for side in fit.sides) else "tracks"
+
+
 def _area_factor(fit: Fit) -> float:
-    """The model's lamellipodium is a sheet one voxel thick, so its area is φ times this times R²."""
-    return float(fit.bank.physics["cell.volume_factor"]) * fit.bank.radius
+    """The model's lamellipodium is a sheet of a fixed thickness, so its area is φ times this times R²."""
+    return float(fit.bank.physics["cell.volume_factor"]) * fit.bank.radius / SHEET_THICKNESS

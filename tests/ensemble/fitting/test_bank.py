@@ -147,8 +147,10 @@ def test_a_damaged_bank_is_refused(tmp_path, edit, message):
         (["cell.temperature=90,100"], "sweeps cell.temperature"),
         (["field=exponential"], "needs field=linear"),
         (["record=lean"], "needs record=full"),
+        (["cells.count=2"], "has cells.count=2, and a bank needs one cell alone"),
+        (["walls=channel"], "has walls.kind=channel"),
     ],
-    ids=["one condition", "another key", "another field", "lean"],
+    ids=["one condition", "another key", "another field", "lean", "many cells", "walls"],
 )
 def test_a_run_that_is_no_bank_is_refused(cli, keys, message):
     cli("run", "-m", "cell.radius=5", "steps=10", "replicas=1", "analyze=false", "out=run", *keys)

@@ -15,6 +15,8 @@ from ensemble.fitting.measured import measure
 from ensemble.fitting.microscope import Microscope, share_out
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Known, Posterior, Status
 from ensemble.fitting.procedure import packaged_emulator
+from ensemble.fitting.wording import SHEET_THICKNESS
+from ensemble.model.lattice import LAMELLIPODIUM
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
@@ -139,6 +141,16 @@ def test_what_is_given_is_held_and_a_value_beyond_the_bank_is_a_bound():
     assert (found[PROTRUSION].status, found[PROTRUSION].high) == (Status.LOWER_BOUND, 180)
     for name, value in {FRACTION: 0.1, MU: 0, NOISE: 0, VOXEL: 0.5}.items():
         assert vars(found[name]) == {"value": value, "low": value, "high": value, "status": Status.GIVEN}
+
+
+@pytest.mark.parametrize("fraction", [0.05, 0.18])
+def test_the_lamellipodiums_area_tells_its_share_of_the_volume(kernels, tmp_path, fraction):
+    keys = {FRACTION: fraction, "replicas": 1, "steps": 4000, "snapshots.every": 500}
+    lattices = [
+        each for step, each in ensemble.simulate(tmp_path, keys, quiet=True).snapshots() if step > 2000
+    ]
+    area = np.mean([(each == LAMELLIPODIUM).any(axis=0).sum() for each in lattices])
+    assert area * SHEET_THICKNESS / 4190 == pytest.approx(fraction, rel=0.06)
 
 
 def test_groups_that_differ_widen_the_errors(paths):
