@@ -41,7 +41,7 @@ def simulate(
         out: The run's folder.
         config: Keys of `ensemble run` with their values, such as {"experiment": "demo", "replicas": 8}.
             A list of values sweeps its key, except that "points" takes a list of such mappings.
-        field: Your own field: a function Q(x, y, step, **options) of NumPy arrays. With
+        field: Your own field: a function `Q(x, y, step, **options)` of NumPy arrays. With
             {"field": "diffusing"} it is the start.
         quiet: Print no progress.
 
