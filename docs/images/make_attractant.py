@@ -24,7 +24,7 @@ for axes, condition in zip(panels, run.conditions(), strict=True):
         path[1:][np.abs(np.diff(path, axis=0)).max(axis=1) > 50] = np.nan  # across the box's edge
         axes.plot(*path.T, color="#332288", linewidth=0.5)
         axes.plot(*path[-1], "o", color="#d55e00", markersize=2.5, zorder=3)
-    axes.set(title=condition.name, xlabel="x, voxels")
+    axes.set(title=condition.name, xlabel="x, voxels", xlim=(0, attractant.shape[1] - 1))
 panels[0].set(ylabel="y, voxels")
 figure.colorbar(shown, label="attractant at the end, in replica 0")
 figure.savefig(sys.argv[2], dpi=110)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,9 +38,8 @@ def known_keys(kind: str | None = None) -> dict[str, Allowed]:
     """The keys of a config whose field is of this kind. For an unknown kind, those of every field."""
     known = allowed_values(Settings) | allowed_values(Model)
     known = {key: allowed for key, allowed in known.items() if not key.startswith("field.")}
-    for cls in (
-        cls for cls in (*STARTS.values(), *FIELDS.values()) if kind not in FIELDS or cls.kind == kind
-    ):
+    kinds = {name: [*STARTS.values(), cls] if cls.live else [cls] for name, cls in FIELDS.items()}
+    for cls in kinds[kind] if kind in kinds else itertools.chain(*kinds.values()):
         known |= allowed_values(cls, "field.")
     return known
 

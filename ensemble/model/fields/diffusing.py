@@ -168,7 +168,7 @@ class FromUniform(Diffusing):
 
 
 @dataclass(frozen=True)
-class FromLinear(Diffusing, Linear):
+class FromLinear(Diffusing, Linear):  # type: ignore[misc]  # its gradient does not stay uniform
     start: str = _start("linear")
 
     def at(self, x: Array, y: Array, step: int) -> Array:
@@ -176,7 +176,7 @@ class FromLinear(Diffusing, Linear):
 
 
 @dataclass(frozen=True)
-class FromExponential(Diffusing, Exponential):
+class FromExponential(Diffusing, Exponential):  # type: ignore[misc]
     start: str = _start("exponential")
 
 
