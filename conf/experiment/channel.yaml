@@ -3,8 +3,8 @@
 defaults:
   - override /walls: channel
 
-replicas: 12
-steps: 60000
+replicas: 8
+steps: 32000
 record: lean
 sensing:
   mu: 0

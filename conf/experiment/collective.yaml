@@ -3,8 +3,8 @@
 defaults:
   - override /sensing: noisy
 
-replicas: 20
-steps: 24000
+replicas: 14
+steps: 20000
 record: lean
 cell:
   lamellipodium_fraction: 0.05

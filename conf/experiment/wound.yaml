@@ -1,7 +1,7 @@
 # @package _global_
 # How fast a gap in a sheet of cells closes, against their adhesion. They sense no gradient.
-replicas: 8
-steps: 10000
+replicas: 5
+steps: 8000
 record: lean
 sensing:
   mu: 0
