@@ -58,10 +58,9 @@ def scene_of(model: Model, voxel_size: float = 1.0) -> Scene | None:
         return None
     front: Wound | Colony | None = Colony() if model.cells.layout == "colony" else None
     if box.wound is not None:
-        x = box.centres[:, 0]
-        edges = x[x < box.wound[0]].max(), x[x >= box.wound[0]].min()
-        lining = min(np.count_nonzero(x == edge) for edge in edges)
-        front = Wound(voxel_size * float(sum(edges)) / 2, int(lining))
+        (left, right), x = box.wound, box.centres[:, 0]
+        edges = x[x < left].max(), x[x >= right].min(initial=x.max())  # one column lines both
+        front = Wound(voxel_size * (left + right) / 2, min(int((x == edge).sum()) for edge in edges))
     return Scene(period=(voxel_size * box.side, voxel_size * box.side_y), front=front)
 
 

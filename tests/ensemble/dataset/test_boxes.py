@@ -11,6 +11,8 @@ import ensemble
 from analysis.data.conditions import with_burn_in
 from analysis.data.scenes import Colony, Scene, Wound
 from ensemble.cli import main
+from ensemble.config.compose import compose
+from ensemble.dataset.tracks import scene_of
 from tests.commands import SMALL
 
 POINTS = [
@@ -82,6 +84,14 @@ def test_an_export_with_a_spoilt_box_is_refused(run, tmp_path, change, words):
     change(table).to_csv(tmp_path / "spoilt.csv", index=False)
     with pytest.raises(analysis.InputError, match=words):
         analysis.load_tracks(tmp_path / "spoilt.csv")
+
+
+@pytest.mark.parametrize(
+    ("count", "side_y", "expected"), [(2, 128, Wound(80, 2)), (3, 64, Wound(80, 1)), (10, 96, Wound(112, 3))]
+)
+def test_a_wound_with_few_or_ragged_columns(count, side_y, expected):
+    experiment = compose({"cells.layout": "wound", "cells.count": count, "box.side_y": side_y})
+    assert scene_of(experiment.conditions[0].model).front == expected
 
 
 def test_units_scale_the_box(run):

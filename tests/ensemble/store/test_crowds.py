@@ -151,6 +151,9 @@ def test_a_run_goes_on_when_its_files_are_gone(cli, own_files):
     cli("run", "--config-path", "run/.hydra", "steps=300")
     cli(*own_files, "cells.layout=moved.csv", "steps=400", "out=run")
     assert fingerprint(Path("run")) == fingerprint(Path("whole"))
+    Path("moved.csv").unlink()
+    cli("render", "run", "--stop", 140, "--frames", 1)
+    assert Path("run/render/condition0-replica0.png").exists()
     with h5py.File("run/run.h5") as file:
         config = json.loads(file["conditions/0/config"][()])
         np.testing.assert_array_equal(file["masks"][config["walls"]["checksum"]], mask)
