@@ -102,7 +102,7 @@ def judge(results: Sequence[tuple[dict[str, float], Fit | None]]) -> list[str]:
     print("| Parameter | Covered | Identified | A bound | Ranks by fifth | p of uniform ranks |")
     print("|---|---:|---:|---:|---|---:|")
     for name in UNKNOWNS:
-        free = [(truth[name], result) for truth, result in fitted if result[name].status is not Status.GIVEN]
+        free = [(truth[name], result) for truth, result in fitted if result[name].low < result[name].high]
         covered = sum(result[name].low <= truth <= result[name].high for truth, result in free)
         ranks = [np.mean(result.draws[name] < truth) for truth, result in free]
         identified = sum(result[name].identified for _, result in free)
@@ -110,7 +110,7 @@ def judge(results: Sequence[tuple[dict[str, float], Fit | None]]) -> list[str]:
         fifths = " ".join(map(str, np.histogram(ranks, 5, (0, 1))[0]))
         count, uniformity = len(free) + refused, kstest(ranks, "uniform").pvalue
         print(f"| `{name}` | {covered} of {count} | {identified} | {bounds} | {fifths} | {uniformity:.2f} |")
-        if covered < LEAST_COVERAGE * count:
+        if not free or covered < LEAST_COVERAGE * count:
             failures.append(f"{name} is covered in {covered} of {count} fits")
         if uniformity < LEAST_UNIFORMITY:
             failures.append(f"the ranks of {name} are not uniform (p = {uniformity:.2g})")
