@@ -15,7 +15,7 @@ demo: install
 	$(BIN)/ensemble run experiment=demo
 
 test: .venv/installed-docs
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup $(ARGS)
 
 # The tools for the site and the notebook are installed apart, so that the demo does not wait for them.
 .venv/installed-docs: .venv/installed
