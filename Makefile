@@ -49,8 +49,9 @@ install-mpio: .venv-mpio/installed
 # The long statistical checks. Each prints what it measured, and fails if that is out of range.
 WORKERS ?= 2
 
-validate: install
+validate: .venv/installed-docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m analysis.calibration --workers $(WORKERS)
+	$(BIN)/python -m pytest -m long
 	$(BIN)/python -m tests.stopping
 	$(BIN)/python -m tests.crowds
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.crowds

@@ -11,7 +11,7 @@ import pytest
 from tests.commands import ROOT, finish, start
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_an_installed_package_runs(tmp_path, kernels, source):
     pip = [sys.executable, "-m", "pip"]
     if source == "wheel":

@@ -139,9 +139,11 @@ def chemotaxis_misfits(mu, replicas):
     ]
 
 
+@pytest.mark.long
 def test_chemotaxis_matches():
     assert chemotaxis_misfits(1e6, replicas=10) == []
 
 
+@pytest.mark.long
 def test_a_blind_cell_does_not_match():
     assert "along" in chemotaxis_misfits(0, replicas=3)

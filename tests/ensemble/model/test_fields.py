@@ -47,6 +47,7 @@ def test_the_drift_turns_with_the_gradient(kind, angle):
 
 
 @pytest.mark.parametrize("turn", [90, 180])
+@pytest.mark.long
 def test_the_drift_follows_a_switch(turn):
     path = paths({"kind": "turning", "turn": turn, "switch_step": 20_000}, steps=50_000)
     assert drifts_toward(path[:, 19], 0)
@@ -54,6 +55,7 @@ def test_the_drift_follows_a_switch(turn):
     assert not drifts_toward(path[:, -1] - path[:, 29], 0)
 
 
+@pytest.mark.long
 def test_cells_gather_at_a_point_source():
     def distances(mu):
         ends = paths({"kind": "point_source", "x": 0, "y": -45}, {"mu": mu}, steps=40_000)[:, -10:]
@@ -62,6 +64,7 @@ def test_cells_gather_at_a_point_source():
     assert distances(1e6) < 25 < distances(0)
 
 
+@pytest.mark.long
 def test_noise_hides_a_shallow_gradient_but_not_a_steep_one():
     def ends(slope, sensing):
         return paths({"kind": "linear", "slope": slope}, sensing)[:, -1]

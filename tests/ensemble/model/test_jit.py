@@ -2,6 +2,8 @@ import shutil
 import sys
 import zlib
 
+import pytest
+
 from tests.commands import ROOT, finish, start
 from tests.ensemble.cells import replica
 
@@ -36,6 +38,7 @@ def checksums():
     return [zlib.crc32(replica(1, cell={"radius": radius}).advance(1100).tobytes()) for radius in (10, 15)]
 
 
+@pytest.mark.long
 def test_kernels_are_clean_with_bounds_checking_and_the_same_without_avx512():
     """The checked kernel takes a copy's faces in turn, as on a CPU without AVX-512."""
     script = """

@@ -206,6 +206,7 @@ def test_python_api_under_mpi(tmp_path, alone, mpich):
     assert fingerprint(tmp_path) == alone
 
 
+@pytest.mark.long
 def test_killed_runs_resume_to_the_same_result(tmp_path, mode):
     phases, runs = soak(mode, 5, tmp_path, seed=1)
     assert (phases.total(), runs > 0) == (5, True)

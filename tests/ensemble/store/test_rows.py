@@ -127,10 +127,12 @@ def test_it_takes_under_a_tenth_of_the_bytes(tmp_path, kernels):
             )
 
 
+@pytest.mark.long
 def test_its_results_agree_with_the_full_records_where_sparse_samples_do_not(tmp_path, kernels):
-    config = {"experiment": "demo", "sensing.mu": 1e6, "cell.radius": 10, "replicas": 4, "steps": 40_000}
+    """The bursts hold 28% of the steps, so V_d differs by chance: at this size 4% is three times its s.d."""
+    config = {"experiment": "demo", "sensing.mu": 1e6, "cell.radius": 10, "replicas": 6, "steps": 100_000}
     full, thin = (run.conditions()[0] for run in both(tmp_path, config))
-    few = [replace(track.part(slice(None, None, 100)), frames=np.arange(401)) for track in full.tracks]
+    few = [replace(track.part(slice(None, None, 100)), frames=np.arange(1001)) for track in full.tracks]
     sparse = replace(full, tracks=few, dt=100.0)
     full, thin, sparse = (analysis.analyze(each, workers=1)[0] for each in (full, thin, sparse))
 

@@ -219,6 +219,7 @@ def test_format_1_opens_and_continues(cli):
     assert fingerprint(Path("old")) == fingerprint(Path("new"))
 
 
+@pytest.mark.long
 def test_many_shards_need_few_open_files(tmp_path):
     script = """
 import resource, h5py, ensemble
