@@ -63,6 +63,7 @@ def test_the_submitit_launcher_runs_the_sweep_as_one_job(slurm, tmp_path, alone,
     assert (tmp_path / "run" / "analysis" / "report.html").exists()
 
 
+@pytest.mark.long
 def test_the_launcher_submits_again_only_so_often(slurm, tmp_path, hold):
     """Start-up outlasts this walltime, and still each job gets further."""
     limits = ["walltime=0.001", "hydra.launcher.max_num_timeout=1", "hydra.launcher.tasks_per_node=1"]
@@ -71,6 +72,7 @@ def test_the_launcher_submits_again_only_so_often(slurm, tmp_path, hold):
     assert "Resuming" in output
 
 
+@pytest.mark.long
 def test_the_launcher_gives_up_on_a_job_that_gets_no_further(slurm, tmp_path):
     """The warning of the time limit comes whenever the job opens its finished run to analyse it."""
     (tmp_path / "own.py").write_text(

@@ -56,6 +56,7 @@ def kill_and_resume(kind, folder, mode, ranks, ranks_after):
     assert outcome(folder) == expected
 
 
+@pytest.mark.long
 def test_alone_across_a_kill(kind, tmp_path):
     kill_and_resume(kind, tmp_path, "sharded", None, None)
 

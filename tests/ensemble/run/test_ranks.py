@@ -72,6 +72,7 @@ def test_a_signal_to_one_rank_saves_all_and_other_ranks_resume(tmp_path, long_al
 
 
 @pytest.mark.xdist_group("long")
+@pytest.mark.long
 def test_every_way_of_stopping_saves(tmp_path, long_alone, hold):
     done = 0
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -89,6 +90,7 @@ def test_every_way_of_stopping_saves(tmp_path, long_alone, hold):
 
 
 @pytest.mark.xdist_group("long")
+@pytest.mark.long
 def test_a_full_disk_loses_nothing(tmp_path, long_alone, mode):
     disk = tmp_path / "disk"
     disk.mkdir()
