@@ -14,6 +14,7 @@ from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve, estimates_in
 from analysis.estimates.resampling import Resampler, bounds
 from analysis.reduce.crowds import Crowds
+from analysis.reduce.instants import CONTACTS
 from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
 from analysis.reduce.tasks import MOST_BUNDLES
 
@@ -212,13 +213,16 @@ def _crossing(distances: Floats, curves: Floats) -> Floats:
 
 
 def estimate_contacts(data: Gatherings) -> Contacts:
-    sums, least = data.sums, {"contact_faces": 0, "cluster_size": 1}
-    faces, size = (
-        _estimate(data.mean(sums[name], sums[f"{name}_samples"]).clip(floor), Reason.NO_CONTACTS)
-        for name, floor in least.items()
+    sums = data.sums
+    faces, size = (data.mean(sums[name], sums[f"{name}_samples"]) for name in CONTACTS)
+    cells = max(len(company.members) for company in data.crowds.companies)
+    most = cells if size[0] <= cells else np.inf  # Not every cell of a cluster need have a track.
+    ratios = {name: (sums[f"{name}_by_instant"], sums[f"{name}_cells"]) for name in CONTACTS}
+    return Contacts(
+        _estimate(faces.clip(0), Reason.NO_CONTACTS),
+        _estimate(size.clip(1, most), Reason.NO_CONTACTS),
+        data.over_time(**ratios),
     )
-    ratios = {name: (sums[f"{name}_by_instant"], sums[f"{name}_cells"]) for name in least}
-    return Contacts(faces, size, data.over_time(**ratios))
 
 
 def estimate_front(data: Gatherings) -> Front:

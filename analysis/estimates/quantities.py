@@ -20,60 +20,55 @@ class Reason(StrEnum):
 
     NO_TRACKS = "no track has two points to analyse"
     NO_DATA = "the tracks hold no data for it"
-    ONE_TRACK = "no interval: that needs at least two tracks, in different groups if groups are resampled"
+    ONE_TRACK = "no interval: that needs at least two tracks, and two groups if there are groups"
     UNBOUNDED = "the data do not bound it on both sides: more data would"
     STILL = "the cells do not move"
     NO_STEPS = "no track has two consecutive frames"
-    NO_PAIRS = "the gaps leave no pairs of samples at a usable lag"
-    NO_SHORT_LAGS = "it needs motion at two short lags"
+    NO_PAIRS = "the gaps leave no pairs of frames that are a usable time apart"
+    NO_SHORT_LAGS = "it needs motion over two short time intervals"
 
     DRIFT_UNTESTED = (
         "drift cannot be tested: that needs two tracks along a known direction, or three without one"
     )
     NO_DRIFT = "no drift detected"
-    NO_LABORATORY_DRIFT = "no drift detected in the laboratory frame"
+    NO_LABORATORY_DRIFT = "no drift detected in any fixed direction"
     NO_DIRECTION = (
         "the gradient's direction is unknown, and there is no drift to estimate it from: give --direction"
     )
     FLAT_FIELD = "the field is flat wherever the cells were, or they started at the source"
     NO_CLIMB = "no track moves in a gradient"
     ZERO_BY_CONSTRUCTION = "it is 0 by construction when the direction is estimated"
-    LOCAL_GRADIENT = "the gradient's direction changes, so motion in the laboratory frame does not give it"
+    LOCAL_GRADIENT = "it needs a gradient of one fixed direction, and this one's changes"
 
     NO_POLARIZATION = (
-        "the tracks have no polarization: add the columns polarization_x and polarization_y, or "
-        "polarization_angle, or nucleus_x and nucleus_y beside the cell's centroid"
+        "the tracks do not say which way each cell points (its polarization): add the columns polarization_x "
+        "and polarization_y, or polarization_angle, or nucleus_x and nucleus_y beside the cell's centroid"
     )
-    NOT_POLARIZED = "the cells do not polarize: their speed along Π is not detectably above 0"
+    NOT_POLARIZED = "the cells do not polarize: they do not detectably advance the way they point"
     NO_POLARIZED_STEPS = "it needs three consecutive frames with a polarization"
-    NO_ANGLES = "no sample has both Π and a gradient"
+    NO_ANGLES = "no frame has both a polarization and a gradient"
 
-    FEW_LAGS = "too few lags to resolve a persistent regime"
-    TOO_SHORT = (
-        "the tracks are too short: the MSD is still in its persistent regime at the longest fitted lag"
-    )
-    NO_PERSISTENCE = "no persistent regime is resolved: the MSD is consistent with diffusion"
-    NO_SHORT_DIFFUSION = "no short-time diffusion is resolved, so S is taken as 0"
-    STEEPEST_AT_START = "without short-time diffusion the MSD is steepest at the shortest lag"
+    FEW_LAGS = "the tracks have too few frames to show whether the cells keep a direction"
+    TOO_SHORT = "the tracks are too short: the cells keep their direction for as long as they can be measured"
+    NO_PERSISTENCE = "no persistence shows: the motion cannot be told from a random walk"
+    NO_SHORT_DIFFUSION = "no jitter shows between frames, so its share is taken as 0"
+    STEEPEST_AT_START = "no jitter shows, so the motion is straightest from one frame to the next"
     LIKE_NOISE = (
-        "short-time diffusion cannot be told from localization error: measure that on fixed cells or beads, "
+        "the cells' jitter cannot be told from localization error: measure that on fixed cells or beads, "
         "and give --localization-error"
     )
-    UNDER_NOISE = "no short-time diffusion shows beside the localization error"
-    FEW_LAGS_FOR_NOISE = "too few lags to tell localization error from motion"
+    UNDER_NOISE = "no jitter shows beside the localization error"
+    FEW_LAGS_FOR_NOISE = "the tracks have too few frames to tell localization error from motion"
     NO_OFFSET = "no localization error is detected"
     GIVEN = "it was given, not estimated"
-    ONE_TIME = "no second relaxation time is detected"
-    SLOW_BEYOND_TRACKS = (
-        "a slow relaxation outlasts the tracks: the cells keep their own directions for longer than they "
-        "were followed"
-    )
+    ONE_TIME = "no second persistence time is detected"
+    SLOW_BEYOND_TRACKS = "the cells keep their own directions for longer than they were followed"
     STRAIGHT = "the cells move with the drift alone"
     WEAK_DRIFT = "the drift is barely detected, so the taxis time could be any length"
-    NO_PEAK = "the MSD's slope has no peak: the drift takes over before persistence ends"
-    NO_BALLISTIC_REGIME = "the drift is too weak for the MSD to reach its final ballistic regime"
-    NO_PLATEAU = "the tracks are too short to reach the mVACF's plateau"
-    PLATEAU_NOT_POSITIVE = "the mVACF's plateau is not above 0"
+    NO_PEAK = "the motion only gets straighter with time: the drift takes over before the cells turn"
+    NO_BALLISTIC_REGIME = "the drift is too weak to overtake the wandering within these tracks"
+    NO_PLATEAU = "the tracks are too short for the velocity autocorrelation to level off"
+    PLATEAU_NOT_POSITIVE = "the velocity autocorrelation does not level off above 0"
 
     ENDS_BEFORE_SWITCH = "the tracks end before the switch, or too soon after it"
     TURN_UNTESTED = "turning cannot be told from chance in a single track"
@@ -92,8 +87,8 @@ class Reason(StrEnum):
     NEVER_TOGETHER = "no two cells move in the same frames"
     FEW_TOGETHER = "it needs three cells in the same frames"
     AS_ONE = "the cells move as one, or not at all"
-    UNCORRELATED = "even the nearest cells' velocities are correlated by less than 1/e"
-    CORRELATED_THROUGHOUT = "the correlation stays above 1/e at every distance: it needs a wider field"
+    UNCORRELATED = "even the nearest cells hardly move alike: their correlation is under 0.37"
+    CORRELATED_THROUGHOUT = "the cells move alike at every distance: it needs a wider field of view"
     NO_CONTACTS = "the tracks do not say which cells touch"
     NO_FRONT = "the cells do not start as a wound or a colony"
     STOPPED_EARLY = (

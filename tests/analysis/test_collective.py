@@ -235,6 +235,17 @@ def test_contacts_are_means_from_the_burn_in_to_the_break():
         analysis.contacts(changed(cells, lambda it: replace(it, cluster_size=np.ones(3))))
 
 
+@pytest.mark.parametrize(("sizes", "bounds"), [((2, 4, 4), (1, 4)), ((9, 10, 11), (7.5, 12.5))])
+def test_a_cluster_is_no_larger_than_its_box_unless_it_has_cells_without_tracks(sizes, bounds):
+    def touching(track):
+        return replace(track, contact_faces=np.ones(40), cluster_size=np.full(40, sizes[int(track.group)]))
+
+    size = analysis.contacts(
+        changed(replace(LONERS, cells=4).condition(3, 40, seed=0), touching)
+    ).cluster_size
+    assert (size.low, size.high) == pytest.approx(bounds, abs=0.3)
+
+
 def sheets(left, right, axis=0, points=101):
     """Two sheets of 3 × 4 cells, whose edges are 100 from the middle of a box of 400, at these velocities."""
     starts = np.array([(x, y) for x in (20, 60, 100, 300, 340, 380) for y in range(0, 160, 40)])

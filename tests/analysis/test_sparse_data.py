@@ -61,7 +61,7 @@ def test_a_three_point_track():
     assert result.curves["msd"]["value"].tolist() == [20.5, 9]
     assert result["mean_speed"].value == 4.5
     assert result["directness"].value == pytest.approx(1 / 3)
-    assert "too few lags" in result["P"].reason
+    assert "too few frames" in result["P"].reason
 
 
 def test_without_polarization_only_what_needs_it_is_missing():

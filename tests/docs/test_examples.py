@@ -45,5 +45,5 @@ def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path, kernels):
     )
     assert "<table" in summary["text/html"] and "drift up the gradient at" in summary["text/html"]
     assert "image/png" in figure and "image/png" in path
-    assert "no second relaxation time" in metrics["text/plain"]
+    assert "no second persistence time" in metrics["text/plain"]
     assert "<table" in run["text/html"] and "2/2" in run["text/html"]

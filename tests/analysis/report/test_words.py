@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from analysis import InputError, Units
-from analysis.estimates.quantities import Metric
+from analysis.estimates.quantities import Metric, Reason
 from analysis.report.answer import about_all, about_each, cautions
 from analysis.report.contents import for_notebook
 from analysis.report.methods import methods
@@ -130,6 +130,10 @@ def test_a_microscopes_page_is_in_minutes_and_its_files_in_seconds(filmed, tmp_p
     np.testing.assert_allclose(
         axes.lines[0].get_xydata()[0], (curve["lag"][0] / 60, curve["value"][0] * 3600)
     )
+
+
+def test_no_reason_needs_the_papers_symbols():
+    assert [each for each in Reason if re.search(r"[^ -~]|\b(MSD|mVACF|[BDPS]|lags?)\b|1/e", each)] == []
 
 
 def test_a_column_that_no_condition_has_is_left_out_with_one_reason(pair, filmed):
