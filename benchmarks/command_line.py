@@ -1,12 +1,14 @@
 """What the command line costs on top of the kernel: writing, ranks, start-up, memory and many replicas.
 
-    python benchmarks/command_line.py [overhead] [startup] [memory] [many]
+    python benchmarks/command_line.py [overhead] [startup] [memory] [track] [many]
 
-It needs two idle cores and the environment's mpiexec. `memory` simulates ten million steps.
+It needs two idle cores and the environment's mpiexec. `memory` simulates ten million steps. `track`
+simulates fifty million of a small cell, and takes 5 GB in the temporary folder.
 """
 
 from __future__ import annotations
 
+import json
 import os
 import re
 import resource
@@ -36,20 +38,29 @@ class Outcome(NamedTuple):
     opening: float
 
 
+def measured(command: Sequence[str], **environment: str) -> tuple[str, float, float]:
+    """What a command prints, its seconds and its peak memory in MB. It must succeed."""
+    start = time.monotonic()
+    process = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, env=os.environ | environment
+    )
+    assert process.stdout is not None
+    log = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(log)
+    return log, time.monotonic() - start, usage.ru_maxrss / 1000
+
+
 def run(*overrides: str, ranks: int = 0, **environment: str) -> Outcome:
     with tempfile.TemporaryDirectory() as out:
-        launcher = [str(MPIEXEC), "-n", str(ranks)] * bool(ranks)
+        launcher = [str(MPIEXEC), "-n", str(ranks)] if ranks else []
         command = [*launcher, *ENSEMBLE, "run", "analyze=false", f"out={out}", *overrides]
-        start = time.monotonic()
-        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment)
-        assert process.stderr is not None
-        log = process.stderr.read()
-        usage, seconds = os.wait4(process.pid, 0)[2], time.monotonic() - start
-        if not (found := re.search(r"in ([\d.]+) s", log)):
-            sys.exit(log)
+        log, seconds, megabytes = measured(command, **environment)
+        stepping = float(re.findall(r"in ([\d.]+) s", log)[0])
         start = time.monotonic()
         assert ensemble.open_run(out).done == 1
-        return Outcome(seconds, float(found[1]), usage.ru_maxrss / 1000, time.monotonic() - start)
+        return Outcome(seconds, stepping, megabytes, time.monotonic() - start)
 
 
 def _bare(seeds: Sequence[int], steps: int) -> float:
@@ -96,6 +107,15 @@ def memory() -> None:
         print(f"Peak memory at {steps:,} steps: {run('replicas=1', f'steps={steps}').megabytes:.0f} MB")
 
 
+def track() -> None:
+    with tempfile.TemporaryDirectory() as out:
+        for steps in (500_000, 5_000_000, 50_000_000):  # Each extends the run before.
+            ensemble.simulate(out, {"cell.radius": 5, "replicas": 1, "steps": steps}, quiet=True)
+            _, seconds, megabytes = measured([*ENSEMBLE, "analyze", out, "--keep-broken"])
+            (result,) = json.loads(Path(out, "analysis", "summary.json").read_text())["conditions"]
+            print(f"Analysing a track of {result['n_points']:,} samples: {seconds:.0f} s, {megabytes:.0f} MB")
+
+
 def many() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
     small, large = (run(f"replicas={replicas}", "steps=10", ranks=2) for replicas in (1000, 10_000))
@@ -107,7 +127,7 @@ def many() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (overhead, startup, memory, many)}
+    parts = {part.__name__: part for part in (overhead, startup, memory, track, many)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"Unknown part {unknown.pop()}: choose from {', '.join(parts)}.")
     run("replicas=1", "steps=1")
