@@ -37,7 +37,7 @@ class Quota(NamedTuple):
     def explain(self, precision: Precision) -> str:
         """The outcome in words, for a run that asks for this precision."""
         replicas, asked = plural(self.replicas, "replica"), f"±{precision.efficiency:g}"
-        known = "is not bounded" if self.half_width is None else f"is known to ±{self.half_width:#.2g}"
+        known = "is not bounded" if self.half_width is None else f"is known to ±{self.half_width:.2g}"
         return {
             Outcome.OPEN: f"has {replicas} so far, and gets more until the efficiency is known to {asked}",
             Outcome.REACHED: f"has the {asked} that was asked for: with {replicas}, the efficiency {known}",
