@@ -22,11 +22,21 @@ CORRECTED = (
 )
 
 
-def test_release_0_1_0(tmp_path, monkeypatch, kernels):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "0.1.0", tmp_path / "copy"))
-    runpy.run_path("script.py")
-    found, expected = (json.loads(Path(name).read_text()) for name in ("found.json", "expected.json"))
+@pytest.fixture
+def replay(tmp_path, monkeypatch, kernels):
+    """Run a release's script in a copy of its folder. Returns what it finds, and what it found then."""
 
+    def call(release, script, record, *arguments):
+        monkeypatch.chdir(shutil.copytree(Path(__file__).parent / release, tmp_path / "copy"))
+        monkeypatch.setattr("sys.argv", [script, *arguments])
+        runpy.run_path(script)
+        return [json.loads(Path(name).read_text()) for name in ("found.json", record)]
+
+    return call
+
+
+def test_release_0_1_0(replay):
+    found, expected = replay("0.1.0", "script.py", "expected.json")
     for name in ("run", "sample", "snapshots", "simulated again", "codes", "last row"):
         assert found[name] == expected[name], name
     assert found["config"].items() >= expected["config"].items()
@@ -42,9 +52,23 @@ def test_release_0_1_0(tmp_path, monkeypatch, kernels):
         assert found["metrics"]["walks"][f"{name}_fit"] == pytest.approx(then, rel=1e-4), name
 
 
-def test_the_command_lines_of_release_0_1_0(tmp_path, monkeypatch, kernels):
+def test_the_command_lines_of_release_0_1_0(replay):
     """They give the same exit codes, folders and trajectories. Only the demo's record has become lean."""
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "0.1.0", tmp_path / "copy"))
-    monkeypatch.setattr("sys.argv", ["lines.py", "record=full"])
-    runpy.run_path("lines.py")
-    assert json.loads(Path("found.json").read_text()) == json.loads(Path("lines.json").read_text())
+    found, expected = replay("0.1.0", "lines.py", "lines.json", "record=full")
+    assert found == expected
+
+
+def test_release_0_2_0(replay):
+    found, expected = replay("0.2.0", "script.py", "expected.json")
+    assert found["exact"] == expected["exact"]
+    assert found["config"].items() >= expected["config"].items()
+    for source, metrics in expected["metrics"].items():
+        now = {name: found["metrics"][source][name] for name in metrics}
+        assert now == pytest.approx(metrics, rel=1e-4), source
+
+
+@pytest.mark.long
+def test_the_fit_and_the_bank_of_release_0_2_0(replay):
+    """The sampler's path hangs on the last bits, so an interval agrees only within its Monte Carlo error."""
+    found, expected = replay("0.2.0", "fit.py", "fit.json")
+    assert found == expected | {"protrusion": pytest.approx(expected["protrusion"], abs=2)}
