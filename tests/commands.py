@@ -115,8 +115,8 @@ def share_done(folder):
 def fingerprint(folder):
     """A digest of every sample, snapshot and break of each replica of a run."""
     opened, digests = ensemble.open_run(folder), {}
-    for name, cells in zip(opened.names, opened.cell_counts, strict=True):
-        for replica in range(opened.replicas):
+    for name, replicas, cells in zip(opened.names, opened.replica_counts, opened.cell_counts, strict=True):
+        for replica in range(replicas):
             digest = hashlib.sha256()
             for cell in range(cells):
                 digest.update(opened.samples(name, replica, cell).to_numpy().tobytes())

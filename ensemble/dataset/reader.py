@@ -221,11 +221,11 @@ class Run:
         raise InputError(f"{self.path} has no condition {condition}. Give a number or a name: {listed}.")
 
     def _replica(self, condition: int | str, replica: int, cell: int = 0) -> SavedReplica:
-        if not 0 <= replica < self.replicas:
-            raise InputError(
-                f"{self.path} has no replica {replica}: it must be from 0 to {self.replicas - 1}."
-            )
         number = self._number(condition)
+        if not 0 <= replica < (count := self.replica_counts[number]):
+            raise InputError(
+                f"{self.names[number]} has no replica {replica}: it must be from 0 to {count - 1}."
+            )
         if not 0 <= cell < (cells := self.cell_counts[number]):
             raise InputError(f"{self.names[number]} has no cell {cell}: it must be from 0 to {cells - 1}.")
         return self._saved.get((number, replica), SavedReplica(cells=cells))

@@ -155,7 +155,7 @@ def make_bank(run: Run, progress: Callable[[str, int, int], None]) -> Bank:
     if run.record != "full":
         raise InputError(f"{run.path} has record={run.record}, and a bank needs record=full. {_REMEDY}")
     _require_design(pd.DataFrame(configs), str(run.path))
-    if run.replicas < _FEWEST_REPLICAS:
+    if min(run.replica_counts) < _FEWEST_REPLICAS:
         raise InputError(f"A bank's errors need replicas={_FEWEST_REPLICAS} or more. Extend {run.path}.")
     lags, own = _lags(run), {key: value for key, value in physics.items() if key.startswith(_OWN_KEYS)}
     # At the lowest μ above 0, every part of the sensing rule has a say in the path.

@@ -63,8 +63,6 @@ def show_progress(progress: Progress, step: int, steps: Sequence[int]) -> None:
 
 def choose_subject(run: Run, condition: int | str, replica: int) -> Subject:
     named, seed, saved = recipe(run, condition, replica)
-    if replica >= (count := run.replica_counts[run.names.index(named.name)]):
-        raise InputError(f"{named.name} has no replica {replica}: it must be from 0 to {count - 1}.")
     if saved.step < 0:
         raise InputError(
             f"Nothing is saved yet of replica {replica} of {named.name}. Choose another --replica or "

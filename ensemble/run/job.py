@@ -26,7 +26,7 @@ from ensemble.run.loop import Loop, Tally
 from ensemble.run.plan import Task, pending_tasks, share_out
 from ensemble.run.provenance import describe_job
 from ensemble.run.signals import StopRequest
-from ensemble.run.survey import Survey
+from ensemble.run.survey import Survey, check_measurable
 from ensemble.run.team import Team
 from ensemble.run.worker import Workers, serial_algebra
 from ensemble.store.continuity import check_folder, check_size, replica_bytes
@@ -97,6 +97,7 @@ class Job:
         """Take the folder. Returns the run's settings, and its order of the experiment's conditions."""
         asked, folder = self._experiment, self._folder
         check_size(asked)
+        check_measurable(asked)
         check_folder(asked)
         stack.callback(folder.take().release)
         self._progress.log = folder.log

@@ -14,12 +14,25 @@ from analysis.reduce.samples import Protocol
 from analysis.reduce.windowing import PIECE, Windows
 from ensemble.config.experiment import Experiment
 from ensemble.dataset.tracks import ReplicaTracks, target_of
+from ensemble.errors import InputError
 from ensemble.model.parameters import Model
 from ensemble.run.precision import ReplicaSums, decide
 from ensemble.run.team import Team
 from ensemble.store.folder import RunFolder
 from ensemble.store.quota import Outcome
+from ensemble.store.rows import rows_of
 from ensemble.store.saved import SavedReplica
+
+
+def check_measurable(experiment: Experiment) -> None:
+    """A precision needs consecutive samples after the burn-in, which takes up to half of a run."""
+    settings = experiment.settings
+    least = 2 * settings.sample_every * rows_of(settings, experiment.conditions[0].model).schedule.period
+    if settings.precision.efficiency is not None and settings.steps < least:
+        raise InputError(
+            f"steps={settings.steps} leaves too few samples to measure precision.efficiency. With this "
+            f"record, raise steps to {least:,} or more, or lower sample_every."
+        )
 
 
 def replica_sums(model: Model, saved: SavedReplica) -> ReplicaSums:

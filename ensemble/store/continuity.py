@@ -23,6 +23,7 @@ from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_u
 from ensemble.store.manifest import Manifest, read_manifest
 from ensemble.store.quota import Outcome, Quota
 from ensemble.store.rows import rows_of
+from ensemble.store.saved import read_saved
 
 MAX_BYTES = 10**13
 
@@ -82,8 +83,12 @@ def _check_continues(folder: Path, stored: Manifest, asked: Experiment) -> None:
 
 
 def _check_grows(folder: Path, stored: Experiment, asked: Experiment) -> None:
-    """New conditions may have fewer replicas than the old ones, which keep theirs."""
-    for key in ("steps",) if len(asked.conditions) > len(stored.conditions) else ("replicas", "steps"):
+    """New conditions may have fewer replicas than the old ones, which keep theirs.
+
+    Not so in a job array, where a part that starts late could not know how many the old ones have.
+    """
+    may_differ = len(asked.conditions) > len(stored.conditions) and asked.settings.array.count == 1
+    for key in ("steps",) if may_differ else ("replicas", "steps"):
         if getattr(asked.settings, key) < (least := getattr(stored.settings, key)):
             raise InputError(
                 f"{folder} holds a run with {key}={least}, and a run can only grow: "
@@ -107,8 +112,22 @@ def check_folder(experiment: Experiment) -> Manifest:
             if other == folder:
                 _check_grows(folder, stored.experiment, experiment)
                 own = stored
+    if own and own.experiment.settings.precision != experiment.settings.precision:
+        own = _without_planned(folder, own)
     nothing = Manifest(uuid.uuid4().hex, Experiment(experiment.settings, ()), first_version=first_version)
     return _continued(own or nothing, _with_record(experiment, first_version))
+
+
+def _without_planned(folder: Path, stored: Manifest) -> Manifest:
+    """Give up the replicas that were planned for a precision, and not begun."""
+    begun = [0] * len(stored.quotas)
+    for number, replica in read_saved(folder, stored):
+        begun[number] = max(begun[number], replica + 1)
+    quotas = (
+        Quota(count, Outcome.OPEN) if quota.outcome is Outcome.OPEN else quota
+        for count, quota in zip(begun, stored.quotas, strict=True)
+    )
+    return dataclasses.replace(stored, quotas=tuple(quotas))
 
 
 def _continued(stored: Manifest, asked: Experiment) -> Manifest:
@@ -120,7 +139,10 @@ def _continued(stored: Manifest, asked: Experiment) -> Manifest:
         places = (*old, *place_of.values())
         conditions = tuple(asked.conditions[place] for place in places)
     before, now = stored.experiment.settings, asked.settings
-    settled = all(getattr(before, key) == getattr(now, key) for key in ("replicas", "steps", "precision"))
+    settled = now.replicas <= before.replicas and (now.steps, now.precision) == (
+        before.steps,
+        before.precision,
+    )
     quotas = list(stored.quotas) if settled else []
     for number in range(len(quotas), len(conditions)):
         replicas = stored.quotas[number].replicas if number < len(stored.quotas) else 0

@@ -78,6 +78,9 @@ def test_a_bank_of_ones_own_is_made_read_and_held_to_its_physics(cli, tmp_path):
     tracks = ROOT / "docs/examples/synthetic_gradient.csv"
     assert "other physics" in cli("fit", tracks, "--cell-radius", 10, "--bank", "stale.csv", code=2)
 
+    cli("run", "-m", "experiment=bank", *keys, *sweep[1:], f"{PROTRUSION}=120,135,150,165", "replicas=1")
+    assert "need replicas=4" in cli("bank", "run", "--out", "grown.csv", code=2)
+
 
 def test_the_emulator_predicts_left_out_rows_within_its_errors():
     emulator = packaged_emulator("cell")

@@ -1,6 +1,7 @@
 """Running to a precision: the rule on synthetic replicas, and whole runs in one process."""
 
 import json
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,13 @@ import pytest
 
 import analysis
 import ensemble
+from ensemble.config.compose import compose
 from ensemble.config.settings import Precision
 from ensemble.dataset.reader import recipe
+from ensemble.progress import Progress
 from ensemble.run import survey
 from ensemble.run.precision import ReplicaSums, decide, interval, judge
+from ensemble.store.continuity import check_folder
 from ensemble.store.quota import Outcome, Quota
 from tests.commands import SMALL, fingerprint
 from tests.stopping import PRECISION, draw, measure, reported
@@ -127,12 +131,38 @@ def test_a_stopped_run_is_partial_and_its_limit_can_be_raised(cli):
     assert ensemble.open_run("run").replica_counts == (7,)
 
 
+def test_a_round_that_is_not_begun_gives_way_to_a_lower_limit(cli, monkeypatch):
+    def interrupt_round_2(self, message):
+        if message.startswith("Round 2"):
+            signal.raise_signal(signal.SIGUSR1)
+
+    arguments = [*RUN, "steps=900", "precision.efficiency=0.001", "out=run"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Progress, "say", interrupt_round_2)
+        cli(*arguments, code=75)
+    assert ensemble.open_run("run").replicas >= 10
+    assert "stopped at 4 replicas" in cli(*arguments, "precision.max_replicas=4")
+
+
+def test_a_sweep_that_grows_with_fewer_replicas_leaves_finished_conditions_alone(cli):
+    arguments = [*RUN, "steps=900", "precision.efficiency=0.001", "precision.max_replicas=4", "out=run"]
+    cli(*arguments)
+    grown = check_folder(
+        compose(
+            {"cell.radius": 5, "record": "lean", "steps": 900, "replicas": 2, "sensing.mu": [1e6, 1]}
+            | {"precision.efficiency": 0.001, "precision.max_replicas": 4, "out": "run"}
+        )
+    )
+    assert [quota[:2] for quota in grown.quotas] == [(4, Outcome.AT_LIMIT), (2, Outcome.OPEN)]
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ("precision.efficiency=0.1 array.count=2", "does not work in a job array"),
         ("precision.efficiency=0.1 precision.max_replicas=2", "from 3 (replicas"),
         ("precision.efficiency=0", "above 0"),
+        ("precision.efficiency=0.1 sample_every=20", "raise steps to 11,000"),
     ],
 )
 def test_what_cannot_be_done_is_refused(cli, keys, words):

@@ -53,6 +53,8 @@ def test_conditions_may_differ_in_their_replicas_in_every_command(cli):
     conditions = json.loads(Path("run/analysis/summary.json").read_text())["conditions"]
     assert [each["n_tracks"] for each in conditions] == [2, 3]
     assert "from 0 to 1" in cli("render", "run", "--condition", 0, "--replica", 2, code=2)
+    with pytest.raises(ensemble.InputError, match="no replica 2"):
+        run.breaks(0, 2)
     assert "Simulated 600 steps" in cli(*grow, "replicas=3")
 
 
@@ -76,6 +78,7 @@ def test_a_job_array_grows_part_by_part(cli):
     parts = [["out=parts", "array.count=2", f"array.index={index}"] for index in (1, 0)]
     for part in parts:
         cli(*SWEEP, *part)
+    assert "replicas must be" in cli(*SWEEP, "sensing.mu=0,1e6", "replicas=1", *parts[0], code=2)
     for part, done in zip(parts, (0.75, 1), strict=True):
         cli(*SWEEP, "sensing.mu=0,1e6", *part)
         assert ensemble.open_run("parts").done == done
