@@ -22,11 +22,15 @@ _SAME_STEP = 1e-3
 
 @dataclass(frozen=True)
 class _Chain:
-    """The tracks of several sources, one after another, each marked with its source's name."""
+    """The tracks of several sources, one after another, each marked with its source's name.
+
+    Simulated runs each number their boxes from 0, so a box's group is marked with that name too.
+    """
 
     sources: tuple[TrackSource, ...]
     names: tuple[str, ...]
     counts: tuple[int, ...]
+    simulated: bool
 
     def sizes(self) -> list[int]:
         return [size for source in self.sources for size in source.sizes()]
@@ -40,22 +44,24 @@ class _Chain:
                 names.append(name)
                 counts.append(last - first)
             start, stop = start - count, stop - count
-        return _Chain(tuple(parts), tuple(names), tuple(counts))
+        return _Chain(tuple(parts), tuple(names), tuple(counts), self.simulated)
 
     def __iter__(self) -> Iterator[Track]:
         for source, name in zip(self.sources, self.names, strict=True):
-            yield from _marked(source, name)
+            yield from self._marked(source, name)
 
     def pieces(self, size: int) -> Iterator[Iterator[Track]]:
         for source, name in zip(self.sources, self.names, strict=True):
-            yield from (_marked(pieces, name) for pieces in pieces_of(source, size))
+            yield from (self._marked(pieces, name) for pieces in pieces_of(source, size))
 
     def spans(self) -> list[int]:
         return [span for source in self.sources for span in spans_of(source)]
 
-
-def _marked(tracks: Iterable[Track], origin: str) -> Iterator[Track]:
-    return (replace(track, origin=track.origin or origin) for track in tracks)
+    def _marked(self, tracks: Iterable[Track], origin: str) -> Iterator[Track]:
+        for track in tracks:
+            boxed = self.simulated and track.scene and track.group == track.scene.name
+            group = f"{origin}: {track.group}" if boxed else track.group
+            yield replace(track, origin=track.origin or origin, group=group)
 
 
 def is_number(value: object) -> TypeGuard[float]:
@@ -159,7 +165,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
     return replace(
         first,
         name=name,
-        tracks=_Chain(sources, names, tuple(len(source.sizes()) for source in sources)),
+        tracks=_Chain(sources, names, tuple(len(source.sizes()) for source in sources), first.simulated),
         parameters=shared,
         burn_in=max(condition.burn_in for condition in conditions),
         control=None,

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from numbers import Real
+
+from analysis.data.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,11 @@ class Scene:
     name: str = ""
     period: tuple[float, float] = (0.0, 0.0)
     front: Wound | Colony | None = None
+
+    def __post_init__(self) -> None:
+        sides = self.period if isinstance(self.period, tuple) else ()
+        if len(sides) != 2 or not all(isinstance(side, Real) and side >= 0 for side in sides):
+            raise InputError(
+                f"A scene's period is {self.period!r}. Give a tuple of the sides along x and y, such as "
+                "(400, 300), or leave it out if the tracks do not wrap."
+            )

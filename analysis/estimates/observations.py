@@ -22,6 +22,7 @@ class Observations:
         lags: The lags of the sums, and `times` the same in the condition's unit.
         span: The duration, in lags, of the track that holds the median sample.
         grouped: Whether `resampler` takes groups as its units. `track_resampler` never does.
+        boxed: Whether those groups are simulated boxes, whose cells depend on each other.
     """
 
     def __init__(self, reduced: Reduced, seed: int) -> None:
@@ -38,7 +39,7 @@ class Observations:
         self._group_of: Integers = np.array([numbers.get(bundle.group, 0) for bundle in reduced.bundles])
         dealt = np.arange(len(sizes)) % MOST_BUNDLES if len(sizes) > MOST_BUNDLES else None
         self.resampler = self.track_resampler = Resampler(sizes, seed, dealt)
-        self.grouped = reduced.grouped
+        self.grouped, self.boxed = reduced.grouped, reduced.boxed
         if self.grouped:
             names = self.groups if len(self.groups) <= MOST_BUNDLES else ()
             self.resampler = Resampler(sizes, seed, self._group_of % MOST_BUNDLES, names)
@@ -67,18 +68,19 @@ class Observations:
     def undrifted(self) -> Floats:
         """Like the sums `square`, but of the displacements less the drift: the MSD without its B Δt².
 
-        A group's own mean velocity is taken, or differences between dishes would pass for persistence. The
-        measured velocity is off by chance, which takes its variance times Δt² too much; that is put back.
+        A group's own mean velocity is taken, or differences between dishes would pass for persistence. Not
+        so a simulated box's: what its cells share beyond the drift of all boxes is their own wandering.
+        The measured velocity is off by chance, which takes its variance times Δt² too much; that is put back.
         """
         sums = self.sums
         net, duration = np.stack([sums["net_x"], sums["net_y"]], axis=1), sums["duration"][:, None]
         velocity, variance = np.empty_like(net), np.empty(len(net))
         own = np.flatnonzero(np.bincount(self._group_of) >= _TRACKS_FOR_OWN_DRIFT)
-        for rows in (np.ones(len(net), bool), *(self._group_of == number for number in own)):
+        for rows in (np.ones(len(net), bool), *(self._group_of == each for each in own if not self.boxed)):
             velocity[rows] = net[rows].sum(axis=0) / duration[rows].sum()
-            variance[rows] = np.sum(
-                Resampler(duration[rows, 0], 0).departures(net[rows], duration[rows]) ** 2
-            )
+            boxes = self.boxed and len(self.groups) > 1
+            resampler = self.resampler if boxes else Resampler(duration[rows, 0], 0)
+            variance[rows] = np.sum(resampler.departures(net[rows], duration[rows]) ** 2)
         lags = self.lags.astype(float)
         along = velocity[:, :1] * sums["x"] + velocity[:, 1:] * sums["y"]
         ballistic = ((velocity**2).sum(axis=1) + variance)[:, None] * lags**2 * sums["pairs"]

@@ -191,7 +191,7 @@ def _least(values: Floats, count: float) -> float:
 
 
 def _banks(start: Vectors, wound: Wound, scene: Scene) -> tuple[Callable[[Vectors], float], float]:
-    """What places a wound's two edges, and the advance at which the cells would be spread evenly."""
+    """What places a wound's two edges, and the advance at which they would be one row from each other."""
     period, share = scene.period[wound.axis], wound.edge_cells / len(start)
 
     def across(cells: Vectors) -> Floats:
@@ -201,7 +201,10 @@ def _banks(start: Vectors, wound: Wound, scene: Scene) -> tuple[Callable[[Vector
         x = across(cells)
         return -sum(_least(side, share * len(x)) for side in (x[x >= 0], -x[x < 0])) / 2
 
-    return place, -place(start) - (period or float(np.ptp(across(start)))) * share / 2
+    # In a periodic box the rows end up spread evenly. In a movie, rows are as far apart as a row's cells.
+    along = start.real if wound.axis else start.imag
+    row = period * share if period else float(np.ptp(along)) / wound.edge_cells
+    return place, -place(start) - row / 2
 
 
 def _rim(start: Vectors, scene: Scene) -> tuple[Callable[[Vectors], float], float]:

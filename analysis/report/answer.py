@@ -54,13 +54,7 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
     names = {each.control for each in conditions}
     controls = [each for each in conditions if each.name in names]
     others = [each for each in conditions if each.name not in names] or list(conditions)
-    drifting = [each.label for each in others if _drifts(each)]
-    text = f"Drift is detected in {len(drifting)} of {counted(len(others), 'condition')}"
-    if 0 < len(drifting) <= _MOST_NAMED and len(drifting) < len(others):
-        text += f" ({'; '.join(drifting)})"
-    if controls:
-        text += f", and in {sum(map(_drifts, controls))} of {counted(len(controls), 'control')}"
-    text += ". Chance alone gives about 3 in 100."
+    text = _drift_count(others, controls)
     differences = [each.difference("terminal_speed_direct") for each in others if each.aimed]
     if compared := list(filter(bounded, differences)):
         signs = [sign(each) for each in compared]
@@ -83,6 +77,23 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
                 span = ("from " if len(ends) > 1 else "") + " to ".join(ends)
                 paragraphs.append(Paragraph(f"{capitalized(title(name))}:", f"{span}."))
     return paragraphs
+
+
+def _drift_count(others: Sequence[Shown], controls: Sequence[Shown]) -> str:
+    untested = sum(not _tested(each) for each in (*others, *controls))
+    others, controls = (list(filter(_tested, some)) for some in (others, controls))
+    text = ""
+    if others or controls:
+        drifting = [each.label for each in others if _drifts(each)]
+        text = f"Drift is detected in {len(drifting)} of {counted(len(others), 'condition')}"
+        if 0 < len(drifting) <= _MOST_NAMED and len(drifting) < len(others):
+            text += f" ({'; '.join(drifting)})"
+        if controls:
+            text += f", and in {sum(map(_drifts, controls))} of {counted(len(controls), 'control')}"
+        text += ". Chance alone gives about 3 in 100."
+    if untested:
+        text += f" In {counted(untested, 'condition')}, there is too little to tell drift from chance."
+    return text.lstrip()
 
 
 def cautions(conditions: Sequence[Shown]) -> list[Paragraph]:
@@ -113,7 +124,7 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
 
 
 def _drift(condition: Shown) -> Iterator[str]:
-    if condition.findings["drift"]["p_value"] is None:
+    if not _tested(condition):
         few = "One box is" if condition.boxed and len(condition.groups) == 1 else "That is"
         yield f"{few} too few to tell drift from chance."
         return
@@ -207,6 +218,10 @@ def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
     if clauses:
         other = "the control" if control.label.endswith("control") else control.label
         yield f"Compared with {other}, {'; '.join(clauses)}."
+
+
+def _tested(condition: Shown) -> bool:
+    return (condition.findings["drift"] or {}).get("p_value") is not None
 
 
 def _drifts(condition: Shown) -> bool:

@@ -203,7 +203,8 @@ def varied(group: Sequence[Shown], *, pairs: bool = False) -> tuple[set[str], li
     # A control that is merely the first point of a sweep stays on the sweep's line.
     controls = {each.control for each in group if each.control is not None}
     among_others = varying([each for each in group if each.name not in controls])
-    if among_others and set(among_others) != set(varying(group)):
+    of_controls = {key for each in group if each.name in controls for key in each.parameters}
+    if among_others and set(varying(group)) & of_controls - set(among_others):
         return controls, among_others
     pair = len(group) == 2 and controls and not pairs
     return set(), [] if pair else varying(group)

@@ -65,7 +65,15 @@ def trends(asked: Question) -> Iterator[tuple[str, str]]:
             if len(points) > 1:
                 subject = f"{capitalized(title(name))} against {key_words(asked.key)}"
                 text = f"{_verdict(points, asked.key, name)} {_values(points, asked.key, name)}"
+                text += _confounded(points, asked.key)
                 yield f"{subject} ({line}):" if line else f"{subject}:", text.lstrip()
+
+
+def _confounded(points: Sequence[Shown], key: str) -> str:
+    """Other keys that change along with the one asked about may be the cause as well."""
+    shared = [other for other in points[0].parameters if all(other in each.parameters for each in points)]
+    changing = [it for it in shared if it != key and len({repr(each.parameters[it]) for each in points}) > 1]
+    return f" These conditions also differ in {' and '.join(map(key_words, changing))}." if changing else ""
 
 
 def _at(points: Sequence[Shown], key: str) -> str:
@@ -123,15 +131,17 @@ def about_front(condition: Shown) -> Iterator[str]:
         event = "The wound closes" if wound else "It fills the box"
         yield f"{event}{share}, after about {condition.time(float(f'{median(stopped):.2g}'))}."
     elif wound:
-        yield "The wound is still open at the end."
+        followed = condition.curves.get("front", {}).get("time", [0])[-1]
+        yield f"The wound is still open after {condition.time(followed)}."
 
 
 def about_crowd(condition: Shown) -> Iterator[str]:
     """One movie's order has no interval, and is left to the tables."""
     excess, chance = condition.metric("polar_order_excess"), condition.metric("polar_order_independent").value
     if chance is not None and (condition.simulated or bounded(excess)):
-        verdicts = {1: "They move alike", 0: "No common direction shows", -1: "They move against each other"}
-        lead = f"{verdicts[sign(excess)]}: the" if bounded(excess) else "The"
+        # Motion along a line, as in a channel, falls below the chance of a plane without any interaction.
+        verdict = "They move alike" if sign(excess) > 0 else "No common direction shows"
+        lead = f"{verdict}: the" if bounded(excess) else "The"
         drifts = sign(excess) > 0 and condition.findings["drift"]["detected"]
         yield (
             f"{lead} polar order is {condition.stated('polar_order')}, and independent cells would give "

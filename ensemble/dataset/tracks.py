@@ -61,7 +61,12 @@ def scene_of(model: Model, voxel_size: float = 1.0) -> Scene | None:
         (left, right), x = box.wound, box.centres[:, 0]
         edges = x[x < left].max(), x[x >= right].min(initial=x.max())  # one column lines both
         front = Wound(voxel_size * (left + right) / 2, min(int((x == edge).sum()) for edge in edges))
-    return Scene(period=(voxel_size * box.side, voxel_size * box.side_y), front=front)
+    walls = model.walls.columns(box.side, box.side_y)
+    period_x, period_y = (
+        0.0 if (first | last).all() else voxel_size * side  # An edge that is walled off does not wrap.
+        for side, (first, last) in ((box.side, walls.T[[0, -1]]), (box.side_y, walls[[0, -1]]))
+    )
+    return Scene(period=(period_x, period_y), front=front)
 
 
 def _by_column(

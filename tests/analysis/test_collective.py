@@ -264,6 +264,37 @@ def test_a_wounds_edge_is_timed_until_it_closes(axis):
     assert found.curve["value"][-1] == pytest.approx(0.35 * found.stopped[0])
 
 
+def test_a_wound_of_which_only_the_edges_are_tracked_closes_when_they_meet():
+    starts = np.array([(x, y) for x in (-100, 100) for y in range(0, 200, 20)])
+    edges = straight(starts, starts * [-0.005, 0], points=199, front=Wound(0, 10))
+    assert analysis.front_speed(edges).stopped == (2 * math.ceil(0.9 * (100 - 9) / 0.5),) * 3
+
+
+@pytest.mark.parametrize("period", [None, 400, [400, 400], (400, -1)])
+def test_a_scene_needs_two_sides(period):
+    with pytest.raises(analysis.InputError, match="sides along x and y"):
+        Scene("movie", period)
+
+
+def test_pooled_runs_keep_their_boxes_apart():
+    runs = [replace(LONERS.condition(1, 20, seed, f"run {seed}"), simulated=True) for seed in range(3)]
+    assert list(analysis.analyze(runs, pool=True)[0].groups) == ["run 0: 0", "run 1: 0", "run 2: 0"]
+
+
+def test_the_wandering_that_a_boxs_cells_share_is_no_drift():
+    """The control takes the boxes as dishes, each with a drift of its own."""
+    walk, generator, tracks = KnownWalk(drift=0), np.random.default_rng(0), []
+    for box in map(str, range(100)):
+        shared, *own = (walk.track("", 160, generator).position for _ in range(6))
+        paths = (0.8 * shared + 0.6 * each for each in own)
+        tracks += [
+            Track(f"{box}/{n}", np.arange(160), it, group=box, scene=Scene(box)) for n, it in enumerate(paths)
+        ]
+    boxes = Condition("flocks", TrackList(tuple(tracks)), 1.0, Units("voxel", "MCS"), simulated=True)
+    assert holds(analysis.fit_msd(boxes).P, walk.persistence)
+    assert analysis.fit_msd(replace(boxes, simulated=False)).P.high < 0.8 * walk.persistence
+
+
 @pytest.mark.parametrize(("left", "right", "speed"), [(3, 3, 0), (0.4, 0, 0.1), (-0.1, 0.1, -0.05)])
 def test_a_front_counts_both_edges_and_no_common_drift(left, right, speed):
     found = analysis.front_speed(sheets(left, right))

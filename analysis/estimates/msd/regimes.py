@@ -132,9 +132,11 @@ def fit_msd(
         data.lags[used].astype(float), 1 / np.hypot(MODEL_ERROR, noise), 4 * (localization_error or 0) ** 2
     )
     draws = data.resampler.mean(squares, pairs, positive=True)
-    # The curve's shape is the cells' own, so even with few groups it is the tracks that tell its terms.
-    by_track = data.track_resampler.mean(squares, pairs, positive=True) if data.grouped else draws
-    scores = Scores(problem, by_track, noise * data.inequality(), data.track_resampler.effective_units)
+    # The curve's shape is the cells' own, so even with few dishes it is the tracks that tell its terms.
+    # The cells of a box may wander as one, and would make a chance bend of the curve look certain.
+    independent = data.resampler if data.boxed else data.track_resampler
+    chance = draws if independent is data.resampler else independent.mean(squares, pairs, positive=True)
+    scores = Scores(problem, chance, noise * data.inequality(), independent.effective_units)
     choice = choose_terms(scores, offset_known=localization_error is not None)
     noisy = OFFSET in choice.terms or bool(localization_error)
     unpolarized = is_unpolarized(polarized.speed(noisy and not data.condition.simulated))

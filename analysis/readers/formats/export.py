@@ -105,8 +105,8 @@ def _scene(points: pd.DataFrame) -> Scene | None:
     side, side_y, middle, edge_cells = (_numeric_setting(points, role) for role in (*_PERIOD, *_WOUND))
     if side is None and side_y is None:
         return None
-    if side is None or side_y is None or min(side, side_y) <= 0:
-        raise InputError("period_x and period_y must both be above 0. Run ensemble export again.")
+    if side is None or side_y is None or min(side, side_y) < 0:
+        raise InputError("period_x and period_y must both be 0 or more. Run ensemble export again.")
     kind = _setting(points, "front")
     fronts: dict[str | None, Wound | Colony | None] = {None: None, "colony": Colony()}
     if middle is not None and edge_cells is not None and edge_cells >= 1:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import analysis
-from analysis.report.answer import about_each, about_question
+from analysis.report.answer import about_all, about_each, about_question
 from analysis.report.contents import whole
 from analysis.report.shown import show
 from analysis.synthetic import KnownCrowd, KnownWalk
@@ -37,7 +37,7 @@ def test_a_wounds_report_says_where_the_front_is_slower(wounds):
     texts = dict(about_each(show(wounds)))
     assert "The wound closes in 3 of 3 replicas" in texts["adhesion 0.3:"]
     assert "no difference shows in front speed" in texts["adhesion 0.3:"]
-    assert "still open" in texts["adhesion 0.6:"]
+    assert "still open after 118 min" in texts["adhesion 0.6:"]
     assert "the front speed is lower by 0.9" in texts["adhesion 0.6:"]
     html = whole(wounds, show(wounds), [])
     assert html.index(subject) < html.index("adhesion 0.3:") < html.index("Order by chance")
@@ -66,6 +66,23 @@ def test_a_cluster_is_compared_with_a_lone_cell():
     texts = dict(about_each(shown))
     assert "They move alike" in texts["12 cells:"] and "polar order" not in texts["lone cell:"]
     assert not any("Only one of" in warning for warning in shown[1].warnings)
+
+
+def test_a_lone_cell_stays_in_a_sweep_although_it_has_no_adhesion(wounds):
+    keys = [{"cells.count": 1}, *({"cells.count": count, "cells.adhesion": 0} for count in (4, 9))]
+    shown = show(replace(each, parameters=own) for each, own in zip(wounds, keys, strict=True))
+    text = about_question(shown)[0].text
+    assert "for a lone cell" in text and "also differ" not in text
+
+
+def test_a_key_that_changes_along_with_the_swept_one_is_named(wounds):
+    both = [replace(each, parameters={**each.parameters, "sensing.mu": mu}) for mu, each in enumerate(wounds)]
+    assert about_question(show(both))[0].text.endswith("These conditions also differ in sensing strength.")
+
+
+def test_drift_that_cannot_be_tested_is_not_called_absent():
+    boxes = swept("seed", {seed: replace(CROWD, flow=3).condition(1, 20, seed) for seed in range(2)})
+    assert about_all(show(boxes))[0].text == "In 2 conditions, there is too little to tell drift from chance."
 
 
 def test_a_channel_asks_for_speed_and_persistence_and_other_keys_ask_nothing():

@@ -75,7 +75,7 @@ def test_an_export_gives_back_the_tracks(run):
     [
         (lambda table: table.drop(columns="group"), "needs its column group"),
         (lambda table: table.assign(group=table.t % 2), "one group"),
-        (lambda table: table.assign(period_y=0), "above 0"),
+        (lambda table: table.assign(period_y=-1), "0 or more"),
         (lambda table: table.drop(columns="wound_middle"), "wound_middle"),
     ],
 )
@@ -92,6 +92,11 @@ def test_an_export_with_a_spoilt_box_is_refused(run, tmp_path, change, words):
 def test_a_wound_with_few_or_ragged_columns(count, side_y, expected):
     experiment = compose({"cells.layout": "wound", "cells.count": count, "box.side_y": side_y})
     assert scene_of(experiment.conditions[0].model).front == expected
+
+
+def test_a_channel_wraps_only_along_its_length():
+    keys = {"walls": "channel", "cells.layout": "colony", "cells.count": 7, "box.side": 320}
+    assert scene_of(compose(keys).conditions[0].model).period == (320, 0)
 
 
 def test_units_scale_the_box(run):
