@@ -10,6 +10,9 @@ from numbers import Integral, Real
 from statistics import median
 from typing import TypeGuard
 
+import numpy as np
+
+from analysis.data.arrays import Floats
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition, Track, TrackList, TrackSource, pieces_of, spans_of
 
@@ -159,6 +162,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
     }
     differing = sorted({key for condition in conditions for key in condition.parameters} - shared.keys())
     warnings = _said_once({condition.name: condition.warnings for condition in conditions})
+    warnings += _twins(conditions)
     if differing:
         warnings.append(f"The pooled conditions differ in {', '.join(differing)}. Check that this is meant.")
     sources, names = tuple(each.tracks for each in conditions), tuple(each.name for each in conditions)
@@ -175,6 +179,18 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
         ),
         warnings=tuple(warnings),
     )
+
+
+def _twins(conditions: list[Condition]) -> Iterator[str]:
+    """A tool may export one movie in two formats, which differ only by rounding."""
+    seen: dict[tuple[int, ...], list[tuple[str, Floats]]] = {}
+    for condition in (each for each in conditions if not each.simulated):
+        alike = seen.setdefault(tuple(sorted(condition.tracks.sizes())), [])
+        starts = np.sort([np.asarray(track.position[:1], float).sum() for track in condition.tracks])
+        if twin := next((name for name, theirs in alike if np.allclose(starts, theirs, rtol=1e-3)), None):
+            yield f"{twin} and {condition.name} seem to hold the same tracks. If so, leave one out."
+        if np.ptp(starts) if len(starts) else 0:  # Tracks that were all shifted to one start tell nothing.
+            alike.append((condition.name, starts))
 
 
 def _said_once(messages: dict[str, tuple[str, ...]]) -> list[str]:

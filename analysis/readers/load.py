@@ -94,7 +94,8 @@ def load_tracks(
         parts = grouped(parts)
     elif not several or name is None:
         return named(told_apart(parts), name)
-    common = paths[0].resolve().stem if len(paths) == 1 else "pooled"
+    first = paths[0].resolve()
+    common = "pooled" if paths[1:] else first.name if first.is_dir() else first.stem
     return named(merged(parts, common, whole=name is not None), name)
 
 

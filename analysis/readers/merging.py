@@ -20,11 +20,12 @@ _WORD = re.compile(r"\d{4}[-_.]\d\d[-_.]\d\d(?!\d)|[^\W_]+")
 
 @dataclass(frozen=True)
 class Part:
-    """The conditions of one file or sheet. One that no column has named is called `name`."""
+    """The conditions of one file or sheet. One that is not `labelled` by a column is called `name`."""
 
     path: Path
     name: str
     conditions: list[Condition]
+    labelled: bool = True
 
 
 def named(conditions: list[Condition], name: str | None) -> list[Condition]:
@@ -54,7 +55,7 @@ def merged(parts: Sequence[Part], name: str, *, whole: bool) -> list[Condition]:
     if len(parts) == 1:
         return parts[0].conditions
     whole = whole and all(len(part.conditions) == 1 for part in parts)
-    labels = [name if whole or c.name == part.name else c.name for part in parts for c in part.conditions]
+    labels = [c.name if part.labelled and not whole else name for part in parts for c in part.conditions]
     controls = [None if whole else c.control for part in parts for c in part.conditions]
     members: dict[str, list[Condition]] = {}
     for label, condition in zip(labels, told_apart(parts), strict=True):

@@ -6,12 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
 from analysis.readers.cleaning.assembly import measured_conditions, with_warnings
+from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats import compucell, export, recognition
 from analysis.readers.merging import Part
 from analysis.readers.messages import NotTracksError, about, listed
@@ -38,10 +40,17 @@ class _Harvest:
     companions: set[Path] = field(default_factory=set)
 
 
+class _Found(NamedTuple):
+    """The conditions of one table or document, and whether a column named them."""
+
+    conditions: list[Condition]
+    labelled: bool
+
+
 def read_frame(frame: pd.DataFrame, options: Options) -> list[Condition]:
     with about("DataFrame"):
         found = _read_table(FrameTable(frame, options.decimal), None, "tracks", options)
-    return found if isinstance(found, list) else compucell.group([found], options, alone=True)
+    return found.conditions if isinstance(found, _Found) else compucell.group([found], options, alone=True)
 
 
 def read_paths(paths: Sequence[Path], options: Options) -> list[Part]:
@@ -113,26 +122,31 @@ def _read_file(file: File, harvest: _Harvest, loose: Collection[str] = ()) -> No
         name = f"{file.stem}: {source.sheet}" if sources[1:] else file.stem
         with about(source.label if sources[1:] else None):
             found = _read_source(source, name, harvest.options)
-        if isinstance(found, list):
-            harvest.parts.append(Part(file.path, name, found))
+        if isinstance(found, _Found):
+            harvest.parts.append(Part(file.path, name, *found))
         else:
             harvest.replicas.append(found)
         harvest.companions.update(source.consulted)
     harvest.seen.add(file.path.resolve())
 
 
-def _read_source(source: Source, name: str, options: Options) -> list[Condition] | compucell.Replica:
+def _read_source(source: Source, name: str, options: Options) -> _Found | compucell.Replica:
     if (recording := recognition.read_document(source.text, options)) is not None:
-        return measured_conditions(recording, name, options)
+        return _measured(recording, name, options)
     return _read_table(source.table(options), source, name, options)
 
 
 def _read_table(
     table: Table, source: Source | None, name: str, options: Options
-) -> list[Condition] | compucell.Replica:
+) -> _Found | compucell.Replica:
     keys = {key_of(name) for name in table.names}
     if export.recognises(keys):
-        return export.read(table, name, options)
+        return _Found(export.read(table, name, options), "condition" in keys)
     if compucell.recognises(keys) and "x" not in options.columns:
         return compucell.read_replica(table, Path(source.file.plain_name) if source else None, options)
-    return measured_conditions(recognition.read_table(table, source, options), name, options)
+    return _measured(recognition.read_table(table, source, options), name, options)
+
+
+def _measured(recording: Recording, name: str, options: Options) -> _Found:
+    labelled = "condition" in recording.points and bool(recording.points["condition"].count())
+    return _Found(measured_conditions(recording, name, options), labelled)

@@ -135,6 +135,10 @@ def _group_notes(measurement: Measurement, control: Measurement | None) -> Itera
         yield f"Intervals and tests take the {len(groups)} groups as the independent units, not the tracks."
     if control and (paired := paired_groups(measurement, control)):
         yield f"Differences from the control pair the groups that both have: {len(paired)} of {len(groups)}."
+    elif (
+        control and not measurement.reduced.boxed and measurement.reduced.grouped and control.reduced.grouped
+    ):
+        yield "No group has the name of one of the control's, so the differences are not paired."
 
 
 def _group_warnings(measurement: Measurement, control: Measurement | None) -> Iterator[str]:

@@ -18,7 +18,8 @@ _OPTIONS = (
 
 
 def main(arguments: argparse.Namespace) -> int:
-    result = fit(read_conditions(arguments), **{name: getattr(arguments, name) for name in _OPTIONS})
+    unpooled = argparse.Namespace(**vars(arguments) | {"pool": False})  # The fit pools all but the control.
+    result = fit(read_conditions(unpooled), **{name: getattr(arguments, name) for name in _OPTIONS})
     paragraphs = [Paragraph(*wording.answer(result))]
     paragraphs += [
         Paragraph(f"{name.words}:", wording.interval(result, key)) for key, name in wording.PARAMETERS.items()

@@ -82,6 +82,18 @@ def fill_down(recording: Recording) -> None:
         recording.notes.append("Each id stands once, and was taken to hold for the rows below it.")
 
 
+def fill_down_labels(recording: Recording, roles: tuple[str, ...]) -> None:
+    """Likewise, a condition or a group may stand only in the first row of its block, or of each track."""
+    points = recording.points
+    for role in (role for role in roles if role in points):
+        labels, named = points[role], np.flatnonzero(points[role].notna())
+        if len(named) and named[0] == 0 and (np.diff(named, append=len(points)) > 1).all():
+            tracks = np.cumsum(np.diff(points["track"].array.codes, prepend=-2) != 0)
+            points[role] = (labels if labels.nunique() == len(named) else labels.groupby(tracks)).ffill()
+            if points[role].count() > len(named):
+                recording.notes.append(f"Each {role} was taken to hold for the blank rows below it.")
+
+
 def ids_from_order(points: pd.DataFrame, after_blank: NDArray[np.bool_]) -> pd.Categorical:
     """A track ends at an empty line, or where the time does not advance."""
     begins = ~(np.diff(points[clock_of(points)].ffill().bfill().to_numpy(), prepend=np.inf) > 0)

@@ -63,7 +63,9 @@ def read_points(
     require_tracks(table.names, columns)
     warnings: list[str] = []
     taken = {index for role, indices in columns.items() for index in indices if role != "group"}
-    columns = _with_group(_needed(columns, options, warnings), table, options)
+    columns = _with_group(
+        _needed(with_true_clock(columns, table, options), options, warnings), table, options
+    )
     ids = columns.get("track", ())
     labels = {**(labels or {}), **{role: columns[role][0] for role in _LABELS if role in columns}}
     numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", *_LABELS)}
@@ -96,10 +98,11 @@ def read_points(
         recording.points["track"] = identity.ids_from_order(
             recording.points, np.append(False, blank[:-1])[~blank]
         )
+    identity.fill_down_labels(recording, _LABELS)
     if "t" in numbers:
         unwind_clock(recording, table, numbers["t"])
     if measured and len(recording.points):
-        fields = ids[:-1] if "track" in options.columns else ()  # As in track=FIELD+ID.
+        fields = _fields(table, ids) if "track" in options.columns else ()
         identity.add_scenes(recording.points, [cells[index][~blank] for index in fields])
         identity.settle_ids(
             recording,
@@ -111,6 +114,20 @@ def read_points(
     if "group" in recording.points:
         identity.part_by_group(recording)
     return recording
+
+
+def with_true_clock(columns: Columns, table: Table, options: Options) -> Columns:
+    """A column that is named like frames but has a unit of time, such as "Timepoint (min)", holds times."""
+    frame = () if "t" in columns or "frame" in options.columns else columns.get("frame", ())
+    if frame and table.units[frame[0]] in SECONDS:
+        return {"t" if role == "frame" else role: indices for role, indices in columns.items()}
+    return columns
+
+
+def _fields(table: Table, ids: tuple[int, ...]) -> tuple[int, ...]:
+    """All parts of track=FIELD+ID but the cell's own number, which is the last not named as a place."""
+    numbers = [index for index in ids if not _PLACE.fullmatch(key_of(table.names[index]))] or ids
+    return tuple(index for index in ids if index != numbers[-1])
 
 
 def _tidy(labels: pd.Categorical) -> pd.Categorical:

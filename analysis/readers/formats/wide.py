@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.readers.cleaning.clocks import unwind_clock
 from analysis.readers.cleaning.recording import Recording
-from analysis.readers.formats.plain import length_unit, position_warning, time_unit
+from analysis.readers.formats.plain import length_unit, position_warning, time_unit, with_true_clock
 from analysis.readers.messages import NotTracksError, counted, listed, quoted
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
 from analysis.readers.tabular.columns import (
@@ -35,6 +35,7 @@ def read(table: Table, options: Options) -> Recording:
     own = {index for columns in cells.values() for index in columns.values()}
     names = ["" if index in own else name for index, name in enumerate(table.names)]
     found = find_columns(names, {role: SPELLINGS[role] for role in _CLOCKS}, options.columns)
+    found = with_true_clock(found, table, options)
     shared = {role: found[role][0] for role in _CLOCKS if role in found}
     values = table.read(own | set(shared.values()), [])
     notes = [f"Columns: x and y for each of {counted(len(cells), 'cell')}: {listed(list(cells), 5)}."]

@@ -9,14 +9,26 @@ import tracemalloc
 import zipfile
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from analysis.data.errors import InputError
 from analysis.readers import load_tracks
+from ensemble.cli import fit
 from ensemble.cli.analyze import read_conditions
 from ensemble.cli.arguments import parse
 from tests.analysis.readers.layouts import as_xlsx, zipped
-from tests.analysis.readers.support import EXPECTED, PLAIN, content, frame, notes, one, refusal, warnings
+from tests.analysis.readers.support import (
+    EXPECTED,
+    PLAIN,
+    content,
+    frame,
+    notes,
+    one,
+    refusal,
+    walks,
+    warnings,
+)
 
 
 def groups(condition):
@@ -66,6 +78,65 @@ def test_days_that_each_hold_all_conditions(save):
     text = frame().assign(condition=["drug"] * 3 + ["none"] * 3).to_csv()
     days = [save(text, "day 1.csv"), save(text, "day 2.csv")]
     assert read(*days, "--group", "file") == {"drug": ["1", "2"], "none": ["1", "2"]}
+
+
+def test_a_file_may_be_named_after_the_condition_in_its_column(save, tmp_path):
+    for name in ("ctrl", "ctrl_2", "drug", "drug_2"):
+        save(frame().assign(condition=name[:4]).to_csv(), f"{name}.csv")
+    assert read(tmp_path, "--group", "file") == {"ctrl": ["ctrl", "ctrl_2"], "drug": ["drug", "drug_2"]}
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ("a.. ... b.. ...", {"a": 2, "b": 2}),
+        ("a.. a.. b.. b..", {"a": 2, "b": 2}),
+        ("a.. a.. ... ...", {"a": 2, "tracks": 2}),
+        ("aaa ... ... ...", {"a": 1, "tracks": 3}),
+    ],
+)
+def test_a_condition_may_stand_in_a_merged_cell(labels, expected):
+    points = pd.concat([frame(), frame().assign(track=lambda it: it["track"] + 2)], ignore_index=True)
+    points["condition"] = [None if each == "." else each for each in labels.replace(" ", "")]
+    found = {each.name: list(each.tracks.sizes()) for each in load_tracks(points)}
+    assert found == {name: [3] * count for name, count in expected.items()}
+
+
+@pytest.mark.parametrize("columns", ["track=Well+track", "track=track+Well"])
+def test_the_well_is_the_scene_in_either_order(columns):
+    points = pd.concat([frame().assign(Well=well) for well in ("A1", "A2")])
+    assert {track.scene.name for track in one(points, columns=columns).tracks} == {"A1", "A2"}
+
+
+def test_two_exports_of_one_movie_get_a_warning(save):
+    points = walks()
+    versions = {"a": points, "b": points.round(2), "c": points.assign(x=points["x"] + 5)}
+    a, b, c = (save(table.to_csv(), f"{name}.csv") for name, table in versions.items())
+    assert "a and b seem to hold the same tracks" in warnings(one([a, b], name="both"))
+    assert "same tracks" not in warnings(one([a, c], name="both"))
+
+
+def test_a_folder_keeps_the_dot_in_its_name(save, tmp_path):
+    for day in "ab":
+        save(PLAIN, f"2.5uM/{day}.csv")
+    assert read(tmp_path / "2.5uM", "--group", "file") == {"2.5uM": ["a", "b"]}
+
+
+def test_a_fit_pools_all_but_the_control(save):
+    folders = [save(PLAIN, f"{name}/{day}.csv").parent for name in ("ctrl", "low", "high") for day in "ab"]
+    arguments = [
+        "fit",
+        *map(str, folders),
+        "--group",
+        "file",
+        "--pool",
+        "--control",
+        "ctrl",
+        "--cell-radius",
+        "5",
+    ]
+    with pytest.raises(InputError, match="'pooled' has 8 tracks"):
+        fit.main(parse(arguments))
 
 
 def test_ways_to_say_which_files_belong_together(save, tmp_path):

@@ -250,3 +250,13 @@ def test_a_large_loss_is_the_first_warning(lost, loud):
     condition = one(points.assign(track=points["track"].where(points.index >= lost)))
     assert condition.warnings[0].startswith("50% OF THE POINTS WERE DROPPED (60 of 120)") == loud
     assert f"Dropped {lost} points outside any track." in notes(condition)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_time_points_with_a_unit_are_times(wide):
+    points = walks().assign(frame=lambda it: 5 * it["frame"])
+    if wide:
+        points = points.pivot(index="frame", columns="track", values=["x", "y"])
+        points = points.set_axis([f"cell{track}_{axis}" for axis, track in points], axis=1).reset_index()
+    condition = one(points.rename(columns={"frame": "Timepoint (min)"}))
+    assert (condition.dt, condition.units.time) == (5, "min")
