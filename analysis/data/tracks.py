@@ -159,6 +159,8 @@ class Condition:
         target: The point source, if there is one.
         notes: What the reader understood: format, columns, units, tracks kept and dropped.
         warnings: What the user should check or change.
+        voxel_size: For simulated tracks, a voxel's edge in `units.length`.
+        step_duration: For simulated tracks, a Monte Carlo step in `units.time`.
     """
 
     name: str
@@ -174,3 +176,5 @@ class Condition:
     target: Target | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    voxel_size: float = 1.0
+    step_duration: float = 1.0

@@ -40,7 +40,8 @@ class Mvacf:
 
 def choose_mvacf_lags(data: Observations, fit: MsdFit) -> dict[str, Integers]:
     """The lags of each mVACF curve, from its δ on."""
-    short = round(SIMULATED_DELTA / data.dt) if data.condition.simulated else 1
+    condition = data.condition
+    short = round(SIMULATED_DELTA * condition.step_duration / data.dt) if condition.simulated else 1
     deltas = {"mvacf": min(short, data.span // 4)}
     if fit.delta_opt.value is not None:
         deltas["mvacf_opt"] = round(fit.delta_opt.value / data.dt)

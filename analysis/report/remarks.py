@@ -17,6 +17,11 @@ from analysis.report.shown import time_words, title
 from analysis.results.catalog import number, unit_of
 from analysis.results.tabulation import Remarks
 
+TWO_GROUPS = (
+    "There are two groups, too few to resample. The intervals treat the tracks as independent, so they "
+    "cannot cover the difference between groups. Repeat the experiment a third time."
+)
+
 
 def remarks_on(measurement: Measurement, control: Measurement | None, is_control: bool) -> Remarks:
     reduced, motion, arrival = measurement.reduced, measurement.motion, measurement.arrival
@@ -152,10 +157,7 @@ def _group_warnings(measurement: Measurement, control: Measurement | None) -> It
             )
             yield f"The cells of a box are not independent, so {outcome}. Run with replicas=3 or more."
     elif len(groups) == 2:
-        yield (
-            "There are two groups, too few to resample. The intervals treat the tracks as independent, so "
-            "they cannot cover the difference between groups. Repeat the experiment a third time."
-        )
+        yield TWO_GROUPS
     # The replicas of a lone cell are independent without being groups.
     pair = [
         each.reduced

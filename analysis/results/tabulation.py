@@ -129,8 +129,10 @@ def implied_scales(measurements: Sequence[Measurement]) -> tuple[Scale, ...]:
         units = Units("µm" if length in _MICROMETRES else length, "min" if time in _MINUTES else time)
         for simulated, fit in (pair for pair in persistent if pair[0].simulated):
             voxel, step = natural_scales(its_fit, fit)
-            per_voxel = Estimate.of(voxel * _MICROMETRES.get(length, 1)).without_draws()
-            per_step = Estimate.of(step * _MINUTES.get(time, 1)).without_draws()
+            per_voxel = Estimate.of(
+                voxel * simulated.voxel_size * _MICROMETRES.get(length, 1)
+            ).without_draws()
+            per_step = Estimate.of(step * simulated.step_duration * _MINUTES.get(time, 1)).without_draws()
             scales.append(Scale(simulated.name, measured.name, units, per_voxel, per_step))
     return tuple(scales)
 

@@ -197,6 +197,8 @@ class Run:
             target=target_of(condition.model, voxel),
             notes=notes,
             warnings=warnings,
+            voxel_size=voxel,
+            step_duration=step,
         )
 
     def _remarks(self, number: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

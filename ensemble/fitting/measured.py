@@ -75,7 +75,7 @@ def measure(
     condition = replace(
         data.condition,
         tracks=TrackList(tuple(_as_analysed(condition, data))),
-        dt=data.dt,
+        dt=float(data.dt),
         direction=drift.gradient_degrees if drift.bearing is Bearing.GIVEN else None,
         burn_in=0.0,
     )

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from analysis.report.remarks import TWO_GROUPS
 from analysis.results.catalog import number, printable
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
+from ensemble.fitting.measured import Measured
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Status
 from ensemble.fitting.verdict import Check, Statistic
 
@@ -103,7 +105,7 @@ def interval(fit: Fit, name: str) -> str:
         Status.LOWER_BOUND: f"at least {low}",
         Status.UPPER_BOUND: f"at most {high}",
         Status.UNIDENTIFIED: f"not identified ({span})",
-        Status.GIVEN: f"{value}, as given" + (f" ({span})" if each.low < each.high else ""),
+        Status.GIVEN: f"{value}, " + (f"within your error ({span})" if each.low < each.high else "as given"),
     }[each.status]
 
 
@@ -124,18 +126,26 @@ def warnings(fit: Fit) -> Iterator[str]:
         if check.passes and abs(check.miss) > check.tolerance:
             yield f"Chance may explain it, but {_miss(fit, check)}. More {_repeats(fit)} would tell."
     for side in fit.sides:
-        condition = side.data.condition
-        if side.data.guided and condition.direction is None:
-            yield (
-                f"The gradient's direction in {printable(condition.name)} was not given, so any drift counts "
-                "as sensing. Give --direction, or --control if there was no gradient."
-            )
-        elif side.data.guided and side.data.velocity.real < -2 * side.data.velocity_error:
-            yield (
-                f"The cells of {printable(condition.name)} drift down the gradient, and the fitted cell "
-                "can only climb. Check --direction (from +x toward +y; y points down in most images)."
-            )
-        yield from (printable(f"{condition.name}: {text}") for text in condition.warnings)
+        yield from about_tracks(side.data)
+
+
+def about_tracks(data: Measured) -> Iterator[str]:
+    """The warnings about one condition, whatever is fitted to it."""
+    condition, velocity, name = data.condition, data.velocity, printable(data.condition.name)
+    across = abs(velocity.imag) > max(3 * data.velocity_error, abs(velocity.real))
+    if data.guided and condition.direction is None:
+        yield (
+            f"The gradient's direction in {name} was not given, so any drift counts as sensing. Give "
+            "--direction, or --control if there was no gradient."
+        )
+    elif data.guided and (across or velocity.real < -2 * data.velocity_error):
+        yield (
+            f"The cells of {name} drift {'across' if across else 'down'} the gradient, and the fitted cell "
+            "can only climb. Check --direction (from +x toward +y; y points down in most images)."
+        )
+    two_groups = not data.grouped and len({track.group for track in condition.tracks}) == 2
+    for text in (*condition.warnings, *([TWO_GROUPS] if two_groups else [])):
+        yield f"{name}: {printable(text)}"
 
 
 def experiment_comments(fit: Fit) -> Iterator[str]:
@@ -155,9 +165,10 @@ def _miss(fit: Fit, check: Check) -> str:
         f"{number(each, 2)} {name.unit_in(fit)}".strip() for each in (check.measured, check.model)
     )
     where = f" in {printable(check.condition)}" if len(fit.sides) > 1 else ""
+    sideways = ", with any drift sideways," if check.statistic is Statistic.DRIFT else ""
     return (
         f"the {name.words}{where} is {measured} against the model's {model}, a miss of "
-        f"{size_of(check, abs(check.miss))} where {size_of(check, check.tolerance)} is tolerated"
+        f"{size_of(check, abs(check.miss))}{sideways} where {size_of(check, check.tolerance)} is tolerated"
     )
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis import InputError, Track, Units, analyze
+from analysis import InputError, Track, TrackList, Units, analyze
 from analysis.data.synthetic import KnownWalk
 from analysis.data.tracks import LATTICE_UNITS
 from analysis.reduce import passes
@@ -159,3 +159,15 @@ def test_imports_are_lazy_and_a_script_needs_no_main_guard(tmp_path):
     finished = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert finished.stdout == "150\n", finished.stderr
     assert finished.returncode == 0, finished.stderr
+
+
+def test_a_simulations_own_units_change_neither_its_scale_nor_the_mvacfs_interval():
+    measured = KnownWalk().condition(10, 400, seed=0, name="cells")
+    lattice = replace(measured, name="lattice", units=LATTICE_UNITS, simulated=True)
+    tracks = TrackList(tuple(replace(track, position=0.8 * track.position) for track in lattice.tracks))
+    sized = replace(lattice, name="sized", tracks=tracks, dt=0.36, units=Units("µm", "s"))
+    summary = analyze([measured, lattice, replace(sized, voxel_size=0.8, step_duration=0.36)])
+    for scale in summary.scales:
+        assert (scale.length_per_voxel.value, scale.time_per_step.value) == pytest.approx((1, 1), rel=1e-3)
+    assert len(summary.scales) == 2
+    assert summary["sized"].curves["mvacf"]["delta"][0] == pytest.approx(50 * 0.36)

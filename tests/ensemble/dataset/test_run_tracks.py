@@ -56,7 +56,7 @@ def test_units_scale_the_conditions_and_nothing_that_is_stored(cli, tmp_path, fi
     (scaled,) = ensemble.simulate("run", config | UNITS, quiet=True).conditions()
     assert fingerprint(tmp_path / "run") == before
     assert (scaled.units.length, scaled.units.time, scaled.simulated) == ("µm", "s", True)
-    assert (scaled.dt, scaled.burn_in) == (0.5, 500)
+    assert (scaled.dt, scaled.burn_in, scaled.voxel_size, scaled.step_duration) == (0.5, 500, 0.5, 0.25)
     if field == "turning":
         assert scaled.switch_time == plain.switch_time / 4
     else:

@@ -15,7 +15,7 @@ from ensemble.fitting.measured import measure
 from ensemble.fitting.microscope import Microscope, share_out
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Known, Posterior, Status
 from ensemble.fitting.procedure import packaged_emulator
-from ensemble.fitting.wording import SHEET_THICKNESS
+from ensemble.fitting.wording import SHEET_THICKNESS, about_tracks
 from ensemble.model.lattice import LAMELLIPODIUM
 
 pytestmark = pytest.mark.xdist_group("fitting")
@@ -163,6 +163,18 @@ def test_groups_that_differ_widen_the_errors(paths):
 
     assert error([0.7, 1, 1.3], True) > 4 * error([0.7, 1, 1.3], False)
     assert error([0.7, 1, 1.3], True) > 4 * error([1], True)
+
+
+def test_a_wrong_direction_and_two_groups_are_warned_of():
+    def warned(cells):
+        return " ".join(about_tracks(measure(cells, True, 5, None, 0)))
+
+    cells = KnownWalk().condition(20, 200, seed=0)
+    assert warned(cells) == ""
+    assert "drift across the gradient" in warned(replace(cells, direction=90))
+    assert "drift down the gradient" in warned(replace(cells, direction=180))
+    assert "There are two groups" in warned(KnownWalk().dishes(2, 10, 200, seed=0, scatter=0.1))
+    assert type(measure(replace(cells, dt=2), True, 5, None, 0).condition.dt) is float  # JSON needs one.
 
 
 def refusals(paths):
