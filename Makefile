@@ -5,13 +5,16 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+# The demo does not wait for the tools that test and lint.
+.venv/installed-demo: EXTRAS := mpich
+.venv/installed: EXTRAS := mpich,test,lint
+.venv/installed .venv/installed-demo: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[mpich,test,lint]"
-	touch $@
+	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch .venv/installed-demo $@
 
-demo: install
+demo: .venv/installed-demo
 	$(BIN)/ensemble run experiment=demo
 
 test: .venv/installed-docs
