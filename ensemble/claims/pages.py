@@ -70,15 +70,15 @@ def conditions(study: Study, breaks: dict[Point, Breaks]) -> str:
         "Taxis time": "taxis_time",
         "ε, B free": "efficiency_fit",
     }
-    rows = [
-        (
-            point.cell,
-            str(breaks[point].replicas),
-            *(_show(study.metric(point, name)) for name in metrics.values()),
-        )
-        for point in study.points(gradient=True, mobile=False)
-    ]
-    return _table(("Cell, with a gradient", "Replicas", *metrics), rows)
+    points = study.points(gradient=True, mobile=False)
+    columns = {
+        "Cell, with a gradient": [point.cell for point in points],
+        "Replicas": [str(breaks[point].replicas) for point in points],
+    }
+    for title, name in metrics.items():
+        if not all(math.isnan(study.metric(point, name).value) for point in points):
+            columns[title] = [_show(study.metric(point, name)) for point in points]
+    return _table(list(columns), zip(*columns.values(), strict=True))
 
 
 def authors(study: Study) -> str:
