@@ -63,8 +63,9 @@ def test_release_0_2_0(replay):
     assert found["exact"] == expected["exact"]
     assert found["config"].items() >= expected["config"].items()
     for source, metrics in expected["metrics"].items():
-        now = {name: found["metrics"][source][name] for name in metrics}
-        assert now == pytest.approx(metrics, rel=1e-4), source
+        for name, then in metrics.items():
+            now = found["metrics"][source][name]
+            assert now is None if then is None else now == pytest.approx(then, rel=1e-4), (source, name)
 
 
 @pytest.mark.long
