@@ -96,7 +96,7 @@ def statistics(lags: tuple[int, ...]) -> list[str]:
 def read_bank(path: Path) -> Bank:
     remedy = "Make one with `ensemble bank RUN --out FILE.csv`, or leave out --bank."
     try:
-        first, _, rows = path.read_text(encoding="utf-8").partition("\n")
+        first, _, rows = path.read_text(encoding="utf-8-sig").partition("\n")
         header = json.loads(first.removeprefix("#"))
         version = header["format_version"]
         if version == FORMAT_VERSION:
@@ -110,9 +110,17 @@ def read_bank(path: Path) -> Bank:
     except OSError as error:
         raise InputError(f"The bank {path} cannot be read ({error.strerror}). {remedy}") from None
     except (ValueError, KeyError, TypeError, IndexError):
-        raise InputError(f"{path} is not a bank, or is damaged. {remedy}") from None
+        raise InputError(
+            f"{path} is not a bank, or is damaged, as by saving it from a spreadsheet. {remedy}"
+        ) from None
     if version != FORMAT_VERSION:
         raise InputError(f"The bank {path} has format {version}. Upgrade cpm-ensemble to read it.")
+    placed = bank.table["position"].isin(POSITIONS) & np.isfinite(bank.table[list(SWEPT)]).all(axis=1)
+    if not placed.all():
+        raise InputError(
+            f"The bank {path} is damaged: row {placed.argmin() + 1} of its table needs a position "
+            f"({', '.join(POSITIONS)}) and a number for each of {', '.join(SWEPT)}. {remedy}"
+        )
     _require_lone_cell(bank.physics, f"The bank {path}")
     _require_whole_cells(bank.table, f"The bank {path}")
     return bank

@@ -133,14 +133,21 @@ def test_beyond_the_banks_lags_the_msd_turns_diffusive_and_less_sure():
         (lambda head, rows: f"# {json.dumps(head)}\n{rows[: len(rows) // 2]}", "needs 3 or more values"),
         (lambda head, rows: f"# {json.dumps(head | {'format_version': 2})}\n", "Upgrade"),
         (lambda head, rows: f"# {json.dumps(head | {'witness': {}})}\n{rows}", "is damaged"),
+        (lambda head, rows: f"# {json.dumps(head)}\n" + rows.replace("\ncell,", "\nCell,", 1), "row 1 of"),
+        (lambda head, rows: f"# {json.dumps(head)}\n{rows}cell,\n", "row 481 of"),
     ],
-    ids=["no header", "other header", "no column", "no physics", "cut short", "newer", "no witness"],
+    ids=["bare", "other header", "no column", "no physics", "cut", "newer", "no witness", "label", "no keys"],
 )
 def test_a_damaged_bank_is_refused(tmp_path, edit, message):
     head, rows = PACKAGED.read_text().split("\n", 1)
     (tmp_path / "bank.csv").write_text(edit(json.loads(head[1:]), rows))
     with pytest.raises(ensemble.InputError, match=message):
         read_bank(tmp_path / "bank.csv")
+
+
+def test_a_bank_opens_after_a_windows_editor_saved_it(tmp_path):
+    (tmp_path / "bank.csv").write_text(PACKAGED.read_text(), encoding="utf-8-sig", newline="\r\n")
+    assert read_bank(tmp_path / "bank.csv").table.equals(read_bank(PACKAGED).table)
 
 
 @pytest.mark.parametrize(
