@@ -145,11 +145,12 @@ def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] |
     needed = int(
         float(f"{max(math.ceil(units * (shrink * half / EFFICIENCY_GOAL) ** 2) + 2, units + 1):.2g}")
     )
-    known = (
-        f"The efficiency is known to ±{half:.2g}."
-        if limit is None
-        else f"No drift was detected, but the efficiency could be up to {limit:.2g}."
-    )
+    if limit is None:
+        known = f"The efficiency is known to ±{half:.2g}."
+    elif limit < 1:
+        known = f"No drift was detected, but the efficiency could be up to {limit:.2g}."
+    else:
+        known = "No drift was detected, but these tracks cannot rule out even a high efficiency."
     kind = "groups of this size" if data.grouped else "tracks of this length"
     kind = "replicas" if data.grouped and data.condition.simulated else kind
     advice = f"{known} About {needed:,} {kind} would bring it to ±{EFFICIENCY_GOAL}."

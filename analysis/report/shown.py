@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from analysis.data.conditions import is_number
 from analysis.data.tracks import Units
 from analysis.estimates.quantities import Metric
-from analysis.results.catalog import METRICS, printable, unit_of, written
+from analysis.results.catalog import METRICS, printable, quantity, unit_of, written
 from analysis.results.condition import ConditionSummary
 
 #: A unit of time, the next larger one, and how many of the first make the second.
@@ -112,7 +112,7 @@ class Shown(ConditionSummary):
         return unit_of(name, self.shown_units)
 
     def with_unit(self, name: str, text: str) -> str:
-        return f"{text} {self.unit(name)}".rstrip()
+        return quantity(text, self.unit(name))
 
     def stated(self, name: str, metric: Metric | None = None, interval: str = "") -> str:
         """A metric, or another value in its unit, with its interval in brackets; empty without a value."""
@@ -261,7 +261,7 @@ def time_words(value: float, units: Units, step: float) -> str:
 
 
 def _time_words(value: float, units: Units, digits: int) -> str:
-    return f"{float(f'{value:.{digits}g}'):,.10g} {units.time}"
+    return quantity(f"{float(f'{value:.{digits}g}'):,.10g}", units.time)
 
 
 def _clock(units: Units, step: float) -> tuple[Units, float]:

@@ -115,6 +115,11 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
 
 
+def quantity(value: str, unit: str) -> str:
+    """A written number with its unit. Symbols have no plural, but the frames of an uncalibrated file do."""
+    return f"{value} {'frames' if unit == 'frame' and value != '1' else unit}".rstrip()
+
+
 def written(metric: Metric) -> tuple[str, str]:
     """A metric's value and its interval, with enough digits to tell the bounds apart."""
     if metric.value is None:

@@ -23,6 +23,7 @@ from analysis.report.figures.panels import (
     label,
     logarithmic,
 )
+from analysis.results.catalog import quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
 from ensemble.fitting.emulator import response
 from ensemble.fitting.outcome import Fit, SideBySide
@@ -154,7 +155,8 @@ def _msd(fit: Fit) -> Plot:
 
 def _histograms(fit: Fit, values_of: Callable[[Gait], Floats], name: str) -> Canvas:
     titles = [
-        f"{side.data.condition.name}, over {side.lag * side.data.condition.dt:.4g} {fit.units.time}"
+        f"{side.data.condition.name}, over "
+        + quantity(f"{side.lag * side.data.condition.dt:.4g}", fit.units.time)
         for side in fit.sides
     ]
     canvas = Canvas(titles, _KEYS, aspect=0.55)

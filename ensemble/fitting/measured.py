@@ -16,7 +16,7 @@ from analysis.estimates.observations import Observations
 from analysis.estimates.resampling import Resampler
 from analysis.pipeline import observe
 from analysis.reduce.samples import prepare
-from analysis.results.catalog import number
+from analysis.results.catalog import number, quantity
 from ensemble.errors import InputError
 from ensemble.progress import plural
 
@@ -157,11 +157,12 @@ def _require_tracks(condition: Condition) -> None:
 def _require_motion(condition: Condition, msd: Floats, lags: Integers, cell_radius: float) -> None:
     most = msd.max()
     if most < _LEAST_GROWTH * msd[0] or most - msd[0] < _LEAST_REACH * cell_radius**2 or msd.min() <= 0:
-        length, time = condition.units.length, condition.units.time
+        length = condition.units.length
+        first, last = (quantity(f"{lags[end] * condition.dt:g}", condition.units.time) for end in (0, -1))
         raise InputError(
             f"The cells of {condition.name!r} do not move enough to be fitted: they get "
-            f"{number(math.sqrt(msd[0]))} {length} from their start in {lags[0] * condition.dt:g} {time}, "
-            f"and {number(math.sqrt(msd[-1]))} {length} in {lags[-1] * condition.dt:g} {time}, with a "
+            f"{number(math.sqrt(msd[0]))} {length} from their start in {first}, "
+            f"and {number(math.sqrt(msd[-1]))} {length} in {last}, with a "
             f"radius of {cell_radius:g} {length}. If they do crawl, their tracks are too short, or "
             "--cell-radius is not in the tracks' unit."
         )

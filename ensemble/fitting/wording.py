@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from analysis.report.remarks import TWO_GROUPS
-from analysis.results.catalog import number, printable
+from analysis.results.catalog import number, printable, quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
 from ensemble.fitting.measured import Measured
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Status
@@ -92,7 +92,7 @@ def amount(fit: Fit, name: str, value: float) -> str:
     """A value of a parameter, with its unit."""
     if name == MU and value >= _SATURATED:
         return "saturated"
-    return f"{number(value)} {PARAMETERS[name].unit_in(fit)}".strip()
+    return quantity(number(value), PARAMETERS[name].unit_in(fit))
 
 
 def interval(fit: Fit, name: str) -> str:

@@ -255,7 +255,8 @@ class Job:
         self._progress.close()
         self._finish(writer, loop.failure)
         self._progress.say(
-            f"Simulated {total.steps:,.0f} steps in {elapsed:.1f} s ({total.steps / elapsed:,.0f} steps/s)."
+            f"Simulated {plural(round(total.steps), 'step')} in {elapsed:.1f} s "
+            f"({total.steps / elapsed:,.0f} steps/s)."
         )
         return total.steps == steps
 

@@ -41,6 +41,12 @@ def test_a_gradient_differs_from_its_control_in_the_laboratory_frame():
         assert near(summary["twin"].differences[name], 0)
 
 
+def test_an_efficiency_limit_above_one_is_not_quoted():
+    (few,) = analyze([KnownWalk(drift=0).condition(3, 60, seed=2)])
+    assert few["efficiency"].upper_limit > 1
+    assert any("cannot rule out even a high efficiency" in text for text in few.warnings)
+
+
 def test_the_errors_of_a_difference_add_although_the_seed_is_shared():
     cells = KnownWalk().condition(40, 300, seed=4)
     first, second = analyze([cells, cells])

@@ -31,6 +31,13 @@ def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
     assert not re.search(r"V_T|V_d|[εδΠ]|\b[DPS]\b|\d s\b", texts)
 
 
+def test_times_without_a_calibration_are_counted_in_frames(pair):
+    uncalibrated = with_metrics(replace(pair[1], units=Units("px", "frame")), P=Metric(7.5, 6.0, 9.0))
+    assert "keep a direction for 7.50 frames (6.00 to 9.00)" in answer(uncalibrated)
+    assert " px/frame " in answer(uncalibrated)
+    assert [show([uncalibrated])[0].time(frames) for frames in (1, 3)] == ["1 frame", "3 frames"]
+
+
 def test_the_answer_tells_drift_persistence_and_the_difference(pair):
     gradient, control = about_each(show(pair))
     assert (gradient.subject, control.subject) == ("gradient:", "control:")
