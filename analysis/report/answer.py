@@ -214,7 +214,8 @@ def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
         if sign(metric)
     ]
     if same := [title(name) for name, metric in differences.items() if not sign(metric)]:
-        clauses.append(f"no difference shows in {' or '.join(same)}")
+        *first, last = same
+        clauses.append(f"no difference shows in {', '.join(first)}{' or ' if first else ''}{last}")
     if clauses:
         other = "the control" if control.label.endswith("control") else control.label
         yield f"Compared with {other}, {'; '.join(clauses)}."

@@ -73,6 +73,12 @@ def test_a_difference_is_stated_only_if_its_interval_leaves_out_zero(pair, diffe
     assert expected in answer(replace(pair[0], differences={"P": difference}), pair[1])
 
 
+def test_the_metrics_without_a_difference_are_one_list(pair):
+    alike = dict.fromkeys(("front_speed", "drift_speed", "P"), Metric(2.0, -1.0, 5.0))
+    text = answer(replace(pair[0], differences=alike), pair[1])
+    assert "no difference shows in front speed, crawling speed or persistence time." in text
+
+
 def test_a_fast_time_is_told_when_the_slow_one_outlasts_the_tracks(pair):
     text = answer(with_metrics(pair[0], P=Metric(None, reason="too short"), P_fast=Metric(3.0)), pair[1])
     assert "lose part of a direction in 3.00 MCS. The rest of it outlasts the tracks." in text
