@@ -132,8 +132,9 @@ def page(study: Study, findings: Sequence[Finding], breaks: dict[Point, Breaks])
             (c.label, _claimed(c), _show(c.estimate), finding.outcome(c))
             for c in finding.needs + finding.guards
         ]
-        sections[f"{finding.number}. {finding.statement}"] = _table(
-            ("Check", "Claimed", finding.measure, "Outcome"), rows
+        header = "Check", "Claimed", finding.measure, "Outcome"
+        sections[f"{finding.number}. {finding.statement}"] = (
+            _table(header, rows) if rows else "The runs lack the conditions for this claim.\n"
         )
     head = (
         f"<!-- format_version: {FORMAT_VERSION} -->\n# The paper's claims\n\nThe position is the nucleus's, "

@@ -122,6 +122,7 @@ def test_the_command_takes_a_study_in_pieces(cli):
     assert "5a  not tested" in output
     page = Path("main/claims/claims.md").read_text()
     assert "| φ 0.1, λ 125 | 5 |" in page
+    assert "## 5a. ε falls as λ rises\n\nThe runs lack the conditions" in page
     assert "| 0.00449 |" in page.partition("## Beside the authors' numbers")[2]
     assert "| all others | 11 | 0 |" in page
     assert "| φ 0.1, λ 125 |" in page.partition("## The gate")[2]
