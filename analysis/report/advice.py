@@ -61,7 +61,8 @@ def _order(data: Observations, motion: Motion) -> Iterator[str]:
 def _track_count(data: Observations, motion: Motion) -> Iterator[str]:
     effective = data.track_resampler.effective_units
     if data.n_tracks == 1:
-        yield "One track gives no intervals and no drift test. Add tracks, or merge files with --pool."
+        remedy = "Add replicas" if data.condition.simulated else "Add tracks, or merge files with --pool"
+        yield f"One track gives no intervals and no drift test. {remedy}."
     elif effective < _FEW_TRACKS / 2:
         unequal = f", worth {effective:.1f} of equal length" if effective < 0.8 * data.n_tracks else ""
         yield (

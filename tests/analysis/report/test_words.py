@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from analysis import InputError, Units
+from analysis import InputError, Units, analyze
 from analysis.estimates.quantities import Metric, Reason
 from analysis.report.answer import about_all, about_each, cautions
 from analysis.report.contents import for_notebook
@@ -17,6 +17,7 @@ from analysis.report.pictures import figure_named
 from analysis.report.shown import show
 from analysis.report.terminal import print_answer
 from analysis.results.catalog import number
+from analysis.synthetic import KnownWalk
 from tests.analysis.report.support import MARKUP, Page, holding, printed, read_csv, with_metrics
 
 
@@ -29,6 +30,12 @@ def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
     texts = " ".join(text for each in (*filmed, *pair) for text in (*each.notes, *each.warnings))
     assert "The efficiency is known to" in texts
     assert not re.search(r"V_T|V_d|[εδΠ]|\b[DPS]\b|\d s\b", texts)
+
+
+@pytest.mark.parametrize(("simulated", "remedy"), [(True, "Add replicas."), (False, "with --pool.")])
+def test_the_remedy_for_one_track_suits_where_it_came_from(simulated, remedy):
+    (result,) = analyze(replace(KnownWalk().condition(1, 100, 0, "cell"), simulated=simulated))
+    assert any(each.startswith("One track") and each.endswith(remedy) for each in result.warnings)
 
 
 def test_times_without_a_calibration_are_counted_in_frames(pair):
