@@ -154,5 +154,7 @@ def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] |
         known = "No drift was detected, but these tracks cannot rule out even a high efficiency."
     kind = "groups of this size" if data.grouped else "tracks of this length"
     kind = "replicas" if data.grouped and data.condition.simulated else kind
-    advice = f"{known} About {needed:,} {kind} would bring it to ±{EFFICIENCY_GOAL}."
+    # The scatter of a few can be several times too small, and the count goes with its square.
+    doubt = ", a guess from so few" if data.resampler.effective_units < _FEW_TRACKS / 2 else ""
+    advice = f"{known} About {needed:,} {kind} would bring it to ±{EFFICIENCY_GOAL}{doubt}."
     return advice, round(needed * data.n_tracks / units)

@@ -38,6 +38,12 @@ def test_the_remedy_for_one_track_suits_where_it_came_from(simulated, remedy):
     assert any(each.startswith("One track") and each.endswith(remedy) for each in result.warnings)
 
 
+@pytest.mark.parametrize(("tracks", "end"), [(3, "±0.02, a guess from so few."), (10, "±0.02.")])
+def test_a_count_of_tracks_to_add_is_called_a_guess_if_few_gave_it(tracks, end):
+    (result,) = analyze(KnownWalk(drift=0.8).condition(tracks, 400, 0, "cells"))
+    assert any(each.endswith(end) for each in result.warnings)
+
+
 def test_times_without_a_calibration_are_counted_in_frames(pair):
     uncalibrated = with_metrics(replace(pair[1], units=Units("px", "frame")), P=Metric(7.5, 6.0, 9.0))
     assert "keep a direction for 7.50 frames (6.00 to 9.00)" in answer(uncalibrated)
