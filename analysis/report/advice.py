@@ -19,6 +19,9 @@ EFFICIENCY_GOAL = 0.02
 
 _FEW_TRACKS = 10
 
+#: Fewer tracks or groups than this give only a rough idea of their scatter.
+_ROUGH_UNDER = 5
+
 _WRONG_WAY = " Check --direction (from +x toward +y; y points down in most images), and look for stage drift."
 _TIMES = {
     "short_time_crossover": "end of the jitter",
@@ -63,7 +66,7 @@ def _track_count(data: Observations, motion: Motion) -> Iterator[str]:
     if data.n_tracks == 1:
         remedy = "Add replicas" if data.condition.simulated else "Add tracks, or merge files with --pool"
         yield f"One track gives no intervals and no drift test. {remedy}."
-    elif effective < _FEW_TRACKS / 2:
+    elif effective < _ROUGH_UNDER:
         unequal = f", worth {effective:.1f} of equal length" if effective < 0.8 * data.n_tracks else ""
         yield (
             f"With {data.n_tracks} tracks{unequal}, the intervals are wide and rough. "
@@ -154,7 +157,6 @@ def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] |
         known = "No drift was detected, but these tracks cannot rule out even a high efficiency."
     kind = "groups of this size" if data.grouped else "tracks of this length"
     kind = "replicas" if data.grouped and data.condition.simulated else kind
-    # The scatter of a few can be several times too small, and the count goes with its square.
-    doubt = ", a guess from so few" if data.resampler.effective_units < _FEW_TRACKS / 2 else ""
+    doubt = ", a guess from so few" if data.resampler.effective_units < _ROUGH_UNDER else ""
     advice = f"{known} About {needed:,} {kind} would bring it to ±{EFFICIENCY_GOAL}{doubt}."
     return advice, round(needed * data.n_tracks / units)
