@@ -37,6 +37,7 @@ class Track:
             Measured tracks without one are taken as filmed together if they have one group and one origin.
         contact_faces: (n,) the voxel faces that the cell shares with other cells, NaN where unknown.
         cluster_size: (n,) the number of cells, itself included, that such faces join it to; NaN likewise.
+        parent: The name of the track of the cell's mother, in the same condition; None if it has none.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Track:
     scene: Scene | None = None
     contact_faces: NDArray[np.float64] | None = None
     cluster_size: NDArray[np.float64] | None = None
+    parent: str | None = None
 
     def part(self, rows: slice | NDArray[np.bool_]) -> Track:
         """The same track with only some of its samples."""
