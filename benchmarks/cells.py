@@ -15,8 +15,8 @@ import time
 import numpy as np
 import psutil
 
-from ensemble.model.arena.population import Population
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.population import Population
 from ensemble.model.replica import kernel_name, load_kernels, start_replica
 from ensemble.model.stepping import Trajectory
 

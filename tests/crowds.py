@@ -12,7 +12,7 @@ import sys
 import numba
 import numpy as np
 
-from ensemble.model.record import CONTACT_FACES
+from ensemble.model.state.record import CONTACT_FACES
 from tests.ensemble.cells import replica, short_time_statistics
 
 BURN_IN = 2000

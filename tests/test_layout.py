@@ -27,7 +27,7 @@ SAME_MEANING = {
     "replica": {"ensemble/model", "ensemble/model/crowd"},  # of a lone cell, and of a crowd
 } | {
     # Each fast sampler has the same parts.
-    name: {"ensemble/model/samplers/interface", "ensemble/model/samplers/crowded"}
+    name: {"ensemble/model/samplers/lone", "ensemble/model/samplers/box"}
     for name in ("copies", "lookups", "pairs", "sampler", "sweep", "workspace")
 }
 

@@ -15,7 +15,7 @@ from analysis.results.files import csv_text
 from ensemble.dataset.reader import lattice_conditions, open_run, recipe, saved_replicas
 from ensemble.dataset.tracks import first_broken_frame, gradient, polarization, scene_of, track_name
 from ensemble.errors import DONE, InputError
-from ensemble.model.record import COLUMNS, CROWD_COLUMNS, GRADIENT_ANGLE, centre
+from ensemble.model.state.record import COLUMNS, CROWD_COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural
 from ensemble.store.layout import replacing
 from ensemble.store.saved import SavedReplica

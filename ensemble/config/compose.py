@@ -36,8 +36,8 @@ from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra
 from ensemble.errors import InputError
 from ensemble.model.fields.user import Custom, FieldFunction
+from ensemble.model.inputs.ranges import build, flatten
 from ensemble.model.parameters import Model
-from ensemble.model.ranges import build, flatten
 from ensemble.store.continuity import kept_files
 
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}

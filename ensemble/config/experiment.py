@@ -20,8 +20,8 @@ from ensemble.model.arena.plating import check_start
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.diffusing import STARTS, FromUniform
 from ensemble.model.fields.user import Custom, Tabulated
+from ensemble.model.inputs.ranges import Allowed, build, flatten
 from ensemble.model.parameters import Model
-from ensemble.model.ranges import Allowed, build, flatten
 
 FIELDS: dict[str, type[Field]] = {
     kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom, FromUniform)

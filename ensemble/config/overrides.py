@@ -16,8 +16,8 @@ from omegaconf import DictConfig, OmegaConf
 from ensemble.config.experiment import FILE_KEYS
 from ensemble.config.schema import known_keys
 from ensemble.errors import InputError
-from ensemble.model.arena.population import LAYOUTS
-from ensemble.model.ranges import flatten
+from ensemble.model.inputs.ranges import flatten
+from ensemble.model.parameters.population import LAYOUTS
 
 GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")

@@ -23,7 +23,7 @@ from ensemble.config.compose import Sweep, experiment_of, run_folder, run_sweepe
 from ensemble.config.experiment import Experiment, flat_keys
 from ensemble.config.sources import Request, open_hydra
 from ensemble.errors import InputError
-from ensemble.model.ranges import flatten
+from ensemble.model.inputs.ranges import flatten
 
 
 def _first_job(sweep: Sweep, request: Request, out: str) -> list[str]:

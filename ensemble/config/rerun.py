@@ -17,7 +17,7 @@ from omegaconf import OmegaConf
 
 from ensemble.config.experiment import Experiment, NamedModel, user_files
 from ensemble.config.overrides import escaped
-from ensemble.model.ranges import flatten
+from ensemble.model.inputs.ranges import flatten
 
 
 def _values(condition: NamedModel) -> dict[str, Any]:

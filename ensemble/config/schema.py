@@ -16,8 +16,8 @@ from ensemble.config.experiment import FIELDS
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
 from ensemble.model.fields.diffusing import STARTS
+from ensemble.model.inputs.ranges import Allowed, unknown_key
 from ensemble.model.parameters import Model
-from ensemble.model.ranges import Allowed, unknown_key
 
 SCHEMA_SUFFIX = "_schema"
 

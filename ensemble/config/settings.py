@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass, field
 
 from ensemble.errors import InputError
-from ensemble.model.ranges import choice, real, switch, text, whole
+from ensemble.model.inputs.ranges import choice, real, switch, text, whole
 
 MAX_STEPS = 10**9
 MAX_REPLICAS = 10**6

@@ -16,9 +16,9 @@ from ensemble.config.experiment import NamedModel, flat_keys, physics, surroundi
 from ensemble.config.settings import ReportUnits
 from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
 from ensemble.errors import InputError
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.fields import Turning
-from ensemble.model.lattice import geometry
-from ensemble.model.record import columns_of
+from ensemble.model.state.record import columns_of
 from ensemble.store.continuity import differences, parts_of
 from ensemble.store.layout import INDEX
 from ensemble.store.manifest import read_manifest

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from analysis.data.scenes import Colony, Scene, Wound
 from analysis.data.tracks import Target, Track
+from ensemble.model.arena.lattice import COMPARTMENTS, geometry
 from ensemble.model.fields import PointSource
-from ensemble.model.lattice import COMPARTMENTS, geometry
 from ensemble.model.parameters import Model
-from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, centre
+from ensemble.model.state.record import COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.store.saved import SavedReplica
 
 _CACHED_ROWS = 4096

@@ -17,7 +17,7 @@ from sklearn.preprocessing import PolynomialFeatures
 
 from analysis.data.arrays import Floats
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION, Bank, statistics
-from ensemble.model.ranges import Allowed
+from ensemble.model.inputs.ranges import Allowed
 
 #: The regressions are evaluated once on a grid over λ, φ and μ, so that the sampler need only interpolate.
 _GRID = (36, 21, 6)

@@ -26,7 +26,7 @@ from ensemble.fitting.microscope import Microscope
 from ensemble.fitting.outcome import Fit, SideBySide
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Known, Posterior
 from ensemble.fitting.verdict import fitted_checks, gait_lag, simulated_checks
-from ensemble.model.ranges import Allowed
+from ensemble.model.inputs.ranges import Allowed
 from ensemble.progress import Progress
 
 #: The check observes at most about so many steps of a cell of radius 10.

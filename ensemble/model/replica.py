@@ -8,17 +8,17 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.population import Population
+from ensemble.model.arena.lattice import CYTOPLASM, NUCLEUS, geometry
 from ensemble.model.crowd.replica import CrowdReplica
 from ensemble.model.kernels import jit
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS, geometry
 from ensemble.model.parameters import BreakParameters, Model
-from ensemble.model.record import VOLUME
-from ensemble.model.reference import ReferenceSampler
+from ensemble.model.parameters.population import Population
 from ensemble.model.samplers import window
-from ensemble.model.samplers.interface.sampler import InterfaceSampler
+from ensemble.model.samplers.lone.sampler import InterfaceSampler
 from ensemble.model.samplers.observe import Recording
-from ensemble.model.state import Cell, Rules, initial_cell, rules_of
+from ensemble.model.samplers.reference import ReferenceSampler
+from ensemble.model.state.cell import Cell, Rules, initial_cell, rules_of
+from ensemble.model.state.record import VOLUME
 from ensemble.model.stepping import Trajectory
 
 

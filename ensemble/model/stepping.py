@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.fields import NEVER
-from ensemble.model.fields.signal import Signal
-from ensemble.model.lattice import geometry
 from ensemble.model.parameters import PATH_EVERY, Model
-from ensemble.model.record import GRADIENT_ANGLE, centre, columns_of
 from ensemble.model.samplers.observe import Recording
+from ensemble.model.state.record import GRADIENT_ANGLE, centre, columns_of
+from ensemble.model.updaters.signal import Signal
 
 
 class Trajectory(ABC):

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 
 Colour = tuple[int, int, int]
 

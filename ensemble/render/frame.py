@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.dataset.tracks import gradient, polarization
-from ensemble.model.lattice import CELL_SHIFT, CYTOPLASM, LABEL_BITS, NUCLEUS, geometry
+from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, LABEL_BITS, NUCLEUS, geometry
 from ensemble.model.parameters import Model
-from ensemble.model.record import centre
+from ensemble.model.state.record import centre
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.uint8]

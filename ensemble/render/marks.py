@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.results.catalog import printable
+from ensemble.model.arena.lattice import BASE, geometry
 from ensemble.model.fields import PointSource
-from ensemble.model.lattice import BASE, geometry
 from ensemble.model.parameters import Model
-from ensemble.model.record import centre
+from ensemble.model.state.record import centre
 from ensemble.render.canvas import Canvas, View, text_width
 from ensemble.render.colours import GRADIENT, GRID, INK, MUTED, PAPER, TRAIL, Colour
 from ensemble.render.frame import Array, Frame

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ensemble.errors import InputError
-from ensemble.model.lattice import geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.progress import Progress
 from ensemble.render import paraview
 from ensemble.render.frame import Frame

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from PIL import Image
 
-from ensemble.model.lattice import LABELS, geometry
+from ensemble.model.arena.lattice import LABELS, geometry
 from ensemble.render.canvas import Box, Canvas, View
 from ensemble.render.colours import ALARM, COMPARTMENT, GRADIENT, GRID, INK, MUTED, PAPER, TRAIL
 from ensemble.render.frame import Array, Frame, Labels, in_cell

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.render.colours import HUES, SHADES, WALLS, outline, shades
 from ensemble.render.frame import Array, Cells, Labels, in_cell
 

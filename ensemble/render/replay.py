@@ -11,8 +11,8 @@ from ensemble.config.experiment import replica_seed
 from ensemble.errors import InputError, RunError
 from ensemble.model.fields.user import Custom, find_function
 from ensemble.model.parameters import Model
-from ensemble.model.record import GRADIENT_ANGLE
 from ensemble.model.replica import kernel_name, load_kernels, start_replica
+from ensemble.model.state.record import GRADIENT_ANGLE
 from ensemble.progress import Progress, plural
 from ensemble.render.frame import Array, Frame, frame_of
 from ensemble.render.request import Subject, Timeline, show_progress

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS
-from ensemble.model.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, centre
+from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS
+from ensemble.model.state.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, centre
 from ensemble.progress import Progress
 from ensemble.render.frame import Array, Frame, frame_of
 from ensemble.render.request import Subject, show_progress

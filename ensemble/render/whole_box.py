@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from ensemble.dataset.tracks import gradient
-from ensemble.model.lattice import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS, geometry
-from ensemble.model.record import centre
+from ensemble.model.arena.lattice import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS, geometry
+from ensemble.model.state.record import centre
 from ensemble.render.canvas import Box, Canvas, View
 from ensemble.render.colours import ALARM, ATTRACTANT, GRADIENT, HUES, PAPER, TRAIL, WALLS, own_colour
 from ensemble.render.frame import Array, Frame

@@ -18,7 +18,7 @@ from ensemble.config.experiment import Experiment, physics, spoken
 from ensemble.config.sources import Request
 from ensemble.errors import InputError
 from ensemble.model.fields.user import Custom, FieldFunction
-from ensemble.model.ranges import flatten
+from ensemble.model.inputs.ranges import flatten
 from ensemble.run.provenance import package_version
 from ensemble.run.team import Team
 

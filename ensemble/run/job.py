@@ -18,7 +18,7 @@ import h5py
 from ensemble.config.experiment import Experiment
 from ensemble.config.settings import Settings, walltime_seconds
 from ensemble.errors import InputError
-from ensemble.model.arena.population import Population
+from ensemble.model.parameters.population import Population
 from ensemble.model.replica import kernel_name, load_kernels
 from ensemble.progress import Progress, duration, plural, size
 from ensemble.run.launcher import usable_cores

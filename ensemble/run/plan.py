@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from typing import NamedTuple
 
-from ensemble.model.lattice import cell_volume, geometry
+from ensemble.model.arena.lattice import cell_volume, geometry
 from ensemble.model.parameters import Model
 from ensemble.store.layout import Segment
 from ensemble.store.manifest import Manifest

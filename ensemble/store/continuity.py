@@ -15,9 +15,9 @@ import numpy as np
 from ensemble.config.experiment import Experiment, NamedModel, UserFile, physics, spoken, user_files
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
-from ensemble.model.lattice import checkpoint_room, geometry, lattice_dtype
+from ensemble.model.arena.lattice import checkpoint_room, geometry, lattice_dtype
+from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters import Model
-from ensemble.model.ranges import flatten
 from ensemble.progress import size
 from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_until
 from ensemble.store.manifest import Manifest, read_manifest

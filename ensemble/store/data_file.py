@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.experiment import Experiment
-from ensemble.model.lattice import checkpoint_room, geometry
+from ensemble.model.arena.lattice import checkpoint_room, geometry
 from ensemble.store.layout import (
     CHECKPOINTS,
     CONCENTRATIONS,

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.experiment import replica_seed
-from ensemble.model.lattice import geometry
-from ensemble.model.record import BREAKS
+from ensemble.model.arena.lattice import geometry
+from ensemble.model.state.record import BREAKS
 from ensemble.store.layout import CONCENTRATIONS, DATA, INDEX, Dataset, replacing, snapshot_dataset
 from ensemble.store.manifest import Manifest, write_manifest
 from ensemble.store.rows import LeanRows, rows_of

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.record import BREAKS
+from ensemble.model.state.record import BREAKS
 
 FORMAT = "cpm-ensemble"
 FORMAT_VERSION = 2

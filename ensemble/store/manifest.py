@@ -13,9 +13,9 @@ import h5py
 
 from ensemble.config.experiment import Experiment, NamedModel, UserFile, model_from, user_files, with_files
 from ensemble.config.settings import Settings
-from ensemble.model.lattice import LABELS
-from ensemble.model.ranges import build
-from ensemble.model.record import BREAKS, COLUMNS
+from ensemble.model.arena.lattice import LABELS
+from ensemble.model.inputs.ranges import build
+from ensemble.model.state.record import BREAKS, COLUMNS
 from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp
 from ensemble.store.quota import Outcome, Quota
 

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.settings import Settings
+from ensemble.model.arena.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
 from ensemble.model.fields import NEVER
-from ensemble.model.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
 from ensemble.model.parameters import Model
-from ensemble.model.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z, columns_of
+from ensemble.model.state.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z, columns_of
 from ensemble.store.layout import Dataset
 
 #: A lean record keeps every 25th frame, so that any lag finds pairs with one end in a burst. A burst

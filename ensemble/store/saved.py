@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.record import BREAKS
+from ensemble.model.state.record import BREAKS
 from ensemble.store.layout import (
     BEFORE_START,
     CHECKPOINTS,

@@ -4,8 +4,8 @@ import numpy as np
 
 from ensemble.config.experiment import model_from
 from ensemble.dataset.tracks import polarization
-from ensemble.model.record import COLUMNS, centre
 from ensemble.model.replica import start_replica
+from ensemble.model.state.record import COLUMNS, centre
 
 BODY = ("cytoplasm", "nucleus")
 VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]

@@ -17,7 +17,7 @@ from PIL import Image, ImageSequence
 
 import ensemble
 from ensemble.cli import main
-from ensemble.model.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.progress import Progress
 from ensemble.render import colours, picture, replay
 from ensemble.render.canvas import DENSITY

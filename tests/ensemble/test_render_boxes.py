@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ensemble.model.lattice import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.render import colours, replay
 from ensemble.render.canvas import DENSITY
 from ensemble.render.marks import break_note

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.fields.diffusing import Diffusing
-from ensemble.model.lattice import (
+from ensemble.model.arena.lattice import (
     BASE,
     CELL_SHIFT,
     CYTOPLASM,
@@ -23,6 +22,7 @@ from ensemble.model.lattice import (
     geometry,
     starting_shape,
 )
+from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.parameters import Model
 
 #: The lone cell's sampler packs a voxel into 24 bits and a side into 10.

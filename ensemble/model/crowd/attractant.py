@@ -7,12 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.crowd.members import Crowd
-from ensemble.model.fields import Array
-from ensemble.model.fields.diffusing import Diffusing
-from ensemble.model.fields.plane import Plane, rounded
-from ensemble.model.fields.signal import Signal, sensed
-from ensemble.model.lattice import (
+from ensemble.model.arena.lattice import (
     BASE,
     CELL_SHIFT,
     CYTOPLASM,
@@ -21,7 +16,12 @@ from ensemble.model.lattice import (
     WALL,
     is_compartment,
 )
+from ensemble.model.crowd.members import Crowd
+from ensemble.model.fields import Array
+from ensemble.model.fields.diffusing import Diffusing
+from ensemble.model.fields.plane import Plane, rounded
 from ensemble.model.parameters import PATH_EVERY, Model
+from ensemble.model.updaters.signal import Signal, sensed
 
 
 class GivenAttractant:

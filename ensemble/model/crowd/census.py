@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.crowd.members import Crowd, member
-from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
-from ensemble.model.lattice import (
+from ensemble.model.arena.lattice import (
     BASE,
     CELL_SHIFT,
     CYTOPLASM,
@@ -16,9 +14,11 @@ from ensemble.model.lattice import (
     LAMELLIPODIUM,
     is_compartment,
 )
-from ensemble.model.record import CLUSTER_SIZE, CONTACT_FACES
+from ensemble.model.crowd.members import Crowd, member
+from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.samplers.observe import may_tear, note_tear
-from ensemble.model.state import Rules
+from ensemble.model.state.cell import Rules
+from ensemble.model.state.record import CLUSTER_SIZE, CONTACT_FACES
 
 #: Marks a voxel in `labels` while a flood fill is under way.
 _SEEN = 1 << 15

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import CELL_SHIFT, NUCLEUS, geometry
 from ensemble.model.arena.plating import plate
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.kernels.rng import Rng, seeded
-from ensemble.model.lattice import CELL_SHIFT, NUCLEUS, geometry
 from ensemble.model.parameters import Model
-from ensemble.model.record import BREAKS
-from ensemble.model.state import CLOCK
+from ensemble.model.state.cell import CLOCK
+from ensemble.model.state.record import BREAKS
 
 #: A cell's window along one axis: the stretch of the periodic box that holds it.
 SPAN = np.dtype(

@@ -7,18 +7,18 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import CELL_SHIFT, LAMELLIPODIUM, lattice_dtype
 from ensemble.model.crowd import census, windows
 from ensemble.model.crowd.attractant import GivenAttractant, LiveAttractant
 from ensemble.model.crowd.members import Crowd, initial_crowd
 from ensemble.model.crowd.turns import record_all
 from ensemble.model.fields.diffusing import Diffusing
-from ensemble.model.lattice import CELL_SHIFT, LAMELLIPODIUM, lattice_dtype
 from ensemble.model.parameters import Model
-from ensemble.model.record import GRADIENT_ANGLE, VOLUME
-from ensemble.model.reference import CrowdReferenceSampler
-from ensemble.model.samplers.crowded.sampler import CrowdSampler
+from ensemble.model.samplers.box.sampler import CrowdSampler
 from ensemble.model.samplers.observe import Recording
-from ensemble.model.state import Rules, rules_of
+from ensemble.model.samplers.reference import CrowdReferenceSampler
+from ensemble.model.state.cell import Rules, rules_of
+from ensemble.model.state.record import GRADIENT_ANGLE, VOLUME
 from ensemble.model.stepping import Trajectory
 
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import BASE, CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM
 from ensemble.model.crowd.census import record_contacts
 from ensemble.model.crowd.members import Crowd, member
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.kernels.rng import below, uniform
-from ensemble.model.lattice import BASE, CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM
-from ensemble.model.record import VOLUME
+from ensemble.model.physics.sensing import conversion_probability, sense, update_gate
 from ensemble.model.samplers.observe import Recording, note_vanished, record, row_due
-from ensemble.model.sensing import conversion_probability, sense, update_gate
-from ensemble.model.state import Rules
+from ensemble.model.state.cell import Rules
+from ensemble.model.state.record import VOLUME
 
 
 @inlined

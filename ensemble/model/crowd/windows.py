@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_compartment
 from ensemble.model.crowd.members import Crowd
 from ensemble.model.fields import NEVER
 from ensemble.model.kernels.intrinsics import add_lanes
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
-from ensemble.model.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_compartment
-from ensemble.model.record import SPANS_BOX
 from ensemble.model.samplers.window import RETRY_AFTER
+from ensemble.model.state.record import SPANS_BOX
 
 Row = tuple[int, int, int, int]
 

@@ -17,7 +17,7 @@ from ensemble.errors import InputError
 from ensemble.model.fields import NEVER, Array, Exponential, Field, Linear, PointSource
 from ensemble.model.fields.mesh import Mesh, mesh_of
 from ensemble.model.fields.user import Custom, Tabulated
-from ensemble.model.ranges import choice, real, whole
+from ensemble.model.inputs.ranges import choice, real, whole
 
 _STARTS = ("uniform", "linear", "exponential", "point_source", "array", "custom")
 

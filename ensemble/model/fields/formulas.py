@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.ranges import choice, real, whole
+from ensemble.model.inputs.ranges import choice, real, whole
 
 Array = NDArray[np.float64]
 NEVER = 2**62

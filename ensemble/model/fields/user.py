@@ -23,8 +23,8 @@ import numpy as np
 
 from ensemble.errors import InputError
 from ensemble.model.fields import NEVER, Array, Field
-from ensemble.model.fields.table_file import array_checksum, checksum, read_table
-from ensemble.model.ranges import choice, real, text, whole
+from ensemble.model.inputs.ranges import choice, real, text, whole
+from ensemble.model.inputs.table_file import array_checksum, checksum, read_table
 
 FieldFunction = Callable[..., Any]
 

@@ -1,1 +1,1 @@
-"""The fast samplers, and the bookkeeping that they share with `ensemble.model.reference`."""
+"""The fast samplers, and the bookkeeping that they share with `ensemble.model.samplers.reference`."""

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import CYTOPLASM, NUCLEUS
 from ensemble.model.kernels.intrinsics import rarely
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.kernels.rng import Rng, binomial, to_unit, uniform
-from ensemble.model.lattice import CYTOPLASM, NUCLEUS
-from ensemble.model.record import VOLUME
-from ensemble.model.state import Rules
+from ensemble.model.state.cell import Rules
+from ensemble.model.state.record import VOLUME
 
 _BINS_LOG2 = 8
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.model.arena.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, unsigned
-from ensemble.model.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
-from ensemble.model.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
-from ensemble.model.state import AnyCell, Cell, Rules
+from ensemble.model.state.cell import AnyCell, Cell, Rules
+from ensemble.model.state.record import PER_COMPARTMENT, SPANS_BOX, TORN, VOLUME, X, Y, Z
 
 
 class Recording(NamedTuple):

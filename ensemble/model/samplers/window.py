@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.lattice import BASE, CYTOPLASM, MEDIUM, NUCLEUS
-from ensemble.model.record import SPANS_BOX
+from ensemble.model.arena.lattice import BASE, CYTOPLASM, MEDIUM, NUCLEUS
+from ensemble.model.state.record import SPANS_BOX
 
 if TYPE_CHECKING:
-    from ensemble.model.state import Cell
+    from ensemble.model.state.cell import Cell
 
 #: A cell that spans its box gets no new window for so many steps.
 RETRY_AFTER = 100

@@ -9,11 +9,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ensemble.model.lattice import LAMELLIPODIUM, MEDIUM
-from ensemble.model.record import centre
+from ensemble.model.arena.lattice import LAMELLIPODIUM, MEDIUM
 from ensemble.model.replica import Replica
-from ensemble.model.samplers.interface.lookups import copy_states, tabulate
-from ensemble.model.samplers.interface.workspace import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
+from ensemble.model.samplers.lone.lookups import copy_states, tabulate
+from ensemble.model.samplers.lone.workspace import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
+from ensemble.model.state.record import centre
 from tests.ensemble.cells import VOLUMES, drift_speed, replica, short_time_statistics
 
 BURN_IN = 2000

@@ -6,11 +6,11 @@ from PIL import Image
 
 from ensemble.config.experiment import check_model, model_from
 from ensemble.errors import InputError
+from ensemble.model.arena.lattice import MEDIUM, NUCLEUS, WALL, geometry, initial_labels
 from ensemble.model.arena.plating import plate, wall_columns
-from ensemble.model.arena.population import read_centres
-from ensemble.model.arena.walls import read_mask
-from ensemble.model.lattice import MEDIUM, NUCLEUS, WALL, geometry, initial_labels
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.population import read_centres
+from ensemble.model.parameters.walls import read_mask
 
 CHANNEL = {"kind": "channel", "width": 26}
 

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from ensemble.model import energy
+from ensemble.model.arena.lattice import BASE, LAMELLIPODIUM, NUCLEUS, WALL, checkpoint_room, is_compartment
 from ensemble.model.crowd import windows
-from ensemble.model.lattice import BASE, LAMELLIPODIUM, NUCLEUS, WALL, checkpoint_room, is_compartment
-from ensemble.model.record import CLUSTER_SIZE, CONTACT_FACES, SPANS_BOX, TORN
+from ensemble.model.physics import energy
 from ensemble.model.replica import start_replica
-from ensemble.model.samplers.crowded.addresses import GHOSTS
-from ensemble.model.samplers.crowded.batch import revise
-from ensemble.model.samplers.crowded.workspace import BATCH, NO_PAIR
+from ensemble.model.samplers.box.addresses import GHOSTS
+from ensemble.model.samplers.box.batch import revise
+from ensemble.model.samplers.box.workspace import BATCH, NO_PAIR
+from ensemble.model.state.record import CLUSTER_SIZE, CONTACT_FACES, SPANS_BOX, TORN
 from tests.crowds import CASES, FOUR, NOISY, SMALL
 from tests.ensemble.cells import replica
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ensemble.model.arena.lattice import MEDIUM
 from ensemble.model.crowd import replica as crowd_replica
 from ensemble.model.crowd import windows
-from ensemble.model.lattice import MEDIUM
-from ensemble.model.record import CLUSTER_SIZE, GRADIENT_ANGLE, centre
-from ensemble.model.samplers.crowded.pairs import LEAST_FREE
-from ensemble.model.state import rules_of
+from ensemble.model.samplers.box.pairs import LEAST_FREE
+from ensemble.model.state.cell import rules_of
+from ensemble.model.state.record import CLUSTER_SIZE, GRADIENT_ANGLE, centre
 from tests.crowds import ROWS, SMALL, deviations, misfits
 from tests.ensemble.cells import replica, short_time_statistics
 

@@ -9,11 +9,11 @@ import pytest
 from ensemble.config.experiment import model_from
 from ensemble.errors import InputError
 from ensemble.model.fields import Exponential, PointSource
-from ensemble.model.fields.table_file import read_table
 from ensemble.model.fields.user import Custom, Tabulated
-from ensemble.model.record import GRADIENT_ANGLE, centre
+from ensemble.model.inputs.table_file import read_table
+from ensemble.model.physics.sensing import sense
 from ensemble.model.replica import Replica
-from ensemble.model.sensing import sense
+from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from tests.ensemble.cells import replica
 
 # Smaller than the paper's, so that it turns sooner and costs a third as much.

@@ -43,7 +43,7 @@ def test_kernels_are_clean_with_bounds_checking_and_the_same_without_avx512():
     """The checked kernel takes a copy's faces in turn, as on a CPU without AVX-512."""
     script = """
 import numba, numpy as np
-from ensemble.model.samplers.interface.vector_pairs import USE_VECTORS
+from ensemble.model.samplers.lone.vector_pairs import USE_VECTORS
 from ensemble.model.kernels.intrinsics import add_lanes
 from tests.ensemble.cells import replica
 from tests.ensemble.model.test_jit import checksums

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from ensemble.model import energy
+from ensemble.model.arena.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry, initial_labels
 from ensemble.model.kernels import rng
-from ensemble.model.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry, initial_labels
 from ensemble.model.parameters import Model
+from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
 from ensemble.model.samplers import window
-from ensemble.model.samplers.interface import lookups
-from ensemble.model.samplers.interface.pairs import LEAST_FREE
+from ensemble.model.samplers.lone import lookups
+from ensemble.model.samplers.lone.pairs import LEAST_FREE
 from ensemble.model.samplers.metropolis import attempts_left
 from tests.ensemble.cells import replica, short_time_statistics
 

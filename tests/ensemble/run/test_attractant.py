@@ -11,10 +11,10 @@ import ensemble
 from ensemble.config.compose import compose
 from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
+from ensemble.model.arena.lattice import BASE, is_compartment
 from ensemble.model.arena.plating import wall_columns
-from ensemble.model.lattice import BASE, is_compartment
-from ensemble.model.record import GRADIENT_ANGLE, centre
 from ensemble.model.replica import start_replica
+from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from ensemble.render.colours import ATTRACTANT
 from tests.commands import SMALL, fingerprint, run
 from tests.ensemble.cells import replica

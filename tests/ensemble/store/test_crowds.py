@@ -13,8 +13,8 @@ import ensemble
 from ensemble.config.compose import compose
 from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
-from ensemble.model.record import BREAKS
 from ensemble.model.replica import start_replica
+from ensemble.model.state.record import BREAKS
 from ensemble.run import worker
 from ensemble.run.plan import Task
 from ensemble.store import saved

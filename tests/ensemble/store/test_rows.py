@@ -15,7 +15,7 @@ import analysis
 import ensemble
 from analysis.reduce.sums import LAGS
 from ensemble.config.compose import compose
-from ensemble.model.lattice import geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.store.continuity import replica_bytes
 from ensemble.store.rows import rows_of
 from tests.commands import SMALL, fingerprint

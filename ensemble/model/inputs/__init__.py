@@ -1,0 +1,1 @@
+"""Checking what the user gives: the range of each key, and files of numbers."""

@@ -1,0 +1,1 @@
+"""The model's rules, each written once for all samplers."""

@@ -1,0 +1,1 @@
+"""A replica's state, and what is recorded of it."""
