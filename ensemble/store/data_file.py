@@ -61,8 +61,9 @@ def _reserve(file: h5py.File, dataset: Dataset, length: int) -> None:
     """A contiguous dataset that has its place in the file but takes no disk until it is written."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
     shape = dataset.shape(max(length, 1))
-    created = file.create_dataset(dataset.name, shape, dataset.dtype, dcpl=properties, fill_time="never")
+    created = file.create_dataset(dataset.name, shape, dataset.dtype, dcpl=properties)
     if dataset.columns:
         created.attrs["columns"] = dataset.columns
 
