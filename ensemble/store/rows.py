@@ -16,10 +16,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.settings import Settings
-from ensemble.model.arena.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
+from ensemble.model.arena.lattice import COMPARTMENTS, geometry
 from ensemble.model.fields import NEVER
 from ensemble.model.parameters import Model
-from ensemble.model.state.record import COLUMNS, GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z, columns_of
+from ensemble.model.state.record import (
+    COLUMNS,
+    GRADIENT_ANGLE,
+    PER_COMPARTMENT,
+    VOLUME,
+    X,
+    Y,
+    Z,
+    columns_of,
+    largest_volumes,
+)
 from ensemble.store.layout import Dataset
 
 #: A lean record keeps every 25th frame, so that any lag finds pairs with one end in a burst. A burst
@@ -202,7 +212,7 @@ def rows_of(settings: Settings, model: Model) -> Rows:
     swelling = 2000 / stiffness if stiffness else math.inf
     fractions = tuple(
         int(min(1.1 * max(target, 0) + swelling, box.voxels)).bit_length()
-        for target in target_volumes(model)[CYTOPLASM:]
+        for target in largest_volumes(model)
     )
     degrees = model.field.uniform_angle(0) if model.field.next_change(0) >= NEVER else None
     side = max(box.side, box.side_y)

@@ -1,11 +1,12 @@
 """What is recorded of a replica: the columns of a sample, and the ways in which a cell can break."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import COMPARTMENTS, geometry
+from ensemble.model.arena.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
 from ensemble.model.parameters import Model
 
 #: Each compartment's unwrapped centre and volume, then the direction of the gradient at the cell's
@@ -27,8 +28,43 @@ BREAKS = ("torn", *(f"no_{name}" for name in COMPARTMENTS), "spans_box")
 TORN, SPANS_BOX = BREAKS.index("torn"), BREAKS.index("spans_box")
 
 
+#: The name of the model's first field, as opposed to those under `fields`.
+MAIN_FIELD = "field"
+
+
+class Column(NamedTuple):
+    """A column after `COLUMNS`. The store, `Run.samples` and the export know no more of it than this.
+
+    Attributes:
+        most: It holds whole numbers from 0 to this. None is any real number, a float32 in a lean record.
+        names: What the numbers 0, 1, ... stand for, if users know them by name.
+    """
+
+    name: str
+    most: int | None = None
+    names: tuple[str, ...] = ()
+
+
+def further_columns(model: Model) -> tuple[Column, ...]:
+    """Those that apply to this model. Their order and ranges are part of the file format."""
+    box, columns = geometry(model), []
+    if box.count > 1:
+        columns += [Column("contact_faces", 3 * box.voxels), Column("cluster_size", box.count)]
+    return tuple(columns)
+
+
 def columns_of(model: Model) -> tuple[str, ...]:
-    return CROWD_COLUMNS if geometry(model).count > 1 else COLUMNS
+    return *COLUMNS, *(column.name for column in further_columns(model))
+
+
+def largest_volumes(model: Model) -> NDArray[np.float64]:
+    """The largest target that each compartment of a cell can have. A lean record is exact up to these."""
+    return target_volumes(model)[CYTOPLASM:]
+
+
+def live_fields(model: Model) -> tuple[str, ...]:
+    """The names of the fields that the cells change. A snapshot keeps a plane of each."""
+    return (MAIN_FIELD,) if model.field.live else ()
 
 
 def centre(samples: NDArray[np.float64], compartments: Sequence[str] = COMPARTMENTS) -> NDArray[np.float64]:
