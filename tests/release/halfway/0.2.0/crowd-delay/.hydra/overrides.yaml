@@ -1,0 +1,16 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=400
+- sample_every=20
+- snapshots.every=200
+- cells.count=2
+- cells.layout=colony
+- cells.spacing=14
+- cells.adhesion=0.3
+- box.side=48
+- box.side_y=40
+- sensing.delay=150
+- field=point_source
+- out=crowd-delay

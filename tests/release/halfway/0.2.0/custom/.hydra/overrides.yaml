@@ -1,0 +1,11 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=2000
+- sample_every=50
+- field=custom
+- field.function='flip.py:f'
+- field.update_every=100
+- field.options.slope=2
+- out=custom

@@ -1,0 +1,10 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=2000
+- sample_every=50
+- sensing=noisy
+- sensing.delay=300
+- field=point_source
+- out=delay

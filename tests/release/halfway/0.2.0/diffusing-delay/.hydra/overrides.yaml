@@ -1,0 +1,14 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=400
+- sample_every=20
+- snapshots.every=200
+- box.side=32
+- walls=channel
+- walls.width=20
+- field=diffusing
+- field.uptake=20
+- sensing.delay=150
+- out=diffusing-delay

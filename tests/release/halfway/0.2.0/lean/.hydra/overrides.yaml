@@ -1,0 +1,7 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=4000
+- record=lean
+- out=lean

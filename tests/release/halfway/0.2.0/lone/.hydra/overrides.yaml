@@ -1,0 +1,9 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=2000
+- sample_every=50
+- replicas=3
+- snapshots.every=1000
+- out=lone

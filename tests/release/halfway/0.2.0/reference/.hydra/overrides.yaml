@@ -1,0 +1,9 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=40
+- sample_every=5
+- snapshots.every=20
+- sampler=reference
+- out=reference

@@ -1,0 +1,10 @@
+- cell.radius=5
+- replicas=1
+- workers=1
+- analyze=false
+- steps=400
+- sample_every=20
+- snapshots.every=200
+- walls=mask
+- walls.file=mask.txt
+- out=walls
