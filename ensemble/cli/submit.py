@@ -31,6 +31,7 @@ from ensemble.progress import Progress
 from ensemble.run.signals import StopRequest
 from ensemble.run.team import library_name, load_mpi, slurm_plugin
 from ensemble.store.continuity import check_folder, check_size
+from ensemble.store.layout import Damage
 
 #: SIGUSR2 is submitit's warning of the time limit. Any other signal, as from scancel, is meant to end a job.
 _OUT_OF_TIME = ("SIGUSR2", "walltime")
@@ -137,7 +138,12 @@ def _saved(experiment: Experiment) -> tuple[float, tuple[int, ...]] | None:
     """It changes with every step that is saved."""
     if not run_folders(experiment.folder):
         return None
-    run = open_run(experiment.folder)
+    try:
+        run = open_run(experiment.folder)
+    except Damage:
+        if experiment.settings.repair:
+            return None
+        raise
     return run.done, run.replica_counts
 
 

@@ -71,6 +71,7 @@ class Settings:
     seed: int = whole(0, 0, 2**63 - 1)
     workers: int | None = whole(None, 1, 1024)
     analyze: bool = switch(True)
+    repair: bool = switch(False)
     walltime: str | None = text(None)
     precision: Precision = field(default_factory=Precision)
     units: ReportUnits = field(default_factory=ReportUnits)

@@ -20,10 +20,11 @@ from ensemble.model.arena.lattice import geometry
 from ensemble.model.fields import Turning
 from ensemble.model.state.record import columns_of
 from ensemble.store.continuity import differences, parts_of
+from ensemble.store.inventory import read_saved
 from ensemble.store.layout import INDEX
 from ensemble.store.manifest import read_manifest
 from ensemble.store.quota import Outcome, Quota, describe_size
-from ensemble.store.saved import SavedReplica, read_saved
+from ensemble.store.saved import SavedReplica
 
 if TYPE_CHECKING:
     import pandas as pd

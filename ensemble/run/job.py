@@ -101,7 +101,7 @@ class Job:
         check_folder(asked)
         stack.callback(folder.take().release)
         self._progress.log = folder.log
-        folder.begin(asked)
+        folder.begin(asked, self._progress.say)
         run = folder.manifest.experiment
         if run.settings.record != asked.settings.record:
             self._progress.say(f"{folder.path} was begun in format 1, so it keeps its full record.")

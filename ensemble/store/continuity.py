@@ -19,11 +19,11 @@ from ensemble.model.arena.lattice import checkpoint_room, geometry, lattice_dtyp
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters import Model
 from ensemble.progress import size
+from ensemble.store.inventory import take_inventory
 from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_until
 from ensemble.store.manifest import Manifest, read_manifest
 from ensemble.store.quota import Outcome, Quota
 from ensemble.store.rows import rows_of
-from ensemble.store.saved import read_saved
 
 MAX_BYTES = 10**13
 
@@ -121,7 +121,7 @@ def check_folder(experiment: Experiment) -> Manifest:
 def _without_planned(folder: Path, stored: Manifest) -> Manifest:
     """Give up the replicas that were planned for a precision, and not begun."""
     begun = [0] * len(stored.quotas)
-    for number, replica in read_saved(folder, stored):
+    for number, replica in take_inventory(folder, stored).saved:
         begun[number] = max(begun[number], replica + 1)
     quotas = (
         Quota(count, Outcome.OPEN) if quota.outcome is Outcome.OPEN else quota

@@ -7,7 +7,7 @@ index, and only then written to. The index is always replaced in one move.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,12 @@ from ensemble.errors import InputError
 from ensemble.store.continuity import check_folder
 from ensemble.store.data_file import OwnFile, SharedFile
 from ensemble.store.index import write_index
+from ensemble.store.inventory import check_contents, describe_loss, read_saved, take_inventory
 from ensemble.store.layout import DATA, DATA_FILE, INDEX
 from ensemble.store.lock import RunLock
 from ensemble.store.manifest import Manifest
 from ensemble.store.quota import Quota
-from ensemble.store.saved import SavedReplica, pieces_in, read_saved
+from ensemble.store.saved import SavedReplica, pieces_in
 from ensemble.store.writer import Writer
 
 
@@ -46,11 +47,30 @@ class RunFolder:
             ) from error
         return self.lock
 
-    def begin(self, experiment: Experiment) -> None:
+    def begin(self, experiment: Experiment, say: Callable[[str], None]) -> None:
         """Start or continue the run."""
         self.manifest = check_folder(experiment)
+        if experiment.settings.repair and self.manifest.files:
+            self._give_up_losses(say)
         self.refresh()
         self._remove_leftovers()
+
+    def _give_up_losses(self, say: Callable[[str], None]) -> None:
+        """Take what is lost or damaged out of the index, to be simulated again. Nothing is deleted."""
+        manifest = self.manifest
+        found = take_inventory(self.path, manifest)
+        check_contents(found)
+        if not found.faults:
+            say("Nothing needs repair: every file is there, and all checksums are right.")
+            return
+        say(f"Repairing. {describe_loss(self.path, manifest, found)}")
+        for path in (self.path / DATA / name for name in found.unreadable):
+            if path.exists():
+                say(f"It is kept as {path.rename(path.with_suffix('.damaged'))}, and can be deleted.")
+        files = tuple(name for name in manifest.files if name not in found.unreadable)
+        discarded = (*manifest.discarded, *found.useless)
+        self.manifest = dataclasses.replace(manifest, files=files, discarded=discarded)
+        self.publish()
 
     def refresh(self) -> None:
         """Look at what the data files hold now."""
@@ -69,7 +89,8 @@ class RunFolder:
                 if pieces_in(path, None):
                     raise InputError(
                         f"{path} holds samples that {self.path / INDEX} does not list. Restore the "
-                        f"{INDEX} that belongs to it, or choose another out."
+                        f"{INDEX} that belongs to it, or choose another out. If a repair has replaced the "
+                        "file, remove it."
                     )
                 path.unlink()
         for path in (self.path / DATA).glob(".job-*.h5.partial"):

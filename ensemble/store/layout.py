@@ -7,6 +7,7 @@ only overwrites raw bytes, so no kill can leave the file unreadable.
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import re
 import zlib
@@ -30,6 +31,23 @@ DATA_FILE = re.compile(r"job-(\d+)(-round-\d+)?(-rank-\d+)?\.h5")
 
 #: The `after` of a segment that begins with the starting state, which is step 0.
 BEFORE_START = -1
+
+
+REPAIR = (
+    "Restore the data from a copy of the run, or add repair=true to the run's `ensemble run` command, which "
+    "simulates what is lost again from its seeds."
+)
+
+
+class Damage(InputError):
+    """A file of a run is missing, or does not hold what was written to it."""
+
+    def __init__(self, fault: str, remedy: str) -> None:
+        super().__init__(fault, remedy)
+        self.fault, self.remedy = fault, remedy
+
+    def __str__(self) -> str:
+        return f"{self.fault} {self.remedy}"
 
 
 class Segment(NamedTuple):
@@ -108,22 +126,24 @@ def stamp(file: h5py.File, run_id: str) -> None:
 
 @contextlib.contextmanager
 def reading(path: Path, remedy: str) -> Iterator[h5py.File]:
-    """Open one of a run's files, even while a job writes it. Any damage becomes an InputError."""
-    if not path.is_file():
-        raise InputError(f"{path} is missing. {remedy}")
+    """Open one of a run's files, even while a job writes it."""
     try:
         # Through a Python file, HDF5 takes no lock, whatever HDF5_USE_FILE_LOCKING says.
         with path.open("rb", buffering=0) as raw, h5py.File(raw, "r") as file:
             if file.attrs.get("format") != FORMAT:
-                raise InputError(f"{path} was not written by cpm-ensemble. {remedy}")
+                raise Damage(f"{path} was not written by cpm-ensemble.", remedy)
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                 raise InputError(
                     f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
                     "Upgrade cpm-ensemble."
                 )
             yield file
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError) as error:
+        raise Damage(f"{path} is missing.", remedy) from error
     except (OSError, KeyError) as error:
-        raise InputError(f"{path} is truncated, damaged or unreadable ({error}). {remedy}") from error
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL, errno.EIO):
+            raise InputError(f"{path} cannot be read: {error.strerror}. Put that right first.") from error
+        raise Damage(f"{path} is truncated, damaged or unreadable ({error}).", remedy) from error
 
 
 @contextlib.contextmanager

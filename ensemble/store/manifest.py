@@ -31,6 +31,7 @@ class Manifest:
         quotas: One for each condition.
         places: Each condition's place in the sweep, which is its number to a user.
         first_version: The format in which the run was begun.
+        discarded: The (file, condition, replica) whose data a repair has given up.
     """
 
     run_id: str
@@ -40,6 +41,7 @@ class Manifest:
     files: tuple[str, ...] = ()
     jobs: tuple[dict[str, Any], ...] = ()
     first_version: int = FORMAT_VERSION
+    discarded: tuple[tuple[str, int, int], ...] = ()
 
     @property
     def sweep_order(self) -> list[int]:
@@ -73,6 +75,7 @@ def write_manifest(file: h5py.File, manifest: Manifest) -> None:
     file["settings"] = json.dumps(dataclasses.asdict(settings))
     file["jobs"] = json.dumps(manifest.jobs)
     file["files"] = json.dumps(manifest.files)
+    file["discarded"] = json.dumps(manifest.discarded)
     for number, condition in enumerate(manifest.experiment.conditions):
         group = file.create_group(f"conditions/{manifest.places[number]}")
         group.attrs.update(name=condition.name, swept=json.dumps(condition.swept), joined=number)
@@ -111,4 +114,5 @@ def read_manifest(folder: Path) -> Manifest:
             files=tuple(json.loads(file["files"][()])),
             jobs=tuple(json.loads(file["jobs"][()])),
             first_version=int(file.attrs.get("first_version", 1)),
+            discarded=tuple(map(tuple, json.loads(file["discarded"][()]))) if "discarded" in file else (),
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import zlib
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,23 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.errors import InputError
 from ensemble.model.state.record import BREAKS
 from ensemble.store.layout import (
     BEFORE_START,
     CHECKPOINTS,
     CONCENTRATIONS,
-    DATA,
+    REPAIR,
+    Damage,
     Dataset,
     count_until,
     reading,
     record_crc,
     snapshot_dataset,
 )
-from ensemble.store.manifest import Manifest
-from ensemble.store.rows import FullRows, Rows, rows_of
+from ensemble.store.rows import FullRows, Rows
 
-_REMEDY = "Restore it from a copy of the run, or simulate again into a new folder."
 _BLOCK = 1 << 17
 
 
@@ -40,10 +37,10 @@ class SavedCheckpoint(NamedTuple):
     crc: int
 
     def read(self) -> bytes:
-        with reading(self.path, _REMEDY) as file:
+        with reading(self.path, REPAIR) as file:
             data = file[CHECKPOINTS.name][self.first_byte : self.first_byte + self.length].tobytes()
         if zlib.crc32(data) != self.crc:
-            raise InputError(f"{self.path} is damaged: a checkpoint fails its checksum. {_REMEDY}")
+            raise Damage(f"{self.path} is damaged: a checkpoint fails its checksum.", REPAIR)
         return data
 
 
@@ -81,7 +78,7 @@ class Piece(NamedTuple):
         """What this dataset holds for each snapshot, from entry `first` on."""
         size = int(np.prod(shape))
         for start in range(first, first + size * self.snapshots(every), size):
-            with reading(self.path, _REMEDY) as file:
+            with reading(self.path, REPAIR) as file:
                 values = file[dataset.name][start : start + size]
             yield values.reshape(shape)
 
@@ -135,12 +132,12 @@ class SavedReplica:
             crcs, total = [0] * len(cells), piece.samples(rows) * rows.length
             for start in range(0, total, length):
                 stop = min(start + length, total)
-                with reading(piece.path, _REMEDY) as file:
+                with reading(piece.path, REPAIR) as file:
                     dataset = file[rows.dataset.name]
                     parts = [dataset[first + start : first + stop] for first in firsts]
                 crcs = [zlib.crc32(part, crc) for part, crc in zip(parts, crcs, strict=True)]
                 if stop == total and crcs != piece.samples_crc[cells].tolist():
-                    raise InputError(f"{piece.path} is damaged: its samples fail their checksum. {_REMEDY}")
+                    raise Damage(f"{piece.path} is damaged: its samples fail their checksum.", REPAIR)
                 yield parts[0][None] if len(parts) == 1 else np.stack(parts)
 
     def snapshots(self, every: int, shape: tuple[int, int, int]) -> Iterator[NDArray[Any]]:
@@ -179,36 +176,12 @@ def _piece(path: Path, segment: Any, records: NDArray[Any]) -> Piece | None:
 
 def pieces_in(path: Path, run_id: str | None) -> dict[tuple[int, int], Piece]:
     """What a data file holds, by condition and replica."""
-    with reading(path, _REMEDY) as file:
+    with reading(path, REPAIR) as file:
         if run_id not in (None, file.attrs["run_id"]):
-            raise InputError(f"{path} belongs to another run. {_REMEDY}")
+            raise Damage(f"{path} belongs to another run.", REPAIR)
         segments, progress = file["segments"][()], file["progress"][()]
     return {
         (int(segment["condition"]), int(segment["replica"])): piece
         for segment, records in zip(segments, progress, strict=True)
         if (piece := _piece(path, segment, records))
     }
-
-
-def read_saved(folder: Path, manifest: Manifest) -> dict[tuple[int, int], SavedReplica]:
-    """Every replica of which anything is saved, by condition and replica. One file is open at a time."""
-    chains: dict[tuple[int, int], list[Piece]] = defaultdict(list)
-    for name in manifest.files:
-        for key, piece in pieces_in(folder.absolute() / DATA / name, manifest.run_id).items():
-            chains[key].append(piece)
-    settings, models = manifest.experiment.settings, [each.model for each in manifest.experiment.conditions]
-    layouts = [(rows_of(settings, model), model.cells.count) for model in models]
-    return {key: SavedReplica(_join(pieces), *layouts[key[0]]) for key, pieces in chains.items()}
-
-
-def _join(oldest_first: list[Piece]) -> tuple[Piece, ...]:
-    """Chain a replica's pieces. Each job went on from where the one before had saved."""
-    pieces: list[Piece] = []
-    for piece in oldest_first:
-        reached = pieces[-1].step if pieces else BEFORE_START
-        if piece.after == reached:
-            pieces.append(piece)
-        elif piece.after > reached:
-            raise InputError(f"{piece.path} continues data that an earlier file has lost. {_REMEDY}")
-        # Otherwise a rank that outlived its job has saved the same steps: the chain needs no twin.
-    return tuple(pieces)
