@@ -18,6 +18,7 @@ from analysis.data.conditions import (
     with_controls,
 )
 from analysis.data.errors import InputError
+from analysis.data.selection import cleaned
 from analysis.data.tracks import Condition
 from analysis.estimates.motion import Measurement, complete, measure
 from analysis.estimates.observations import Observations
@@ -40,6 +41,11 @@ def analyze(
     control: str | None = None,
     keep_broken: bool = False,
     localization_error: float | None = None,
+    min_points: int | None = None,
+    stage_drift: str = "warn",
+    from_: float | None = None,
+    to: float | None = None,
+    split_at: float | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
     seed: int = 0,
@@ -56,6 +62,10 @@ def analyze(
         keep_broken: Analyse a broken cell to the end of its track, rather than up to its break.
         localization_error: σ of one measured coordinate, in the tracks' length unit, if it is known. By
             default it is fitted where the data show it. Simulated conditions beside measured ones ignore it.
+        min_points: Leave out the tracks that have fewer points.
+        stage_drift: "warn" of a step that objects which never move by themselves all share, or "remove" it.
+        from_: Analyse only from this time of the movie on, in the tracks' unit. `to` is the last time.
+        split_at: Analyse the times before and after this one apart, and compare after with before.
         scheduler: The address or the scheduler file of a running Dask cluster, or "slurm" or
             "slurm:key=value,..." to start one. By default, threads of this process.
         workers: The number of those threads, or of Slurm jobs.
@@ -69,9 +79,12 @@ def analyze(
         require_whole("workers", workers, 1)
     require_noise(localization_error)
     given = checked(conditions)
-    given = with_controls([pooled(given)] if pool else given, control)
+    given = _burnt_in(with_controls([pooled(given)] if pool else given, control), burn_in)
+    given = cleaned(
+        given, min_points=min_points, stage_drift=stage_drift, from_=from_, to=to, split_at=split_at
+    )
     with open_stages(scheduler, workers, progress) as stage:
-        given, reduced = read(given, burn_in, keep_broken, seed, stage)
+        reduced = _read(given, burn_in, keep_broken, seed, stage)
         mixed = len({each.simulated for each in given}) > 1
         noises = [None if mixed and each.simulated else localization_error for each in given]
         tasks = [partial(measure, each, seed, noise) for each, noise in zip(reduced, noises, strict=True)]
@@ -106,12 +119,13 @@ def read_one(
     seed: int,
     stage: Stage,
 ) -> tuple[Condition, Reduced]:
-    """Like `read`, for a single condition that has a usable track."""
+    """A single condition that has a usable track, with its burn-in, and its first pass."""
     given = checked(condition)
     if len(given) > 1:
         names = ", ".join(repr(each.name) for each in given)
         raise InputError(f"There are several conditions: {names}. Pick one, or give them all to analyze().")
-    (found,), (reduced,) = read(given, burn_in, keep_broken, seed, stage)
+    (found,) = _burnt_in(given, burn_in)
+    (reduced,) = _read([found], burn_in, keep_broken, seed, stage)
     if not reduced.n_tracks:
         raise InputError("Every cell broke before it gave two points. Lower burn_in, or set keep_broken.")
     return found, reduced
@@ -131,17 +145,20 @@ def open_stages(scheduler: str | None, workers: int | None, progress: Progress |
         yield stage
 
 
-def read(
-    conditions: list[Condition], burn_in: float | None, keep_broken: bool, seed: int, stage: Stage
-) -> tuple[list[Condition], list[Reduced]]:
-    """The conditions with their burn-in, and their first pass."""
+def _burnt_in(conditions: list[Condition], burn_in: float | None) -> list[Condition]:
     if burn_in is not None:
         require_number("The burn-in", burn_in, ", 0 or more", 0)
+    return [with_burn_in(each, burn_in) for each in conditions]
+
+
+def _read(
+    conditions: list[Condition], burn_in: float | None, keep_broken: bool, seed: int, stage: Stage
+) -> list[Reduced]:
+    """The first pass."""
     require_whole("seed", seed, 0)
-    conditions = [with_burn_in(each, burn_in) for each in conditions]
     reduced = reduce_tracks(conditions, keep_broken, stage)
     _require_data(reduced, burn_in)
-    return conditions, reduced
+    return reduced
 
 
 def completed(

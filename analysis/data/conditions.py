@@ -67,6 +67,13 @@ class _Chain:
             yield replace(track, origin=track.origin or origin, group=group)
 
 
+def in_memory(source: TrackSource) -> bool:
+    """Whether going through the tracks reads no file."""
+    return (
+        all(map(in_memory, source.sources)) if isinstance(source, _Chain) else isinstance(source, TrackList)
+    )
+
+
 def is_number(value: object) -> TypeGuard[float]:
     """Whether a value is a finite number, and not a boolean."""
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -102,6 +109,8 @@ def checked(conditions: Condition | Sequence[Condition]) -> list[Condition]:
         for label, value in (("direction", condition.direction), ("switch time", condition.switch_time)):
             if value is not None:
                 require_number(f"The {label} {of}", value)
+        for time in condition.changes:
+            require_number(f"The time of a change {of}", time)
         if condition.target is not None:
             require_number(f"The target's x {of}", condition.target.x)
             require_number(f"The target's y {of}", condition.target.y)
@@ -146,6 +155,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
         "simulated": "Pool only simulated or only measured tracks",
         "switch_time": "Pool only runs with the same field",
         "target": "Pool only runs with the same field",
+        "changes": "Pool only runs with the same schedule",
     }
     for other in others:
         for key, remedy in remedies.items():
@@ -213,9 +223,15 @@ def with_controls(conditions: list[Condition], control: str | None) -> list[Cond
     if any(each.control is not None for each in conditions) or len(conditions) > FEW_CONDITIONS:
         return [replace(each, control=None) if each.control == each.name else each for each in conditions]
     first, *others = conditions
+    note = "Differences are taken from the first condition. --control picks another."
     return [
         first,
-        *(replace(each, control=first.name) if each.units == first.units else each for each in others),
+        *(
+            replace(each, control=first.name, notes=(*each.notes, note))
+            if each.units == first.units
+            else each
+            for each in others
+        ),
     ]
 
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.data.arrays import Vectors
 from analysis.data.scenes import Scene
 
 POSITIONS = ("cell", "body", "nucleus")
@@ -143,6 +144,37 @@ class Target:
     y: float
     radius: float
 
+    def offset(self, places: Vectors) -> Vectors:
+        """From each place to the source."""
+        return np.subtract(complex(self.x, self.y), places)
+
+
+@dataclass(frozen=True)
+class Line:
+    """The endless line through two points, such as a wound's midline, which cells near from both sides."""
+
+    x1: float
+    y1: float
+    x2: float
+    y2: float
+
+    def offset(self, places: Vectors) -> Vectors:
+        """From each place to the nearest point of the line."""
+        normal = 1j * complex(self.x2 - self.x1, self.y2 - self.y1)
+        return normal * ((complex(self.x1, self.y1) - places) / normal).real
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A stretch of time of the condition named `of`. Its tracks keep their places, so that they pair up.
+
+    Attributes:
+        words: Such as "before 30 min". The phase's name is the condition's, then these in brackets.
+    """
+
+    of: str
+    words: str
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -163,6 +195,11 @@ class Condition:
         warnings: What the user should check or change.
         voxel_size: For simulated tracks, a voxel's edge in `units.length`.
         step_duration: For simulated tracks, a Monte Carlo step in `units.time`.
+        changes: The times at which the cells' circumstances change, as when a drug goes in. The stretches
+            between them are also analysed by themselves, and each is compared with the one before.
+        phase: Which stretch this is, if the condition was split in time.
+        break_advice: For simulated tracks, a sentence on what would make breaks rarer.
+        precision_asked: Whether the number of tracks was chosen to reach a precision, and needs no advice.
     """
 
     name: str
@@ -180,3 +217,7 @@ class Condition:
     warnings: tuple[str, ...] = ()
     voxel_size: float = 1.0
     step_duration: float = 1.0
+    changes: tuple[float, ...] = ()
+    phase: Phase | None = None
+    break_advice: str = ""
+    precision_asked: bool = False

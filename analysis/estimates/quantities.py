@@ -101,7 +101,7 @@ class Reason(StrEnum):
         "each condition is measured along its own drift, not along one gradient: give --direction"
     )
     MEDIANS = "medians are not subtracted: compare the arrival curves"
-    CONTROL_LACKS_IT = "the control has no value"
+    CONTROL_LACKS_IT = "the condition that it is compared with has no value"
     CONDITION_LACKS_IT = "this condition has no value"
 
     def __repr__(self) -> str:

@@ -17,6 +17,9 @@ from analysis.report.shown import time_words
 #: The half width of ε's interval that users are told how to reach.
 EFFICIENCY_GOAL = 0.02
 
+#: They are told only while that half width is over this share of ε.
+_ROUGH_EFFICIENCY = 0.25
+
 _FEW_TRACKS = 10
 
 #: Fewer tracks or groups than this give only a rough idea of their scatter.
@@ -132,6 +135,14 @@ def _fit_quality(data: Observations, motion: Motion) -> Iterator[str]:
             f"The fit misses the mean squared displacement by up to {fit.misfit:.0%}, and the intervals do "
             "not allow for that. Check whether the cells are confined, circle, or are of several kinds."
         )
+
+
+def is_rough(data: Observations, found: Efficiency) -> bool:
+    """Whether ε is known too poorly to be used, and the user has not set a precision of their own."""
+    direct = found.efficiency_direct
+    if data.condition.precision_asked or direct.value is None or direct.low is None or direct.high is None:
+        return False
+    return (direct.high - direct.low) / 2 > _ROUGH_EFFICIENCY * abs(direct.value)
 
 
 def advise_precision(data: Observations, found: Efficiency) -> tuple[str, int] | None:

@@ -13,8 +13,10 @@ from analysis.report.shown import (
     capitalized,
     counted,
     drift_metrics,
+    reference_words,
     sign,
     title,
+    true_controls,
     with_control,
 )
 from analysis.report.tables import track_count
@@ -51,16 +53,16 @@ def about_each(conditions: Sequence[Shown]) -> list[Paragraph]:
 
 def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
     """What a sweep shows as a whole: where there is drift, and the range of the main metrics."""
-    names = {each.control for each in conditions}
-    controls = [each for each in conditions if each.name in names]
+    controls = true_controls(conditions)
+    names = {each.name for each in controls}
     others = [each for each in conditions if each.name not in names] or list(conditions)
     text = _drift_count(others, controls)
     differences = [each.difference("terminal_speed_direct") for each in others if each.aimed]
     if compared := list(filter(bounded, differences)):
         signs = [sign(each) for each in compared]
         text += (
-            f" Of {len(signs)} compared with a control, the {title('terminal_speed_direct')} is higher in "
-            f"{signs.count(1)} and lower in {signs.count(-1)}."
+            f" Of {len(signs)} compared with {reference_words(conditions)}, the "
+            f"{title('terminal_speed_direct')} is higher in {signs.count(1)} and lower in {signs.count(-1)}."
         )
     if broken := [each.n_broken for each in conditions if each.n_broken]:
         text += f" In {counted(len(broken), 'condition')}, {counted(sum(broken), 'cell')} broke."
@@ -100,8 +102,8 @@ def cautions(conditions: Sequence[Shown]) -> list[Paragraph]:
     """What the answer rests on, beyond the warnings."""
     text = []
     drifting = {each.name for each in conditions if _drifts(each) and not each.simulated}
-    if any(each.name in drifting and each.control in drifting for each in conditions):
-        text.append("The control drifts too, so go by the difference.")
+    if both := [each for each in conditions if each.name in drifting and each.control in drifting]:
+        text.append(f"There is drift in {reference_words(both)} too, so go by the difference.")
     if any(not each.simulated and not each.groups and each.n_tracks > 1 for each in conditions):
         text.append("The intervals take cells as independent: --group makes them cover dishes or days.")
     return [Paragraph("Keep in mind:", " ".join(text))] if text else []
@@ -217,8 +219,7 @@ def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
         *first, last = same
         clauses.append(f"no difference shows in {', '.join(first)}{' or ' if first else ''}{last}")
     if clauses:
-        other = "the control" if control.label.endswith("control") else control.label
-        yield f"Compared with {other}, {'; '.join(clauses)}."
+        yield f"Compared with {reference_words([condition])}, {'; '.join(clauses)}."
 
 
 def _tested(condition: Shown) -> bool:

@@ -13,7 +13,7 @@ import jinja2
 
 from analysis.data.tracks import LATTICE_UNITS
 from analysis.report.answer import about_all, about_each, about_question, cautions
-from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, show, title
+from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, reference_words, show, title
 from analysis.report.tables import (
     EVERY_CONDITION,
     OPTIONAL_TERMS,
@@ -209,7 +209,7 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
                 partial(metric_tables, conditions, EVENT_METRICS),
             ),
             _section(
-                "Differences from the control",
+                f"Differences from {reference_words(conditions)}",
                 "A difference shows when its interval leaves out 0. Many comparisons give some by chance.",
                 partial(difference_tables, conditions, 5),
             ),
@@ -251,7 +251,7 @@ def _sortable(
         shown = columns(alike, names)
         heads = headings(alike[0], shown)
         if compared := drift_metrics(alike) == [drift] and any(each.differences for each in alike):
-            heads.append(Heading("Drift minus the control's", unit=alike[0].unit(drift)))
+            heads.append(Heading(f"Drift, less that of {reference_words(alike)}", unit=alike[0].unit(drift)))
         rows = []
         for each in alike:
             cells = [footnotes.cell(each.metric(name)) for name in shown]

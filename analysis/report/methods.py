@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from analysis.estimates.drift import DRIFT_LEVEL
 from analysis.estimates.resampling import RESAMPLES
-from analysis.report.shown import Shown, by_units, counted
+from analysis.report.shown import Shown, by_units, counted, reference_words
 from analysis.results.collection import software_version
 
 CITATION = (
@@ -101,9 +101,9 @@ def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
         f"{seed}), widened for their number as Student's interval is."
     )
     if any(each.findings["resampling"]["paired_groups"] for each in conditions):
-        yield "Groups that a condition shared with its control were paired."
+        yield f"Groups that a condition shared with {reference_words(conditions)} were paired."
     if any(each.differences for each in conditions):
-        yield "Differences from the control were not corrected for multiple comparisons."
+        yield f"Differences from {reference_words(conditions)} were not corrected for multiple comparisons."
 
 
 def _times(conditions: Sequence[Shown], setting: str) -> str:

@@ -12,7 +12,7 @@ from analysis.estimates.efficiency import SpeedMethod
 from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.observations import Observations
 from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
-from analysis.report.advice import advise, advise_precision
+from analysis.report.advice import advise, advise_precision, is_rough
 from analysis.report.shown import time_words, title
 from analysis.results.catalog import number, unit_of
 from analysis.results.tabulation import Remarks
@@ -47,7 +47,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
         if (motion.drift.detected or not is_control) and (
             advice := advise_precision(data, motion.efficiency)
         ):
-            warnings.append(advice[0])
+            warnings += [advice[0]] if is_rough(data, motion.efficiency) else []
             advised = advice[1]
     if control:
         warnings += _control_warnings(reduced, control.reduced)
@@ -70,9 +70,10 @@ def _track_warnings(reduced: Reduced) -> Iterator[str]:
         fate = (
             "They are kept whole, so the averages include broken cells."
             if reduced.protocol.keep_broken
-            else "Each is analysed up to its break; a lower protrusion strength makes breaks rarer."
+            else "Each is analysed up to its break."
         )
-        yield f"{broken} of {len(reduced.records)} cells broke. {fate}"
+        advice = reduced.condition.break_advice
+        yield f"{broken} of {len(reduced.records)} cells broke. {fate} {advice}".strip()
     if not reduced.n_tracks:
         yield "No track has two points to analyse. Record longer, or lower --burn-in."
 
@@ -139,11 +140,11 @@ def _group_notes(measurement: Measurement, control: Measurement | None) -> Itera
     if len(groups) >= GROUPS_TO_RESAMPLE:
         yield f"Intervals and tests take the {len(groups)} groups as the independent units, not the tracks."
     if control and (paired := paired_groups(measurement, control)):
-        yield f"Differences from the control pair the groups that both have: {len(paired)} of {len(groups)}."
+        yield f"Differences pair the groups that both have: {len(paired)} of {len(groups)}."
     elif (
         control and not measurement.reduced.boxed and measurement.reduced.grouped and control.reduced.grouped
     ):
-        yield "No group has the name of one of the control's, so the differences are not paired."
+        yield "The two conditions have no group of one name, so the differences are not paired."
 
 
 def _group_warnings(measurement: Measurement, control: Measurement | None) -> Iterator[str]:
@@ -166,7 +167,7 @@ def _group_warnings(measurement: Measurement, control: Measurement | None) -> It
     ]
     if len({each.grouped for each in pair}) > 1:
         yield (
-            "Only one of this condition and its control has three groups or more, so the intervals of their "
+            "Only one of the two conditions has three groups or more, so the intervals of their "
             "differences leave out the other's variation between groups."
         )
     if found := measurement.disagreement:
@@ -187,6 +188,6 @@ def _control_warnings(reduced: Reduced, control: Reduced) -> Iterator[str]:
         reduced.dt, control.dt, rtol=1e-3
     ):
         yield (
-            "The control has another frame interval. The frame-to-frame speed, the migration indices, the "
-            "directness and the correlation of steps depend on it, so do not read their differences."
+            f"{control.condition.name} has another frame interval. The frame-to-frame speed, the migration "
+            "indices, the directness and the correlation of steps depend on it, so ignore their differences."
         )

@@ -146,7 +146,7 @@ def show(results: Iterable[ConditionSummary]) -> list[Shown]:
     conditions = list(results)
     labels = _labels(conditions)
     clocks = {
-        units: _clock(units, min(each.dt for each in conditions if each.units == units))
+        units: shown_clock(units, min(each.dt for each in conditions if each.units == units))
         for units in {each.units for each in conditions}
     }
     return [
@@ -165,6 +165,24 @@ def with_control(condition: Shown, conditions: Iterable[Shown]) -> list[Shown]:
     """A condition and its control, if it has one, as if nothing else had been analysed."""
     controls = (each for each in conditions if each.name == condition.control)
     return [condition, *(replace(each, control=None, differences={}) for each in controls)]
+
+
+def true_controls(conditions: Sequence[Shown]) -> list[Shown]:
+    """Those that others are compared with, unless they sense a gradient or are only an earlier phase."""
+    names = {each.control for each in conditions}
+    return [
+        each
+        for each in conditions
+        if each.name in names and not each.parameters.get(_SENSING) and not each.findings["phase"]
+    ]
+
+
+def reference_words(conditions: Iterable[Shown]) -> str:
+    """What the conditions are compared with: "the control" only if it goes by that name, and else its own."""
+    labels = {each.control_label for each in conditions if each.control is not None}
+    if all(label.lower().endswith("control") for label in labels):
+        return "the control"
+    return labels.pop() if len(labels) == 1 else "the reference"
 
 
 def by_units(conditions: Iterable[Shown]) -> list[list[Shown]]:
@@ -256,7 +274,7 @@ def counted(count: int, noun: str) -> str:
 
 def time_words(value: float, units: Units, step: float) -> str:
     """A time in `units`, written in the unit that suits frames `step` apart."""
-    shown, pace = _clock(units, step)
+    shown, pace = shown_clock(units, step)
     return _time_words(value * pace, shown, 3)
 
 
@@ -264,7 +282,8 @@ def _time_words(value: float, units: Units, digits: int) -> str:
     return quantity(f"{float(f'{value:.{digits}g}'):,.10g}", units.time)
 
 
-def _clock(units: Units, step: float) -> tuple[Units, float]:
+def shown_clock(units: Units, step: float) -> tuple[Units, float]:
+    """The units to show for frames `step` apart, and one of the given units of time in them."""
     time, pace = units.time, 1.0
     while time in _LARGER and _LARGER[time][1] <= _FRAMES_PER_UNIT * step * pace:
         time, pace = _LARGER[time][0], pace / _LARGER[time][1]
@@ -275,21 +294,25 @@ def _labels(conditions: Sequence[ConditionSummary]) -> dict[str, str]:
     """Names that a run made from its keys are put in words, unless two would then be the same."""
     strengths = {each.parameters.get(_SENSING) for each in conditions} - {0, None}
     controls = {each.control for each in conditions}
+    controls |= {each.findings["phase"]["of"] for each in conditions if each.findings["phase"]}
 
     def label(condition: ConditionSummary) -> str:
+        phase = condition.findings["phase"]
+        name, when = (phase["of"], f", {phase['words']}") if phase else (condition.name, "")
+
         def words(match: re.Match[str]) -> str:
             key, value = match["key"], condition.parameters.get(match["key"])
             if key not in condition.parameters:
                 return match[0]
             text = setting_words(key, value)
             if key == _SENSING and value == 0:
-                text = "control" if condition.name in controls else "no sensing"
+                text = "control" if name in controls else "no sensing"
             elif key == _SENSING and len(strengths) == 1:
                 text = "gradient"
             return text + (", " if match["comma"] else "")
 
         setting = r"(?P<key>[\w.]+)=[^,=]*(?:(?P<comma>,)(?=[\w.]+=)|$)"
-        return printable(re.sub(setting, words, condition.name) if condition.simulated else condition.name)
+        return printable((re.sub(setting, words, name) if condition.simulated else name) + when)
 
     labels = {each.name: label(each) for each in conditions}
     uses = Counter(labels.values())

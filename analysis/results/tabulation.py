@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
     else:
         unmeasured = [name for name in METRICS if name not in EVENT_METRICS]
         estimates |= dict.fromkeys(unmeasured, Estimate.missing(Reason.NO_TRACKS))
+    findings["phase"] = condition.phase and asdict(condition.phase)
     findings["resampling"] = {
         "unit": "group" if reduced.grouped else "track",
         "n_groups": len(reduced.groups),

@@ -45,11 +45,27 @@ def define_reading(add: Any) -> None:
     once("--angle-unit", choices=["deg", "rad"], help="of a polarization angle")
 
 
+def define_cleaning(add: Any) -> None:
+    """The options that are keywords of `analysis.data.selection.cleaned`, but for `--split-at`."""
+    once = partial(add, action=Once)
+    once("--min-points", type=int, metavar="N", help="leave out tracks with fewer points")
+    once(
+        "--stage-drift",
+        choices=["warn", "remove"],
+        default="warn",
+        help="what to do about a step that all motionless objects share (default: warn)",
+    )
+    once("--from", dest="from_", type=float, metavar="TIME", help="use the movie from this time on")
+    once("--to", type=float, metavar="TIME", help="use the movie up to this time")
+
+
 def define(add: Any) -> None:
     once = partial(add, action=Once)
     add("paths", nargs="*", type=Path, metavar="PATH", help="runs, folders of runs, or track files")
     once("--out", type=Path, metavar="DIR", help="where to write (default: a run's analysis/, or results/)")
     define_reading(add)
+    define_cleaning(add)
+    once("--split-at", type=float, metavar="TIME", help="compare the movie after this time with before")
     once("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")
     once(
         "--localization-error",

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Units
 from ensemble.config.experiment import NamedModel, flat_keys, physics, surroundings
 from ensemble.config.settings import ReportUnits
+from ensemble.dataset.breakage import break_advice
 from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
 from ensemble.errors import InputError
 from ensemble.model.arena.lattice import geometry
@@ -200,6 +201,8 @@ class Run:
             warnings=warnings,
             voxel_size=voxel,
             step_duration=step,
+            break_advice=break_advice(condition.model),
+            precision_asked=self._quotas[number].outcome is not Outcome.NOT_ASKED,
         )
 
     def _remarks(self, number: int) -> tuple[tuple[str, ...], tuple[str, ...]]:

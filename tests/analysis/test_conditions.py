@@ -27,7 +27,7 @@ def test_a_gradient_differs_from_its_control_in_the_laboratory_frame():
     differences = summary["gradient"].differences
     assert near(differences["terminal_speed_direct"], 0.8)
     assert differences["terminal_speed_direct"].low > 0 < differences["mean_cos_theta"].low
-    assert differences["taxis_time"].reason == "the control has no value"
+    assert differences["taxis_time"].reason == "the condition that it is compared with has no value"
     maps = summary["gradient"].curves["mean_displacement_difference"]
     np.testing.assert_allclose(maps["lab_along"], 0.8 * maps["lag"], rtol=0.25)
     assert (maps["lab_along_low"] > 0).all()

@@ -17,7 +17,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from analysis.data.arrays import Floats
 from analysis.estimates.quantities import Curve
-from analysis.report.shown import Shown
+from analysis.report.shown import Shown, reference_words
 from analysis.results.catalog import printable
 
 #: Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
@@ -131,7 +131,9 @@ def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
     return [
         (panels[0].title if len(panels) == 1 else "the condition named", styles.get("own", {"color": BLUE})),
         (
-            controls.pop() if len(controls) == 1 else "its control",
+            reference_words(panel.members[-1].condition for panel in panels)
+            if len(controls) > 1
+            else controls.pop(),
             styles.get("control", {"color": VERMILION}),
         ),
     ]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from analysis.report.figures.panels import BLACK, GREY, Canvas, Key, Plot, distinct, label, zero_line
 from analysis.report.figures.sweeps import metric_label, name_conditions, numbered
-from analysis.report.shown import Shown, by_units, capitalized, title
+from analysis.report.shown import Shown, by_units, capitalized, reference_words, title
 from analysis.report.tables import group_metrics
 
 #: More groups than this are all drawn alike.
@@ -42,8 +42,8 @@ def superplot(conditions: Sequence[Shown]) -> Iterator[Plot]:
             "groups" + (f"_{place}" if place > 1 else ""),
             "Each group beside the pooled value",
             "A symbol is one group, such as a dish, a day or a simulated box; the black bar is the value "
-            "of all tracks together, with its 95% interval. Lines join a group to the same group in the "
-            "control. An effect that every group repeats is one to trust.",
+            "of all tracks together, with its 95% interval. Lines join a group to the same group in "
+            f"{reference_words(alike)}. An effect that every group repeats is one to trust.",
         )
 
 

@@ -13,7 +13,16 @@ from matplotlib.axes import Axes
 from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import GREY, Canvas, Key, Plot, distinct, label, logarithmic, wrapped
-from analysis.report.shown import Shown, by_units, capitalized, key_words, lines_along, title, varied
+from analysis.report.shown import (
+    Shown,
+    by_units,
+    capitalized,
+    key_words,
+    lines_along,
+    reference_words,
+    title,
+    varied,
+)
 from analysis.report.together import collective_metrics, question
 from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, METRICS
 
@@ -114,7 +123,7 @@ def _against(
     hollow = {"linestyle": ":", "markerfacecolor": "white", "alpha": 0.55}
     keys: list[Key] = [(name or "condition", style) for name, style in styles.items() if name or controls]
     if controls:
-        keys.append(("control", {"color": GREY, "marker": "o", **hollow}))
+        keys.append((reference_words(group).removeprefix("the "), {"color": GREY, "marker": "o", **hollow}))
 
     values = sorted({value(each) for each in group})
     positive = [each for each in values if each > 0]

@@ -128,7 +128,7 @@ def msd(conditions: Sequence[Shown]) -> Iterator[Plot]:
         "msd",
         "How far the cells get",
         "The mean square displacement (MSD) over a time lag, with its 95% band and its fit; below, how far "
-        "the data lie from the fit. The numerals mark the regimes (not the control's): I jitter, II "
+        "the data lie from the fit. The numerals mark the regimes of the condition named: I jitter, II "
         "persistent motion, III a random walk, from the persistence time on, and IV drift, from the taxis "
         "time on. The dotted line is the optimal interval. Neighbouring lags share their errors, so the "
         "data wander around even a right fit.",

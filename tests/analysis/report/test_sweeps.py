@@ -1,5 +1,6 @@
 """A large sweep: its overview, its pages, and where they are drawn."""
 
+import re
 import shutil
 from dataclasses import replace
 from unittest.mock import patch
@@ -8,12 +9,15 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
+from analysis import analyze
 from analysis.reduce import cluster
 from analysis.reduce.scheduling import keeping_clusters, open_scheduler
+from analysis.report.contents import whole
 from analysis.report.figures.heat_maps import heat_maps
 from analysis.report.page import write_report
 from analysis.report.shown import show
-from tests.analysis.report.support import MARKUP, Page, holding, read_csv
+from analysis.synthetic import KnownWalk
+from tests.analysis.report.support import MARKUP, Page, holding, printed, read_csv
 
 
 def test_each_condition_links_to_a_page_that_has_it(sweep, sweep_folder):
@@ -91,3 +95,20 @@ def test_a_cluster_draws_the_same_files_and_is_opened_once(sweep, sweep_folder, 
         return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
     assert files(tmp_path) == files(sweep_folder)
+
+
+def test_a_first_condition_that_senses_is_named_and_not_called_the_control():
+    sweep = [
+        replace(
+            KnownWalk().condition(5, 100, seed, f"cell.protrusion={protrusion}"),
+            parameters={"cell.protrusion": protrusion, "sensing.mu": 1e6},
+            simulated=True,
+        )
+        for seed, protrusion in enumerate((100, 125, 150, 175))
+    ]
+    summary = analyze(sweep)
+    text = " ".join(printed(summary.print_answer).split())
+    html = whole(summary, show(summary), [])
+    assert "protrusion 100" in text
+    assert "Differences from protrusion 100" in html
+    assert not re.search(r"(?<!--)control", text + html)

@@ -28,7 +28,6 @@ def answer(*conditions):
 def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
     assert any("A time step of 1 min is too long" in warning for warning in filmed[0].warnings)
     texts = " ".join(text for each in (*filmed, *pair) for text in (*each.notes, *each.warnings))
-    assert "The efficiency is known to" in texts
     assert not re.search(r"V_T|V_d|[εδΠ]|\b[DPS]\b|\d s\b", texts)
 
 
@@ -40,8 +39,14 @@ def test_the_remedy_for_one_track_suits_where_it_came_from(simulated, remedy):
 
 @pytest.mark.parametrize(("tracks", "end"), [(3, "±0.02, a guess from so few."), (10, "±0.02.")])
 def test_a_count_of_tracks_to_add_is_called_a_guess_if_few_gave_it(tracks, end):
-    (result,) = analyze(KnownWalk(drift=0.8).condition(tracks, 400, 0, "cells"))
+    (result,) = analyze(KnownWalk(drift=0.3).condition(tracks, 400, 0, "cells"))
     assert any(each.endswith(end) for each in result.warnings)
+
+
+def test_no_advice_on_precision_is_given_once_there_is_enough(pair):
+    assert pair[0].findings["tracks_for_efficiency_goal"] > 10
+    (asked,) = analyze(replace(KnownWalk(drift=0.3).condition(10, 400, 0), precision_asked=True))
+    assert not any("±0.02" in each for each in (*pair[0].warnings, *asked.warnings))
 
 
 def test_times_without_a_calibration_are_counted_in_frames(pair):
