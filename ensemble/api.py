@@ -10,8 +10,10 @@ from typing import Any
 
 from ensemble.config.overrides import from_python
 from ensemble.config.sources import Request
+from ensemble.config.user_code import CODE_KEYS
 from ensemble.dataset.reader import Run, open_run
 from ensemble.errors import InputError
+from ensemble.model.inputs.loading import name_of
 from ensemble.progress import Progress
 from ensemble.run.agreement import agree_on
 from ensemble.run.signals import StopRequest, handling
@@ -55,13 +57,15 @@ def simulate(
     """
     started, stop = time.monotonic(), StopRequest()
     values = {**(config or {}), "out": os.fspath(out)}
+    functions = {"field": field}
     if field is not None:
-        name = getattr(field, "__qualname__", type(field).__qualname__)
         values["field.start" if values.get("field") == "diffusing" else "field"] = "custom"
-        values["field.function"] = f"{field.__module__}:{name}"
+    for each in CODE_KEYS:
+        if (function := functions[each.keyword]) is not None:
+            values[each.key] = name_of(function)
     team = join_team()
     with handling(stop.ask):
-        composition = agree_on(team, Request(from_python(values)), field)
+        composition = agree_on(team, Request(from_python(values)), functions)
         if composition.submitit is not None:
             raise InputError(
                 "simulate runs here and now. To submit a job, use `ensemble run hydra/launcher=...`."

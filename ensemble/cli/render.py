@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 import contextlib
 
+from ensemble.config.user_code import CODE_KEYS, code_keys
 from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE, InputError
-from ensemble.model.fields.user import Custom
 from ensemble.progress import Progress, plural, size
 from ensemble.render.marks import break_note
 from ensemble.render.output import Output
@@ -20,13 +20,14 @@ def main(arguments: argparse.Namespace) -> int:
     run, progress = open_run(arguments.run), Progress()
     subject = choose_subject(run, arguments.condition, arguments.replica)
     timeline = choose_steps(subject, arguments.start, arguments.stop, arguments.frames)
-    steps, field = timeline.steps, subject.condition.model.field
-    if arguments.field is not None and not isinstance(field, Custom):
-        raise InputError(f"--field is for a custom field, and this run's is {field.kind}. Leave it out.")
+    steps, given = timeline.steps, {each.keyword: getattr(arguments, each.keyword) for each in CODE_KEYS}
+    for each in CODE_KEYS:
+        if given[each.keyword] is not None and each not in code_keys(subject.condition.model):
+            raise InputError(f"--{each.keyword} is for a {each.what}, and this run has none. Leave it out.")
     if timeline.stored:
         source, frames = "from stored snapshots", stored_frames(subject, steps, progress)
     else:
-        model = model_to_replay(subject, timeline, arguments.field)
+        model = model_to_replay(subject, timeline, given)
         source, frames = "replayed from the seed", replayed_frames(subject, model, steps, progress)
 
     output = Output((arguments.out or run.path / "render").expanduser(), subject, arguments.vtk)

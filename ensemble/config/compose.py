@@ -29,16 +29,18 @@ from ensemble.config.experiment import (
     flat_keys,
     model_from,
     surroundings,
+    user_files,
     with_files,
 )
 from ensemble.config.schema import known_keys, refuse_key
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra
+from ensemble.config.user_code import CODE_KEYS, Given, code_keys, continuing, with_code
 from ensemble.errors import InputError
-from ensemble.model.fields.user import Custom, FieldFunction
+from ensemble.model.inputs.loading import Loader
 from ensemble.model.inputs.ranges import build, flatten
 from ensemble.model.parameters import Model
-from ensemble.store.continuity import kept_files
+from ensemble.store.continuity import stored_models
 
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 _NAMING = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
@@ -124,9 +126,9 @@ def _checked_keys(config: dict[str, Any]) -> dict[str, Any]:
     known = known_keys(kind)
 
     def visit(key: str, value: Any) -> Any:
-        if key == "field.options" and "field.function" in known:
+        if any(key == f"{each.group}.options" and each.key in known for each in CODE_KEYS):
             if not isinstance(value, dict):
-                raise InputError("field.options is a group of keys: write field.options.NAME=VALUE.")
+                raise InputError(f"{key} is a group of keys: write {key}.NAME=VALUE.")
             return overrides.restore_keys(value)
         if key in known:
             return _from_text(value) if isinstance(value, str) and known[key].kind is not str else value
@@ -143,20 +145,22 @@ def _show(value: Any) -> str:
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _copy_of(own: UserFile, kept: Callable[[], list[UserFile]]) -> NDArray[Any] | None:
+def _copy_of(own: UserFile, stored: Callable[[], list[Model]]) -> NDArray[Any] | None:
     """The run's copy of a file that is gone. A saved config names it by an absolute path."""
     if not own.path or os.path.exists(own.path):  # noqa: PTH110 (Path.exists raises for a name too long)
         return None
     asked = Path(own.path).absolute().parts
-    copies = {Path(copy.path).parts: copy for copy in kept() if copy.key == own.key}
+    kept = (copy for model in stored() for copy in user_files(model))
+    copies = {Path(copy.path).parts: copy for copy in kept if copy.key == own.key}
     endings = (asked[first:] for first in range(len(asked)))
     return next((copies[ending].part.values for ending in endings if ending in copies), None)
 
 
-def _loaded(model: Model, function: FieldFunction | None, kept: Callable[[], list[UserFile]]) -> Model:
-    if isinstance(model.field, Custom):
-        model = dataclasses.replace(model, field=model.field.loaded(function))
-    return with_files(model, lambda own: _copy_of(own, kept))
+def _loaded(model: Model, given: Given | None, loader: Loader, stored: Callable[[], list[Model]]) -> Model:
+    model = with_code(model, given, loader)
+    if code_keys(model):
+        model = continuing(model, stored())
+    return with_files(model, lambda own: _copy_of(own, stored))
 
 
 def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedModel:
@@ -198,11 +202,14 @@ def run_folder(sweep: Sweep, request: Request) -> str:
     return f"runs/{Path(request.experiment or 'default').stem}" if out is None else str(out)
 
 
-def experiment_of(sweep: Sweep, request: Request, function: FieldFunction | None = None) -> Experiment:
+def experiment_of(sweep: Sweep, request: Request, functions: Given | None = None) -> Experiment:
     out = run_folder(sweep, request)
-    kept = functools.cache(lambda: kept_files(Path(out).expanduser()))
-    load = functools.partial(_loaded, function=function, kept=kept)
-    conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
+    stored, loader = functools.cache(lambda: stored_models(Path(out).expanduser())), Loader()
+    load = functools.partial(_loaded, given=functions, loader=loader, stored=stored)
+    try:
+        conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
+    finally:
+        loader.settle()
     values = {key: value for key, value in _checked_keys(sweep.jobs[-1][1]).items() if key in _SETTINGS}
     values["out"] = out
     if values.get("walltime") is not None:
@@ -223,12 +230,12 @@ def _submitit_keys(launcher: DictConfig, experiment: Experiment) -> dict[str, An
 
 
 def compose_request(
-    request: Request, now: datetime.datetime | None = None, function: FieldFunction | None = None
+    request: Request, now: datetime.datetime | None = None, functions: Given | None = None
 ) -> Composition:
-    """`function` stands in for `field.function`, and `now` is the time of `${now:}`."""
+    """`functions` stand in for those that the config names, and `now` is the time of `${now:}`."""
     with open_hydra(request, now) as (hydra, adapted):
         sweep = run_sweeper(hydra, adapted)
-        experiment, own = experiment_of(sweep, request, function), sweep.master.hydra
+        experiment, own = experiment_of(sweep, request, functions), sweep.master.hydra
         with open_dict(sweep.master):
             sweep.master.out = overrides.escaped(str(experiment.settings.out))
         own.runtime.output_dir = overrides.escaped(str(experiment.folder.absolute()))

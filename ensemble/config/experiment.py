@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
+from ensemble.config.user_code import CODE_KEYS, coded_groups
 from ensemble.errors import InputError
 from ensemble.model.arena.plating import check_start
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
@@ -29,11 +30,15 @@ FIELDS: dict[str, type[Field]] = {
 
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
 FILE_KEYS = ("field.file", "walls.file", "cells.layout")
-_LOCATIONS = ("field.file", "field.function", "walls.file")
+_LOCATIONS = ("field.file", "walls.file", *(each.key for each in CODE_KEYS))
+_UNSEEDED = ("breaks.", *(f"{each.group}.code" for each in CODE_KEYS if not each.seeds))
 _CHECKSUMS = {
     "field.checksum": "field.file or field.function",
     "walls.checksum": "walls.file",
     "cells.checksum": "cells.layout",
+} | {
+    f"{group}.code": " or ".join(each.key for each in CODE_KEYS if each.group == group)
+    for group in (each.group for each in CODE_KEYS)
 }
 
 
@@ -52,7 +57,7 @@ def _diffusing_class(field: dict[str, Any]) -> type[Field]:
 
 
 def model_from(values: dict[str, Any]) -> Model:
-    """A model from nested dictionaries. A user's field is not loaded, so no code of theirs runs."""
+    """A model from nested dictionaries. A user's functions are not loaded, so no code of theirs runs."""
     field = values.get("field", {"kind": "linear"})
     named = field.get("kind") if isinstance(field, dict) else field
     kind = Allowed(str, choices=tuple(FIELDS)).checked("field.kind", named)
@@ -120,7 +125,8 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     """
     defaults = physics(Model(field=type(model.field)()))  # type: ignore[call-arg]
     defaults |= {"field.kind": "linear", "field.start": "uniform"}
-    changed = {key: value for key, value in dynamics(model).items() if value != defaults.get(key)}
+    keys = {key: value for key, value in physics(model).items() if not key.startswith(_UNSEEDED)}
+    changed = {key: value for key, value in keys.items() if value != defaults.get(key)}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
 
@@ -158,6 +164,11 @@ class Experiment:
         """Where this job writes: `out`, or its part of it in a job array."""
         out, array = Path(str(self.settings.out)).expanduser(), self.settings.array
         return out if array.count == 1 else out / f"part-{array.index:04d}"
+
+    def cautions(self) -> list[str]:
+        """What is allowed, but probably not meant."""
+        groups = (group for each in self.conditions for group in coded_groups(each.model).values())
+        return list(dict.fromkeys(caution for group in groups for caution in group.cautions()))
 
     def indices(self, replicas: int) -> range:
         """The replicas that this job simulates, of a condition that has so many."""

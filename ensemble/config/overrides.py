@@ -15,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ensemble.config.experiment import FILE_KEYS
 from ensemble.config.schema import known_keys
+from ensemble.config.user_code import CODE_KEYS
 from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters.population import LAYOUTS
@@ -23,7 +24,7 @@ GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 #: Paths, times and units are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
-_SWEPT_PATHS = (*FILE_KEYS, "field.function")
+_SWEPT_PATHS = (*FILE_KEYS, *(each.key for each in CODE_KEYS))
 _LITERAL = ("out", "experiment", "walltime", "units.length", "units.time", *_SWEPT_PATHS, *FOLDER_KEYS)
 _NAMED_LAYOUTS = re.compile(rf"cells\.layout=(choice\()?({'|'.join(LAYOUTS)}|,)+\)?")
 _SEQUENCES = (list, tuple, range, np.ndarray)

@@ -17,20 +17,23 @@ from omegaconf import OmegaConf
 
 from ensemble.config.experiment import Experiment, NamedModel, user_files
 from ensemble.config.overrides import escaped
+from ensemble.config.user_code import code_keys, coded_groups
+from ensemble.model.inputs.loading import absolute_name
 from ensemble.model.inputs.ranges import flatten
 
 
 def _values(condition: NamedModel) -> dict[str, Any]:
     """The model, with each file by a path that holds in any working directory."""
     values = dataclasses.asdict(condition.model)
-    field = values["field"]
-    field.pop("checksum", None)
+    for group in coded_groups(condition.model):
+        del values[group]["code"]
+        values[group].pop("checksum", None)
     for own in user_files(condition.model):
         group, name = own.key.split(".")
         values[group][name] = str(Path(own.path).absolute())
         values[group].pop("checksum", None)
-    if ".py:" in (field.get("function") or ""):
-        field["function"] = str(Path(field["function"]).absolute())
+    for each in code_keys(condition.model):
+        values[each.group][each.name] = absolute_name(values[each.group][each.name])
     return values
 
 

@@ -77,7 +77,7 @@ def refuse_key(key: str, kind: str | None) -> InputError:
     """The error for a key that a config with this kind of field does not have."""
     if key.startswith("field.") and kind in FIELDS:
         names = [field.name for field in dataclasses.fields(FIELDS[kind])]
-        keys = ", ".join(name for name in names if name not in ("kind", "checksum"))
+        keys = ", ".join(name for name in names if name not in ("kind", "checksum", "code"))
         return InputError(
             f"Unknown key {key}. A field of kind {kind} has: {keys}. Choose another kind with field=NAME."
         )

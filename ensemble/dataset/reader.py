@@ -20,10 +20,9 @@ from ensemble.errors import InputError
 from ensemble.model.arena.lattice import geometry
 from ensemble.model.fields import Turning
 from ensemble.model.state.record import columns_of
-from ensemble.store.continuity import differences, parts_of
+from ensemble.store.continuity import differences, parts_of, read_parts
 from ensemble.store.inventory import read_saved
 from ensemble.store.layout import INDEX
-from ensemble.store.manifest import read_manifest
 from ensemble.store.quota import Outcome, Quota, describe_size
 from ensemble.store.saved import SavedReplica
 
@@ -68,7 +67,7 @@ class Run:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.folders = [path] if (path / INDEX).exists() else parts_of(path)
-        manifests = [read_manifest(folder) for folder in self.folders]
+        manifests = read_parts(self.folders)
         # The parts of a job array grow one by one.
         home, widest = max(zip(self.folders, manifests, strict=True), key=lambda part: len(part[1].places))
         self._experiment = experiment = widest.swept

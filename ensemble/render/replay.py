@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ensemble.config.experiment import replica_seed
+from ensemble.config.user_code import Given, to_replay
 from ensemble.errors import InputError, RunError
-from ensemble.model.fields.user import Custom, find_function
 from ensemble.model.parameters import Model
 from ensemble.model.replica import kernel_name, load_kernels, start_replica
 from ensemble.model.state.record import GRADIENT_ANGLE
@@ -25,29 +24,12 @@ def _without_replay(timeline: Timeline) -> str:
     return f" With --frames {count}, the {plural(count, 'stored snapshot')} will do instead." * (count > 0)
 
 
-def model_to_replay(subject: Subject, timeline: Timeline, function: str | None) -> Model:
-    """The subject's model. A custom field gets the function that the user names, never the stored one."""
-    model, field = subject.condition.model, subject.condition.model.field
-    if not isinstance(field, Custom):
-        return model
-    if function is None:
-        raise InputError(
-            f"Replaying this run needs its custom field, which was {field.function!r}. Code that a run's "
-            "data names is never executed: name it yourself, with --field FILE.py:NAME."
-            + _without_replay(timeline)
-        )
+def model_to_replay(subject: Subject, timeline: Timeline, given: Given) -> Model:
+    """The subject's model, with the functions that the user names, never the stored ones."""
     try:
-        found = find_function(function)
+        return to_replay(subject.condition.model, given)
     except InputError as error:
-        message = str(error).replace("field.function=", "--field ").replace("field.function", "--field")
-        raise InputError(message) from error
-    given = dataclasses.replace(field, function=function).loaded(found)
-    if given.checksum != field.checksum:
-        raise InputError(
-            f"--field {function} is not the field of this run: its source or its values differ (checksum "
-            f"{given.checksum}, not {field.checksum}). Give {field.function!r} as it was when the run began."
-        )
-    return dataclasses.replace(model, field=given)
+        raise InputError(f"{error}{_without_replay(timeline)}") from error
 
 
 def _first_difference(replayed: Array, stored: Array, rounding: float) -> int | None:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import datetime
 import hashlib
-import inspect
 import json
 import sys
 import threading
@@ -16,8 +14,8 @@ from pathlib import Path
 from ensemble.config.compose import Composition, compose_request
 from ensemble.config.experiment import Experiment, physics, spoken
 from ensemble.config.sources import Request
+from ensemble.config.user_code import Given
 from ensemble.errors import InputError
-from ensemble.model.fields.user import Custom, FieldFunction
 from ensemble.model.inputs.ranges import flatten
 from ensemble.run.provenance import package_version
 from ensemble.run.team import Team
@@ -30,16 +28,6 @@ Facts = dict[str, list[str]]
 
 def _digest(contents: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(contents)).hexdigest()[:12]
-
-
-def _function_files(experiment: Experiment) -> list[str]:
-    """A field's checksum covers its function's own lines, but not the rest of its file."""
-    digests = set()
-    for condition in experiment.conditions:
-        if isinstance(field := condition.model.field, Custom):
-            with contextlib.suppress(OSError, TypeError):
-                digests.add(_digest([Path(inspect.getfile(field.callable)).read_bytes()]))
-    return sorted(digests)
 
 
 def _facts(experiment: Experiment) -> Facts:
@@ -55,7 +43,6 @@ def _facts(experiment: Experiment) -> Facts:
         "the version of cpm-ensemble": [str(package_version("cpm-ensemble"))],
         "the source code of cpm-ensemble": [_digest(path.read_bytes() for path in sources)],
         **{key: sorted(found) for key, found in values.items()},
-        "the file of field.function": _function_files(experiment),
     }
 
 
@@ -84,10 +71,10 @@ def _like_the_leaders(
     return dataclasses.replace(experiment, conditions=tuple(conditions[identity] for identity in order))
 
 
-def agree_on(team: Team, request: Request, function: FieldFunction | None = None) -> Composition:
+def agree_on(team: Team, request: Request, functions: Given | None = None) -> Composition:
     """Compose on every rank, with the leader's clock for `${now:}`, and refuse results that differ."""
     if team.size == 1:
-        return team.together(lambda: compose_request(request, function=function))
+        return team.together(lambda: compose_request(request, functions=functions))
     message = (
         f"Rank {team.rank} has waited {_PATIENCE_SECONDS} s for all ranks to read their configs and fields."
     )
@@ -96,7 +83,7 @@ def agree_on(team: Team, request: Request, function: FieldFunction | None = None
         reminder.start()
     try:
         now = team.broadcast(datetime.datetime.now())
-        composition = team.together(lambda: compose_request(request, now, function))
+        composition = team.together(lambda: compose_request(request, now, functions))
     finally:
         reminder.cancel()
     experiment = composition.experiment

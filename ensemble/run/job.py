@@ -32,6 +32,7 @@ from ensemble.run.worker import Workers, serial_algebra
 from ensemble.store.continuity import check_folder, check_size, replica_bytes
 from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
+from ensemble.store.kept_code import keep_code, using_code
 from ensemble.store.layout import DATA, data_file_name
 from ensemble.store.quota import describe_size
 from ensemble.store.writer import Writer
@@ -80,10 +81,11 @@ class Job:
         team = self._team
         self._deadline = started + walltime_seconds(self._experiment.settings.walltime)
         storage = storage_mode(self._experiment, team)
-        with contextlib.ExitStack() as stack:
+        with using_code(self._experiment), contextlib.ExitStack() as stack:
             settings, order = team.by_leader(lambda: self._begin(stack))
             if begun:
                 team.by_leader(lambda: begun(self._folder.manifest.swept))
+            team.together(lambda: keep_code(self._folder.path, self._experiment))
             # Each rank keeps its own models, which may hold a user's function.
             conditions = tuple(self._experiment.conditions[number] for number in order)
             self._experiment = Experiment(settings, conditions)
@@ -172,6 +174,8 @@ class Job:
         populations = [condition.model.cells for condition in experiment.conditions]
         cells = [population.count for population in populations]
         self._progress.say(f"{describe_size(counts, cells, settings.steps)} into {self._folder.path}")
+        for caution in experiment.cautions():
+            self._progress.say(f"Warning: {caution}")
         if max(cells) == 1 and any(each != Population() and not each.from_file for each in populations):
             self._progress.say("Warning: the keys under cells have no effect on one cell. Set cells.count.")
         if (left := sum(task.steps for task in tasks) / (sum(counts) * settings.steps)) < 1:

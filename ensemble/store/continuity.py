@@ -8,18 +8,21 @@ from __future__ import annotations
 import dataclasses
 import json
 import uuid
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ensemble.config.experiment import Experiment, NamedModel, UserFile, physics, spoken, user_files
+from ensemble.config.experiment import Experiment, NamedModel, physics, spoken
 from ensemble.config.settings import Settings
+from ensemble.config.user_code import with_fingerprints
 from ensemble.errors import InputError
 from ensemble.model.arena.lattice import checkpoint_room, geometry, lattice_dtype
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters import Model
 from ensemble.progress import size
 from ensemble.store.inventory import take_inventory
+from ensemble.store.kept_code import changed_code, check_reads
 from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_until
 from ensemble.store.manifest import Manifest, read_manifest
 from ensemble.store.quota import Outcome, Quota
@@ -35,11 +38,27 @@ def parts_of(folder: Path) -> list[Path]:
     return sorted(index.parent for index in folder.glob(f"part-[0-9][0-9][0-9][0-9]/{INDEX}"))
 
 
-def kept_files(out: Path) -> list[UserFile]:
-    """The user's files of which the run in this folder has a copy."""
+def stored_models(out: Path) -> list[Model]:
+    """The models of the run in this folder, with its copies of their files, and without their code."""
     folders = [folder for folder in (out, *parts_of(out)) if (folder / INDEX).exists()]
-    conditions = (each for folder in folders for each in read_manifest(folder).experiment.conditions)
-    return [own for condition in conditions for own in user_files(condition.model)]
+    return [each.model for folder in folders for each in read_manifest(folder).experiment.conditions]
+
+
+def _fingerprinted(stored: Manifest, others: Sequence[Experiment]) -> Manifest:
+    """A run of a release that took no fingerprints of the user's code gets them when it goes on."""
+    models = [each.model for other in others for each in other.conditions]
+    conditions = tuple(
+        dataclasses.replace(each, model=with_fingerprints(each.model, models))
+        for each in stored.experiment.conditions
+    )
+    return dataclasses.replace(stored, experiment=Experiment(stored.experiment.settings, conditions))
+
+
+def read_parts(folders: Sequence[Path]) -> list[Manifest]:
+    """The manifests of a run's folders, some of which may have gone on under a later release."""
+    manifests = [read_manifest(folder) for folder in folders]
+    experiments = [manifest.experiment for manifest in manifests]
+    return [_fingerprinted(manifest, experiments) for manifest in manifests]
 
 
 def _values_by_key(experiment: Experiment) -> dict[str, list[str]]:
@@ -52,14 +71,18 @@ def _values_by_key(experiment: Experiment) -> dict[str, list[str]]:
     return values
 
 
-def differences(stored: Experiment, asked: Experiment) -> list[str]:
-    """Why the second experiment is neither the first, nor the first with more conditions, key by key."""
+def differences(stored: Experiment, asked: Experiment, edits: Mapping[str, str] | None = None) -> list[str]:
+    """Why the second experiment is neither the first, nor the first with more conditions, key by key.
+
+    `edits` says for a group of keys how its code has changed.
+    """
     old, new = _values_by_key(stored), _values_by_key(asked)
     keeps_all = _identities(stored) <= _identities(asked)
-    found = []
+    found = list((edits or {}).values())
+    told = {f"{group}.{mark}" for group in edits or {} for mark in ("code", "checksum")}
     for key in _FIXED if keeps_all else old | new:
         there, here = old.get(key, ["not set"]), new.get(key, ["not set"])
-        if not set(there) <= set(here):
+        if not set(there) <= set(here) and key not in told:
             found.append(f"{spoken(key)} is {', '.join(there)} there, and {', '.join(here)} here")
     return found if found or keeps_all else ["the conditions combine their values differently"]
 
@@ -76,9 +99,12 @@ def _with_record(experiment: Experiment, first_version: int) -> Experiment:
 
 
 def _check_continues(folder: Path, stored: Manifest, asked: Experiment) -> None:
-    if found := differences(stored.experiment, _with_record(asked, stored.first_version)):
+    check_reads(folder, asked)
+    edits = changed_code(folder, stored.experiment, asked)
+    if found := differences(stored.experiment, _with_record(asked, stored.first_version), edits):
         drops = not _identities(stored.experiment) <= _identities(asked)
         remedy = ", or list the old values with the new ones to grow its sweep" if drops else ""
+        remedy = ", or put the code back as it was" if edits else remedy
         raise InputError(f"{folder} holds a different run: {'; '.join(found)}. Choose another out{remedy}.")
 
 
@@ -104,9 +130,11 @@ def check_folder(experiment: Experiment) -> Manifest:
     folder, first_version = experiment.folder, FORMAT_VERSION
     out = folder if experiment.settings.array.count == 1 else folder.parent
     own = None
+    for part in parts_of(out)[1:]:  # each may have read other files
+        check_reads(part, experiment)
     for other in dict.fromkeys([out, *parts_of(out)[:1], folder]):
         if (other / INDEX).exists():
-            stored = read_manifest(other)
+            stored = _fingerprinted(read_manifest(other), [experiment])
             _check_continues(other, stored, experiment)
             first_version = stored.first_version
             if other == folder:

@@ -1,7 +1,7 @@
 """Fields that the user supplies: a table of values, or a Python function.
 
-Their settings say where to find the content. `loaded` fetches it and fills in `checksum`, by which a
-run knows whether it is given the same field again.
+Their settings say where to find the content. Loading it fills in `checksum`, and for a function `code`, by
+which a run knows whether it is given the same field again.
 """
 
 from __future__ import annotations
@@ -9,24 +9,20 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
-import importlib
 import inspect
-import os
-import runpy
-import sys
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ensemble.errors import InputError
-from ensemble.model.fields import NEVER, Array, Field
+from ensemble.model.fields.formulas import NEVER, Array, Field
+from ensemble.model.inputs.code import Code, Coded, Function
+from ensemble.model.inputs.loading import in_memory, name_of
 from ensemble.model.inputs.ranges import choice, real, text, whole
 from ensemble.model.inputs.table_file import array_checksum, checksum, read_table
-
-FieldFunction = Callable[..., Any]
 
 
 @dataclass(frozen=True)
@@ -70,27 +66,14 @@ class Tabulated(Field):
         return between(lower, between(values[row + 1, column], values[row + 1, column + 1], right), up)
 
 
-def find_function(name: str) -> FieldFunction:
-    """The function that `my_file.py:name` or `my.module:name` stands for."""
-    home, _, attribute = name.rpartition(":")
-    if not home:
-        raise InputError(f"field.function={name} must look like my_file.py:name or my.module:name.")
-    try:
-        if home.endswith(".py"):
-            names = runpy.run_path(home)
-        else:
-            sys.path.append(os.curdir)
-            names = vars(importlib.import_module(home))
-    except Exception as error:
-        raise InputError(f"field.function: cannot load {home}: {type(error).__name__}: {error}") from error
-    if not callable(names.get(attribute)):
-        raise InputError(f"field.function: {home} has no function {attribute}. Check its name.")
-    return names[attribute]
-
-
 @dataclass(frozen=True)
-class Custom(Field):
-    """Q = function(x, y, step, **options), evaluated anew every `update_every` steps, if that is set."""
+class Custom(Field, Coded):
+    """Q = function(x, y, step, **options), evaluated anew every `update_every` steps, if that is set.
+
+    Attributes:
+        checksum: Of the function's own lines and a few of its values, as they were when the run began. It
+            enters the seed, and is all by which releases 0.1.0 and 0.2.0 knew the function.
+    """
 
     kind: str = choice("custom")
     function: str | None = text(None)
@@ -98,37 +81,49 @@ class Custom(Field):
     update_every: int | None = whole(None, 1, 10**12)
     checksum: str | None = text(None)
 
-    @functools.cached_property
-    def callable(self) -> FieldFunction:
-        if self.function is None:
-            raise InputError("field=custom needs field.function=my_file.py:name.")
-        return find_function(self.function)
+    def loaded(self, function: Function) -> Custom:
+        name = self.function or name_of(function)
+        return dataclasses.replace(self, function=name).with_code({"function": in_memory(name, function)})
 
-    def loaded(self, function: FieldFunction | None = None) -> Custom:
-        function = function or self.callable
+    def with_code(self, functions: Mapping[str, Code]) -> Self:
+        if not functions:
+            raise InputError("field=custom needs field.function=my_file.py:name.")
+        field, function = super().with_code(functions), functions["function"].function
         source = getattr(function, "__qualname__", type(function).__qualname__)
         with contextlib.suppress(OSError, TypeError):
             source = inspect.getsource(function)
-        # The source misses what the function takes from outside itself; its values do not. They are
-        # rounded, as NumPy's last digits differ between CPUs.
-        field = dataclasses.replace(self)
-        vars(field)["callable"] = function
         x, y = np.meshgrid([-17.3, 0.4, 9.1], [-11.2, 0.7, 19.6])
+        # Rounded, as NumPy's last digits differ between CPUs.
         probe = " ".join(f"{value:.8g}" for value in field.at(x, y, 0).flat)
-        vars(field)["checksum"] = checksum(f"{source} {probe}".encode())
-        return field
+        code = f"{field.code} values:{checksum(probe.encode())}"  # they may come from outside Python
+        return field.changed(checksum=checksum(f"{source} {probe}".encode()), code=code)
+
+    def continuing(self, stored: Self) -> Self:
+        """A comment within the function changes its checksum, and must not change the run's seeds."""
+        return self.changed(checksum=stored.checksum) if self.code == stored.code else self
+
+    def predates(self, other: Self) -> bool:
+        return self.code is None and self.checksum == other.checksum
+
+    def cautions(self) -> list[str]:
+        if self.live or self.update_every or not self.user().reads(2):
+            return []
+        return [
+            f"{self.function} uses its step, but field.update_every is not set, so the field stays as it is "
+            "at step 0. To let it change, add field.update_every=100, or another number of steps."
+        ]
 
     def next_change(self, step: int) -> int:
         return (step // self.update_every + 1) * self.update_every if self.update_every else NEVER
 
     def at(self, x: Array, y: Array, step: int) -> Array:
-        function, step = self.callable, step - step % self.update_every if self.update_every else 0
+        function, step = self.user(), step - step % self.update_every if self.update_every else 0
         try:
             values = np.broadcast_to(np.asarray(function(x, y, step, **self.options), float), x.shape)
         except Exception as error:
-            raise InputError(
-                f"The field {self.function} failed at step {step}: {type(error).__name__}: {error}. "
-                "It must take arrays x and y, the step and field.options, and return an array like x."
+            remedy = "It must take arrays x and y, the step and field.options, and return an array like x."
+            raise function.failure(
+                error, f"The field {self.function} failed at step {step}", remedy
             ) from error
         if not np.isfinite(values).all():
             bad = ~np.isfinite(values)

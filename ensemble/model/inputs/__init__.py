@@ -1,1 +1,5 @@
-"""Checking what the user gives: the range of each key, and files of numbers."""
+"""Checking what the user gives: the range of each key, files of numbers, and code.
+
+`code` has a user's function as the model holds it, and `loading` fetches it. `fingerprint` finds all that
+it depends on, with the help of `definitions`, and `file_use` sees which files it reads.
+"""

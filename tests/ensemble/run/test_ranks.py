@@ -159,7 +159,7 @@ def test_ranks_whose_field_functions_differ_only_later_write_nothing(tmp_path, m
             f"TURN = {step}\ndef q(x, y, step):\n    return x * (TURN - step > 0)"
         )
         line += [":", "-n", "1", *command("run", "field=custom", f"field.function={step}.py:q", "out=run")]
-    assert "the file of field.function" in finish(
+    assert "the content of field.function" in finish(
         start([commands.BIN / "mpiexec", *line[1:]], cwd=tmp_path), 2
     )
     assert not (tmp_path / "run").exists()

@@ -113,14 +113,6 @@ def test_another_run_is_refused_and_nothing_changes(cli, grown, change, words):
     assert {path: path.read_bytes() for path in grown.rglob("*") if path.is_file()} == before
 
 
-def test_an_edited_field_is_other_physics(cli):
-    arguments = ["run", *SMALL, "replicas=1", "steps=10", "field=custom", "field.function=own.py:q"]
-    Path("own.py").write_text("K = 1\ndef q(x, y, step):\n    return x + K * y")
-    cli(*arguments)
-    Path("own.py").write_text("K = 2\ndef q(x, y, step):\n    return x + K * y")
-    assert "the content of field.file or field.function" in cli(*arguments, code=2)
-
-
 def test_opening_a_run_executes_none_of_its_code(cli):
     Path("own.py").write_text("def q(x, y, step):\n    return y")
     cli("run", *SMALL, "replicas=1", "steps=10", "field=custom", "field.function=own.py:q", "out=run")
