@@ -26,7 +26,7 @@ from analysis.report.figures.panels import (
 from analysis.results.catalog import quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
 from ensemble.fitting.emulator import response
-from ensemble.fitting.outcome import Fit, SideBySide
+from ensemble.fitting.findings import Findings, SideBySide
 from ensemble.fitting.posterior import STEP
 from ensemble.fitting.verdict import Gait
 from ensemble.fitting.wording import PARAMETERS
@@ -38,7 +38,7 @@ _SHOWN_TRACKS, _SHOWN_POINTS, _SHOWN_DRAWS = 40, 300, 1000
 _MU_TICKS = {"0": 0, "0.25": 0.25, "0.5": 0.5, "1": 1, "2": 2, "∞": 1e9}
 
 
-def plots(fit: Fit) -> Iterator[Plot]:
+def plots(fit: Findings) -> Iterator[Plot]:
     yield _marginals(fit)
     yield _trade_offs(fit)
     yield _paths(fit)
@@ -59,12 +59,12 @@ def _both(side: SideBySide) -> dict[str, tuple[Track, ...]]:
     return {"measured": side.tracks, "simulated": side.film.tracks}
 
 
-def _axis_name(fit: Fit, name: str) -> str:
+def _axis_name(fit: Findings, name: str) -> str:
     unit = PARAMETERS[name].unit_in(fit)
     return PARAMETERS[name].words + (f" ({unit})" if unit else "")
 
 
-def _marginals(fit: Fit) -> Plot:
+def _marginals(fit: Findings) -> Plot:
     names = [name for name, each in fit.parameters.items() if each.low < each.high]
     keys = [("posterior", {"color": BLUE}), ("the fitted cell", {"color": BLACK})]
     canvas = Canvas([fit[name].status for name in names], keys, aspect=0.55, columns=3)
@@ -90,7 +90,7 @@ def _marginals(fit: Fit) -> Plot:
     )
 
 
-def _trade_offs(fit: Fit) -> Plot:
+def _trade_offs(fit: Findings) -> Plot:
     canvas = Canvas(["", ""], aspect=0.55)
     every = -(-len(fit.draws[PROTRUSION]) // _SHOWN_DRAWS)
     for axes, name in zip(canvas.axes, (FRACTION, STEP), strict=True):
@@ -106,7 +106,7 @@ def _trade_offs(fit: Fit) -> Plot:
     )
 
 
-def _paths(fit: Fit) -> Plot:
+def _paths(fit: Findings) -> Plot:
     panels = [(side, kind, tracks) for side in fit.sides for kind, tracks in _both(side).items()]
     canvas = Canvas(
         [f"{side.data.condition.name}: {kind}" for side, kind, _ in panels], aspect=0.8, columns=2
@@ -132,7 +132,7 @@ def _paths(fit: Fit) -> Plot:
     )
 
 
-def _msd(fit: Fit) -> Plot:
+def _msd(fit: Findings) -> Plot:
     canvas = Canvas([side.data.condition.name for side in fit.sides], [*_KEYS, ("the fit", _CIRCLES)])
     for axes, side in zip(canvas.axes, fit.sides, strict=True):
         condition = side.data.condition
@@ -153,7 +153,7 @@ def _msd(fit: Fit) -> Plot:
     )
 
 
-def _histograms(fit: Fit, values_of: Callable[[Gait], Floats], name: str) -> Canvas:
+def _histograms(fit: Findings, values_of: Callable[[Gait], Floats], name: str) -> Canvas:
     titles = [
         f"{side.data.condition.name}, over "
         + quantity(f"{side.lag * side.data.condition.dt:.4g}", fit.units.time)

@@ -14,11 +14,11 @@ from analysis.results.catalog import number, printable
 from analysis.results.files import write_whole
 from ensemble.fitting import wording
 from ensemble.fitting.comparisons import plots
-from ensemble.fitting.outcome import Fit, SideBySide
+from ensemble.fitting.findings import Findings, SideBySide
 from ensemble.fitting.verdict import RESOLVED, Check
 
 
-def write_page(fit: Fit, folder: Path) -> Path:
+def write_page(fit: Findings, folder: Path) -> Path:
     pictures = draw(plots(fit))
     write_folder(folder / "figures", files_of(pictures))
     notes = {
@@ -41,11 +41,11 @@ def write_page(fit: Fit, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def for_notebook(fit: Fit) -> str:
+def for_notebook(fit: Findings) -> str:
     return render("notebook.html.jinja", **_opening(fit), left_out=[])
 
 
-def _opening(fit: Fit) -> dict[str, Any]:
+def _opening(fit: Findings) -> dict[str, Any]:
     """The verdict, the warnings and the table of parameters."""
     rows = [
         Row(
@@ -63,7 +63,7 @@ def _opening(fit: Fit) -> dict[str, Any]:
     }
 
 
-def _checks(fit: Fit, side: SideBySide) -> Table:
+def _checks(fit: Findings, side: SideBySide) -> Table:
     corner = (
         f"{printable(side.data.condition.name)}{'' if side.data.guided else ' (no gradient)'}: "
         f"{len(side.tracks):,} measured and {len(side.film.tracks):,} simulated tracks"
@@ -72,7 +72,7 @@ def _checks(fit: Fit, side: SideBySide) -> Table:
     return Table(headings, [_check(fit, check) for check in side.checks], corner)
 
 
-def _check(fit: Fit, check: Check) -> Row:
+def _check(fit: Findings, check: Check) -> Row:
     name = wording.STATISTICS[check.statistic]
     passing = "may be chance" if abs(check.miss) > check.tolerance else "passes"
     cells = [

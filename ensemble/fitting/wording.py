@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from analysis.report.remarks import TWO_GROUPS
 from analysis.results.catalog import number, printable, quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
+from ensemble.fitting.findings import Findings
 from ensemble.fitting.measured import Measured
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Status
 from ensemble.fitting.verdict import Check, Statistic
-
-if TYPE_CHECKING:
-    from ensemble.fitting.outcome import Fit
 
 #: From this share of torn cells, or of posterior on cells that do not crawl, the user is told.
 _NOTABLE = 0.05
@@ -32,7 +30,7 @@ class Name(NamedTuple):
     unit: str = ""
     meaning: str = ""
 
-    def unit_in(self, fit: Fit) -> str:
+    def unit_in(self, fit: Findings) -> str:
         return printable(self.unit.format(L=fit.units.length, T=fit.units.time))
 
 
@@ -62,18 +60,18 @@ def size_of(check: Check, size: float, sign: str = "") -> str:
     return f"{size:{sign},.0%}" if check.statistic in _SHARES else f"{size:{sign}.2f}"
 
 
-def answer(fit: Fit) -> tuple[str, str]:
+def answer(fit: Findings) -> tuple[str, str]:
     """The verdict in two words, and in a sentence."""
     return "It fits." if fit.fits else "It does not fit.", verdict(fit)
 
 
-def verdict(fit: Fit) -> str:
+def verdict(fit: Findings) -> str:
     failed = sorted((check for check in fit.checks if not check.passes), key=lambda check: -check.excess)
     if failed:
         worst = {check.statistic: check for check in reversed(failed)}
         misses = [_miss(fit, check) for check in failed if worst[check.statistic] is check]
         return f"The model cell does not move like these cells: {'; '.join(misses)}."
-    if unchecked(fit):
+    if not fit.checked:
         return (
             "The fit could not be checked: too few tracks, measured or simulated, stayed whole for long "
             "enough to compare their speeds and turns."
@@ -84,18 +82,14 @@ def verdict(fit: Fit) -> str:
     )
 
 
-def unchecked(fit: Fit) -> bool:
-    return any(len(side.checks) < len(Statistic) for side in fit.sides)
-
-
-def amount(fit: Fit, name: str, value: float) -> str:
+def amount(fit: Findings, name: str, value: float) -> str:
     """A value of a parameter, with its unit."""
     if name == MU and value >= _SATURATED:
         return "saturated"
     return quantity(number(value), PARAMETERS[name].unit_in(fit))
 
 
-def interval(fit: Fit, name: str) -> str:
+def interval(fit: Findings, name: str) -> str:
     """A parameter's value, as far as the tracks tell it."""
     each = fit[name]
     value, low, high = (amount(fit, name, end) for end in (each.value, each.low, each.high))
@@ -109,7 +103,7 @@ def interval(fit: Fit, name: str) -> str:
     }[each.status]
 
 
-def warnings(fit: Fit) -> Iterator[str]:
+def warnings(fit: Findings) -> Iterator[str]:
     if not fit.fits:
         yield (
             "The parameters describe the nearest model cell, not these cells. Its intervals do not allow for "
@@ -148,18 +142,7 @@ def about_tracks(data: Measured) -> Iterator[str]:
         yield f"{name}: {printable(text)}"
 
 
-def experiment_comments(fit: Fit) -> Iterator[str]:
-    yield "The cell that `ensemble fit` found. Run it with `ensemble run experiment=THIS_FILE key=value ...`."
-    yield "It is one of many that fit about as well: fit.json has the intervals."
-    voxel, step = (amount(fit, name, fit[name].value) for name in (VOXEL, STEP))
-    yield f"Keys such as field.x and steps count voxels and steps: a voxel is {voxel}, and a step {step}."
-    if not fit.fits:
-        yield "It does NOT move like the measured cells: see report.html."
-    if fit[MU].low == 0:
-        yield "The tracks do not show that these cells sense a gradient. Choose sensing.mu yourself."
-
-
-def _miss(fit: Fit, check: Check) -> str:
+def _miss(fit: Findings, check: Check) -> str:
     name = STATISTICS[check.statistic]
     measured, model = (
         f"{number(each, 2)} {name.unit_in(fit)}".strip() for each in (check.measured, check.model)
@@ -172,7 +155,7 @@ def _miss(fit: Fit, check: Check) -> str:
     )
 
 
-def _doubts(fit: Fit) -> Iterator[str]:
+def _doubts(fit: Findings) -> Iterator[str]:
     """What the tracks do not tell, and what would."""
     edges = (Status.LOWER_BOUND, Status.UPPER_BOUND)
     if fit[PROTRUSION].status in edges:
@@ -205,11 +188,11 @@ def _doubts(fit: Fit) -> Iterator[str]:
         yield "A step's duration is not identified. Shorter frame intervals, or a known φ, would narrow it."
 
 
-def _repeats(fit: Fit) -> str:
+def _repeats(fit: Findings) -> str:
     """What limits the precision."""
     return "days or dishes" if any(side.data.grouped for side in fit.sides) else "tracks"
 
 
-def _area_factor(fit: Fit) -> float:
+def _area_factor(fit: Findings) -> float:
     """The model's lamellipodium is a sheet of a fixed thickness, so its area is φ times this times R²."""
     return float(fit.bank.physics["cell.volume_factor"]) * fit.bank.radius / SHEET_THICKNESS

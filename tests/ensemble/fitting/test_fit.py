@@ -66,6 +66,9 @@ def test_a_track_file_gives_its_cell_back_and_an_experiment_that_runs(cli, paths
     assert found[PROTRUSION]["high"] < 160 and found[MU]["low"] > 0.1
     assert found[STEP]["identified"] and not found[FRACTION]["identified"]
     assert any("--lamellipodium-fraction" in text for text in result["warnings"])
+    draws = pd.read_csv("fit/posterior.csv")
+    assert list(draws) == [*CELL, "units.voxel_size", "units.step_duration"] and len(draws) == 400
+    assert draws["units.step_duration"].between(found[STEP]["low"], found[STEP]["high"]).mean() > 0.9
     page = (tmp_path / "fit/report.html").read_text()
     assert page.count("<img") == 6 and NAME not in page and "&lt;b&gt;=cells" in page
 
