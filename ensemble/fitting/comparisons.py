@@ -26,7 +26,7 @@ from analysis.report.figures.panels import (
 from analysis.results.catalog import quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
 from ensemble.fitting.emulator import response
-from ensemble.fitting.findings import Findings, SideBySide
+from ensemble.fitting.fitted import Findings, SideBySide
 from ensemble.fitting.posterior import STEP
 from ensemble.fitting.verdict import Gait
 from ensemble.fitting.wording import PARAMETERS

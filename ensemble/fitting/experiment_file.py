@@ -13,7 +13,7 @@ import yaml
 
 from analysis.data.tracks import SIMULATED_BURN_IN
 from ensemble.fitting.bank import MU, SWEPT
-from ensemble.fitting.findings import Findings
+from ensemble.fitting.fitted import Findings
 from ensemble.fitting.posterior import STEP, VOXEL
 from ensemble.fitting.wording import amount
 

@@ -14,7 +14,7 @@ from analysis.results.catalog import number, printable
 from analysis.results.files import write_whole
 from ensemble.fitting import wording
 from ensemble.fitting.comparisons import plots
-from ensemble.fitting.findings import Findings, SideBySide
+from ensemble.fitting.fitted import Findings, SideBySide
 from ensemble.fitting.verdict import RESOLVED, Check
 
 

@@ -15,8 +15,8 @@ from analysis.results.files import write_whole, writing_into
 from ensemble.fitting import wording
 from ensemble.fitting.comparisons import plots
 from ensemble.fitting.experiment_file import experiment_text, posterior_text
-from ensemble.fitting.findings import Findings
 from ensemble.fitting.fit_page import for_notebook, write_page
+from ensemble.fitting.fitted import Findings
 
 FORMAT_VERSION = 1
 

@@ -21,7 +21,7 @@ from analysis.results.files import writing_into
 from ensemble.errors import InputError
 from ensemble.fitting.bank import MU, PACKAGED, SWEPT, read_bank, require_same_physics
 from ensemble.fitting.emulator import Emulator
-from ensemble.fitting.findings import SideBySide
+from ensemble.fitting.fitted import SideBySide
 from ensemble.fitting.measured import FEWEST_FRAMES, Measured, measure
 from ensemble.fitting.microscope import Microscope
 from ensemble.fitting.outcome import Fit

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.report.remarks import TWO_GROUPS
 from analysis.results.catalog import number, printable, quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
-from ensemble.fitting.findings import Findings
+from ensemble.fitting.fitted import Findings
 from ensemble.fitting.measured import Measured
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Status
 from ensemble.fitting.verdict import Check, Statistic
