@@ -1,12 +1,22 @@
 """Errors and the exit codes that go with them."""
 
 import errno
+import importlib.util
 import traceback
 from pathlib import Path
 
 from analysis.data.errors import InputError
 
-__all__ = ["BAD_INPUT", "DONE", "FAILED", "STOPPED", "InputError", "RunError", "explain_failure"]
+__all__ = [
+    "BAD_INPUT",
+    "DONE",
+    "FAILED",
+    "STOPPED",
+    "InputError",
+    "RunError",
+    "explain_failure",
+    "require_posix",
+]
 
 DONE = 0
 FAILED = 1
@@ -16,6 +26,15 @@ STOPPED = 75  # EX_TEMPFAIL: everything is saved, run the same command again
 
 class RunError(RuntimeError):
     """A run could not go on. The message names the cause; commands print it and exit with 1."""
+
+
+def require_posix() -> None:
+    """Runs rest on file locks and signals that native Windows lacks."""
+    if importlib.util.find_spec("fcntl") is None:
+        raise InputError(
+            "ensemble needs Linux or macOS. On Windows, use WSL: run `wsl --install` in PowerShell, and "
+            "install cpm-ensemble in the Linux terminal that this gives you."
+        )
 
 
 def explain_failure(error: Exception, rank: int | None = None) -> InputError | RunError:

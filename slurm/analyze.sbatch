@@ -12,4 +12,11 @@
 #SBATCH --mem-per-cpu=1G
 #SBATCH --time=01:00:00
 
+# Where sbatch passes on no variables (--export=NONE), the environment is not active.
+export PATH=$PATH:${VIRTUAL_ENV:-$PWD/.venv}/bin
+if ! command -v ensemble >/dev/null; then
+    echo "error: ensemble is not on this job's PATH. Activate its environment, and submit with sbatch --export=ALL." >&2
+    exit 2
+fi
+
 exec ensemble analyze --workers "${SLURM_CPUS_PER_TASK:-1}" "$@"

@@ -15,6 +15,13 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
+# Where sbatch passes on no variables (--export=NONE), the environment is not active, and srun would pass on none either.
+export SLURM_EXPORT_ENV=ALL PATH=$PATH:${VIRTUAL_ENV:-$PWD/.venv}/bin
+if ! command -v ensemble >/dev/null; then
+    echo "error: ensemble is not on this job's PATH. Activate its environment, and submit with sbatch --export=ALL." >&2
+    exit 2
+fi
+
 # A job that is submitted from within another inherits that one's settings, and srun would obey them.
 unset SLURM_MEM_PER_{CPU,GPU,NODE} "${!PMI_@}" PMIX_RANK
 if [[ -n ${SLURM_STEP_ID-} ]]; then unset "${!SLURM_CPU_BIND@}" SLURM_DISTRIBUTION; fi

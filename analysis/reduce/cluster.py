@@ -25,6 +25,7 @@ from distributed import Client, Security, Status
 from distributed.comm import CommClosedError
 
 from analysis.data.errors import InputError
+from analysis.precedence import for_a_worker
 from analysis.reduce.allocation import outside_allocation
 from analysis.reduce.runner import Runner, Tasks
 
@@ -84,7 +85,7 @@ def _connect(scheduler: str) -> Client:
 def _run(client: Client, patience: float, tasks: Tasks, finished: Callable[[int], None]) -> list[Any]:
     """Results are fetched as they finish, so a worker that dies takes with it only what it was working on."""
     results: dict[int, Any] = {}
-    pending = {client.submit(task, pure=False): index for index, task in enumerate(tasks)}
+    pending = {client.submit(for_a_worker(task), pure=False): index for index, task in enumerate(tasks)}
     staffed = time.monotonic()
     try:
         while pending:
@@ -105,6 +106,8 @@ def _run(client: Client, patience: float, tasks: Tasks, finished: Callable[[int]
         raise InputError(
             f"A Dask worker failed: {error}. Install cpm-ensemble where the workers run."
         ) from None
+    except ImportError as error:
+        raise InputError(f"A Dask worker failed: {error}") from None
     except (CommClosedError, CancelledError):
         raise InputError("Lost the Dask scheduler. Restart it and run the analysis again.") from None
     return [results[index] for index in range(len(tasks))]

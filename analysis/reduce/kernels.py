@@ -6,7 +6,7 @@ vector u. An axis that is unknown at a sample is 0 there.
 Pairs are found by walking two indices through the frame numbers. That is a direct sum, exact with gaps, and
 its cost does not depend on how long a gap is.
 
-A compiled function calls only those of its own file, because Numba's cache notices edits to no other.
+A compiled function calls only those of its own file, because its cache notices edits to no other.
 """
 
 from __future__ import annotations
@@ -14,10 +14,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from analysis.data.arrays import Floats, Indices, Integers, Vectors
+from analysis.kernel_cache import compiled, digest_of, folder_for
 
 #: The columns of `displacement_sums`. "Parallel" is relative to Π, "along" to the gradient.
 DISPLACEMENT_COLUMNS = (
@@ -42,10 +42,7 @@ _WIDTH = len(DISPLACEMENT_COLUMNS)
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile without the GIL, so that Dask's threads run side by side."""
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # Neither the install folder nor the home folder is writable.
-        return numba.njit(nogil=True)(function)
+    return compiled(function, folder_for(digest_of()))
 
 
 def index_space(frames: Integers) -> Indices:

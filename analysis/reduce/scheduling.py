@@ -18,6 +18,7 @@ import dask.multiprocessing
 import dask.system
 import dask.threaded
 
+from analysis.precedence import for_a_worker
 from analysis.reduce.runner import Runner, Tasks
 
 logger = logging.getLogger(__name__)
@@ -84,7 +85,8 @@ def _start_processes(stack: ExitStack, processes: int) -> Executor | None:
             timeout=_IDLE_SECONDS,
             initializer=signal.signal,
             initargs=(signal.SIGINT, signal.SIG_IGN),  # Ctrl-C is for the parent, which ends them.
-            env={"OPENBLAS_NUM_THREADS": "1"},
+            # A worker takes this process's import path, and has no use for the working folder before that.
+            env={"OPENBLAS_NUM_THREADS": "1", "PYTHONSAFEPATH": "1"},
         )
     except (OSError, NotImplementedError) as error:  # Some containers have no semaphores.
         logger.warning("Cannot start worker processes (%s). Working in this one.", error)
@@ -94,8 +96,9 @@ def _start_processes(stack: ExitStack, processes: int) -> Executor | None:
 
 
 def _run_in_processes(pool: Executor, tasks: Tasks, finished: Callable[[int], None]) -> list[Any]:
+    packed = [for_a_worker(task) for task in tasks]
     try:
-        return _run(dask.multiprocessing.get, tasks, finished, pool=pool, chunksize=1, optimize_graph=False)
+        return _run(dask.multiprocessing.get, packed, finished, pool=pool, chunksize=1, optimize_graph=False)
     except BrokenExecutor:
         logger.warning("A worker process died, perhaps for lack of memory. Working in this one.")
         return _run(dask.local.get_sync, tasks, finished)

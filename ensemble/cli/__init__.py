@@ -10,9 +10,10 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from ensemble.cli.arguments import parse
-from ensemble.errors import BAD_INPUT, FAILED, InputError, RunError
+from ensemble.errors import BAD_INPUT, FAILED, InputError, RunError, require_posix
 
 _INTERRUPTED = 130
 
@@ -22,6 +23,14 @@ def report(error: InputError | RunError, quiet: bool = False) -> int:
     if not quiet:
         print(f"error: {error}", file=sys.stderr, flush=True)
     return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+def safe_path() -> dict[str, str]:
+    """The variable that keeps a new Python from taking a user's files in the working folder for our modules.
+
+    A clone that is not installed is found only there.
+    """
+    return {} if Path.cwd() == Path(__file__).resolve().parents[2] else {"PYTHONSAFEPATH": "1"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def call(arguments: argparse.Namespace, **options: object) -> int:
     """Carry out a command, and return its exit code."""
     try:
+        require_posix()
         return int(importlib.import_module(f"ensemble.cli.{arguments.command}").main(arguments, **options))
     except (InputError, RunError) as error:
         return report(error)

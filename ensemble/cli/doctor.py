@@ -7,10 +7,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import h5py
 
+from analysis.kernel_cache import damaged_files
+from ensemble.cli import safe_path
 from ensemble.errors import DONE, FAILED, InputError
 from ensemble.model.kernels.jit import cache_folder
 from ensemble.run.launcher import core_warning, find_launcher, usable_cores
@@ -19,18 +22,24 @@ from ensemble.run.team import join_team, library_name, load_mpi, slurm_plugin
 
 _TRIAL = "from ensemble.run.team import join_team; assert join_team().size == 2"
 _TRIAL_SECONDS = 60
+_KERNEL_BYTES = 1 << 19
 
 
 def _try_mpiexec(mpiexec: str) -> str | None:
     """Start two ranks. Returns what went wrong, if anything did."""
-    allow = {
+    variables = safe_path() | {
         "OMPI_MCA_rmaps_base_oversubscribe": "1",
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     }
     try:
         command = [mpiexec, "-n", "2", sys.executable, "-c", _TRIAL]
         trial = subprocess.run(
-            command, input="", capture_output=True, text=True, timeout=_TRIAL_SECONDS, env=os.environ | allow
+            command,
+            input="",
+            capture_output=True,
+            text=True,
+            timeout=_TRIAL_SECONDS,
+            env=os.environ | variables,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
@@ -67,11 +76,30 @@ def _check_mpi(rows: dict[str, str], problems: list[str]) -> bool:
     return True
 
 
+def _describe_cache() -> str:
+    """A cache that fails costs time and nothing else, so it is no problem."""
+    folder = cache_folder()
+    if folder is None:
+        return "none, so every run compiles. Set NUMBA_CACHE_DIR."
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(bytes(_KERNEL_BYTES))
+    except OSError as error:
+        return (
+            f"{folder} takes no more files ({error.strerror}), so every run compiles what it lacks. "
+            "Free some space, or set NUMBA_CACHE_DIR."
+        )
+    launcher = find_launcher()
+    if count := 0 if launcher and launcher.rank else len(damaged_files(folder.parent)):
+        return f"{folder}. Damaged files, which are compiled afresh when they are needed: {count}."
+    return str(folder)
+
+
 def main(_: argparse.Namespace) -> int:
     versions, parallel = package_versions(), h5py.get_config().mpi
     rows = {"Versions": ", ".join(f"{name} {version}" for name, version in versions.items())}
     rows["Cores"] = f"{usable_cores()} for this process"
-    rows["Kernel cache"] = str(cache_folder() or "none, so every run compiles. Set NUMBA_CACHE_DIR.")
+    rows["Kernel cache"] = _describe_cache()
     rows["HDF5"] = (
         "parallel: several ranks write one file (mpio)" if parallel else "serial: each rank writes a shard"
     )

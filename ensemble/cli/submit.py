@@ -15,13 +15,14 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import submitit
 from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
 
 from analysis.reduce.allocation import outside_allocation
-from ensemble.cli import call
+from ensemble.cli import call, safe_path
 from ensemble.config import overrides
 from ensemble.config.compose import Composition
 from ensemble.config.experiment import Experiment
@@ -45,7 +46,11 @@ class Ending(NamedTuple):
 def _slurm_keys(config: dict[str, Any]) -> dict[str, Any]:
     if not shutil.which("sbatch"):
         raise InputError("hydra/launcher needs Slurm, and sbatch is not on the PATH. Run it on a login node.")
-    setup = ['export SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"']  # srun may not take it from sbatch
+    setup = [
+        'export SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"',  # srun may not take it from sbatch
+        "export SLURM_EXPORT_ENV=ALL",  # under sbatch --export=NONE, srun would drop all that is set up here
+        *(f"export {name}={value}" for name, value in safe_path().items()),
+    ]
     if config["nodes"] * config["tasks_per_node"] > 1:
         plugin = slurm_plugin(library_name(load_mpi()))
         setup.append(f'export SLURM_MPI_TYPE="${{SLURM_MPI_TYPE:-{plugin}}}"')
@@ -78,13 +83,15 @@ def _arguments_of_job(
 
 
 @contextlib.contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
-    """submitit's local controller inherits this. Otherwise it would kill a job that is still saving."""
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
+def _for_the_local_controller() -> Iterator[None]:
+    """What submitit's controller inherits. If it heard Ctrl-C, it would kill a job that is still saving."""
+    with contextlib.ExitStack() as stack:
+        stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        for name, value in safe_path().items():
+            if name not in os.environ:
+                os.environ[name] = value
+                stack.callback(os.environ.pop, name)
         yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 @contextlib.contextmanager
@@ -101,6 +108,7 @@ def _explained() -> Iterator[None]:
 
 
 def _rank(arguments: argparse.Namespace) -> Ending:
+    sys.path.append(str(Path.cwd()))  # last, as under `python -m ensemble`
     stop = StopRequest()
     return Ending(call(arguments, submitted=stop), stop.reason)
 
@@ -158,7 +166,7 @@ def submit(arguments: argparse.Namespace, composition: Composition, stop: StopRe
         before = _saved(experiment)
         with _explained():
             executor = _executor(config, is_local)
-            with _deaf_to_ctrl_c() if is_local else outside_allocation():
+            with _for_the_local_controller() if is_local else outside_allocation():
                 job = executor.submit(_rank, arguments)
             kind = "local" if is_local else "Slurm"
             progress.say(f"Submitted {kind} job {job.job_id}. Its logs are in {executor.folder}.")

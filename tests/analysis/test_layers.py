@@ -9,6 +9,8 @@ import pytest
 import analysis
 
 LAYERS = ("data", "readers", "reduce", "estimates", "results", "report")
+#: These import nothing of the package, so any folder may use them.
+BASE = ("kernel_cache", "precedence")
 ROOT = Path(analysis.__file__).parent
 
 
@@ -23,7 +25,7 @@ def imports(source):
 
 
 def forbidden(layer, source):
-    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    allowed = BASE + LAYERS[: LAYERS.index(layer) + 1]
     parts = [[*name.split("."), ""] for name in imports(source)]
     return [".".join(name[:2]) for name in parts if name[0] == "analysis" and name[1] not in allowed]
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import psutil
 
+from analysis.kernel_cache import digest_of, folder_for
 from ensemble.model.kernels.jit import cache_folder
 from tests import held_field
 from tests.commands import ENVIRONMENT, ROOT, finish, start, wait_for
@@ -152,7 +153,8 @@ class Site:
         names = {"localhost": "127.0.0.1", **ADDRESSES}
         (home / "hosts").write_text("".join(f"{address} {name}\n" for name, address in names.items()))
         for host in ADDRESSES:
-            shutil.copytree(cache_folder(), self.cache(host) / "cpm-ensemble" / cache_folder().name)
+            for folder in (cache_folder(), folder_for(digest_of())):  # the model's, and the analysis's
+                shutil.copytree(folder, self.cache(host) / "cpm-ensemble" / folder.name)
         self._power_on("login")
         self("ip", "link", "add", "eth0", "address", "02:00:00:00:00:10", "up", "type", "bridge")
         self("ip", "address", "add", f"{ADDRESSES['login']}/24", "dev", "eth0")

@@ -7,7 +7,7 @@ import shlex
 
 import pytest
 
-from tests.commands import ROOT, SMALL, command, fingerprint, finish, share_done, wait_for
+from tests.commands import BIN, ROOT, SMALL, command, fingerprint, finish, share_done, wait_for
 from tests.conftest import need
 from tests.slurm.hosts import STUDY
 
@@ -178,3 +178,32 @@ def test_dasks_scheduler_and_workers_may_have_different_interfaces(slurm, tmp_pa
     assert "slurm:scheduler_interface=NAME" in analyze("interface=ib0", code=2)
     analyze("interface=ib0,scheduler_interface=eth0", code=0)
     assert tracks_analysed(tmp_path) == [3, 3]
+
+
+def test_the_scripts_at_a_site_that_exports_nothing(slurm, tmp_path, monkeypatch):
+    monkeypatch.setitem(slurm.env, "SBATCH_EXPORT", "NONE")
+    lost = slurm.submit(tmp_path, "array.sbatch", ["--array=0", "-c1", "--output=lost.log"], TINY)
+    slurm.wait_until_idle()
+    assert "submit with sbatch --export=ALL" in (tmp_path / "lost.log").read_text()
+    assert "ExitCode=2:0" in slurm("scontrol", "show", "job", lost)
+
+    (tmp_path / ".venv").symlink_to(BIN.parent)
+    job = slurm.submit(tmp_path, "mpi.sbatch", ["--ntasks=2"], [*TINY, "out=mpi"])
+    slurm.submit(tmp_path, "array.sbatch", ["--array=0", "-c1"], [*TINY, "out=array"])
+    last = slurm.submit(tmp_path, "analyze.sbatch", ["-c1"], ["--help"])
+    slurm.wait_until_idle()
+    assert "2 ranks" in (log := (tmp_path / f"slurm-{job}.out").read_text()), log
+    assert fingerprint(tmp_path / "mpi") == fingerprint(tmp_path / "array")
+    assert "usage: ensemble analyze" in (tmp_path / f"slurm-{last}.out").read_text()
+
+
+def test_the_launcher_at_a_site_that_exports_nothing_beside_a_users_modules(slurm, tmp_path, monkeypatch):
+    monkeypatch.setitem(slurm.env, "SBATCH_EXPORT", "NONE")
+    for name in ("analysis.py", "ensemble.py"):
+        (tmp_path / name).write_text("open('was run', 'w')")
+    (tmp_path / "own.py").write_text("import os\nos.environ['MODULE']\ndef q(x, y, step):\n    return x")
+    keys = ["field=custom", "field.function=own.py:q", "hydra.launcher.setup=['export MODULE=loaded']"]
+    line = ["env", "MODULE=loaded", BIN / "ensemble", "run", *TINY, *keys, "hydra/launcher=slurm", "out=run"]
+    assert "2 ranks" in slurm(*line, cwd=tmp_path)
+    assert share_done(tmp_path / "run") == 1
+    assert not (tmp_path / "was run").exists()

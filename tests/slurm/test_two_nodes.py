@@ -22,7 +22,7 @@ def test_a_run_across_two_nodes_equals_the_local_one(slurm, tmp_path, alone, mod
     assert {"node1", "node2"} <= set(output.splitlines())
     assert f"2 ranks, 2 workers; storage is {mode}" in output
     assert fingerprint(tmp_path / "run") == alone
-    assert list(slurm.cache("node2").rglob("*.ready"))
+    assert list(slurm.cache("node2").rglob("*.kernel"))
 
 
 def test_the_lock_holds_between_hosts(slurm, tmp_path, hold):
