@@ -180,6 +180,11 @@ def test_dasks_scheduler_and_workers_may_have_different_interfaces(slurm, tmp_pa
     assert tracks_analysed(tmp_path) == [3, 3]
 
 
+def this_copy(slurm):
+    """A line of shell that gives a job without our variables the code under test, and its kernels."""
+    return shlex.join(["export", f"PYTHONPATH={ROOT}", f"NUMBA_CACHE_DIR={slurm.env['NUMBA_CACHE_DIR']}"])
+
+
 def test_the_scripts_at_a_site_that_exports_nothing(slurm, tmp_path, monkeypatch):
     monkeypatch.setitem(slurm.env, "SBATCH_EXPORT", "NONE")
     lost = slurm.submit(tmp_path, "array.sbatch", ["--array=0", "-c1", "--output=lost.log"], TINY)
@@ -187,7 +192,9 @@ def test_the_scripts_at_a_site_that_exports_nothing(slurm, tmp_path, monkeypatch
     assert "submit with sbatch --export=ALL" in (tmp_path / "lost.log").read_text()
     assert "ExitCode=2:0" in slurm("scontrol", "show", "job", lost)
 
-    (tmp_path / ".venv").symlink_to(BIN.parent)
+    (installed := tmp_path / ".venv" / "bin" / "ensemble").parent.mkdir(parents=True)
+    installed.write_text(f'#!/bin/sh\n{this_copy(slurm)}\nexec {shlex.quote(str(BIN / "ensemble"))} "$@"\n')
+    installed.chmod(0o755)
     job = slurm.submit(tmp_path, "mpi.sbatch", ["--ntasks=2"], [*TINY, "out=mpi"])
     slurm.submit(tmp_path, "array.sbatch", ["--array=0", "-c1"], [*TINY, "out=array"])
     last = slurm.submit(tmp_path, "analyze.sbatch", ["-c1"], ["--help"])
@@ -202,7 +209,8 @@ def test_the_launcher_at_a_site_that_exports_nothing_beside_a_users_modules(slur
     for name in ("analysis.py", "ensemble.py"):
         (tmp_path / name).write_text("open('was run', 'w')")
     (tmp_path / "own.py").write_text("import os\nos.environ['MODULE']\ndef q(x, y, step):\n    return x")
-    keys = ["field=custom", "field.function=own.py:q", "hydra.launcher.setup=['export MODULE=loaded']"]
+    setup = f'hydra.launcher.setup=["export MODULE=loaded", "{this_copy(slurm)}"]'
+    keys = ["field=custom", "field.function=own.py:q", setup]
     line = ["env", "MODULE=loaded", BIN / "ensemble", "run", *TINY, *keys, "hydra/launcher=slurm", "out=run"]
     assert "2 ranks" in slurm(*line, cwd=tmp_path)
     assert share_done(tmp_path / "run") == 1
