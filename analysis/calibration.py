@@ -2,7 +2,8 @@
 
 Draws many ensembles with a known answer, analyses each as a user's would be, and counts. An ensemble in
 which a metric has no value counts as a miss. Exits with 1 if a rate or a median is out of its range, or if
-a case's control, an estimator that ignores what the case is about, is not.
+a case's control, an estimator that ignores what the case is about, is not. The two ends of the intervals
+are also checked one by one, since a fault at one end can hide in the sum.
 """
 
 from __future__ import annotations
@@ -32,11 +33,16 @@ POINTS = 1001
 #: Like the model cell at φ 0.05, λ 175: the fast time holds a sixth of the variance, and ε = 0.21.
 TWO_TIMES = KnownWalk(persistence=600, noise=1, drift=0.3, fast_spread=0.2**0.5, fast_persistence=15)
 
+#: Jitter is half of each step's variance, so S and a localization error that is not there compete for it.
+JITTER = KnownWalk(spread=0.3, persistence=15, noise=0.12, drift=0.15)
+
 #: The r.m.s. length of a step of `WALK`.
 STEP = 2.15
 
 COVERAGE_RANGE = (0.90, 0.99)
+MOST_ON_ONE_SIDE = 0.08
 MEDIAN_TOLERANCE = 0.1
+MOST_FALSE_SECOND_TIMES = 0.005
 MOST_FALSE_TAXIS = 0.02
 REQUIRED = ("D", "P", "S", "terminal_speed", "efficiency", "taxis_time")
 _BEYOND_S = (
@@ -90,21 +96,44 @@ class Case:
 
 
 class Score(NamedTuple):
-    """The share of intervals that cover the truth, and the median estimate over the truth."""
+    """How one metric fares.
+
+    Attributes:
+        coverage: The share of intervals that hold the truth. `too_low` lie wholly below it, `too_high` above.
+        halved: The number of intervals that end at their own estimate.
+        median: The median estimate over the truth.
+    """
 
     coverage: float
+    too_low: float
+    too_high: float
+    halved: int
     median: float
+
+    @classmethod
+    def of(cls, metrics: Sequence[Metric], truth: float) -> Score:
+        known = [each for each in metrics if each.value is not None]
+        return cls(
+            coverage=sum(covers(each, truth) for each in metrics) / len(metrics),
+            too_low=sum(each.high is not None and each.high < truth for each in known) / len(metrics),
+            too_high=sum(each.low is not None and each.low > truth for each in known) / len(metrics),
+            halved=sum(each.value in (each.low, each.high) for each in known),
+            median=float(np.median([each.value or 0.0 for each in known] or [np.nan])) / truth,
+        )
 
     @property
     def passes(self) -> bool:
         return (
             COVERAGE_RANGE[0] <= self.coverage <= COVERAGE_RANGE[1]
+            and max(self.too_low, self.too_high) <= MOST_ON_ONE_SIDE
+            and not self.halved
             and abs(self.median - 1) <= MEDIAN_TOLERANCE
         )
 
 
 def cases(sizes: Sequence[int]) -> Iterator[Case]:
     others = ("drift_speed", "delta_opt", "B", "terminal_speed_mvacf", "efficiency_from_positions")
+    yield Case("jitter", JITTER, 12, 2500, (*REQUIRED, "delta_opt"))
     for tracks in sizes:
         yield Case(f"{tracks} tracks", WALK, tracks, POINTS, REQUIRED + others)
     freely = ("D_fit", "terminal_speed_fit", "taxis_time_fit")
@@ -128,13 +157,23 @@ def covers(metric: Metric, truth: float) -> bool:
 
 def score(case: Case, ensembles: int, seed: int, each: Callable[..., Any] = map) -> dict[str, Score]:
     """How each metric of a case fares. `each` is `map`, or that of a pool."""
-    results = list(each(partial(_measure, case, seed), range(ensembles)))
-    scores = {}
-    for name, truth in case.truth().items():
-        values = [result[name].value for result in results if result[name].value is not None]
-        covered = float(np.mean([covers(result[name], truth) for result in results]))
-        scores[name] = Score(covered, float(np.median(values or [np.nan])) / truth)
-    return scores
+    return _scores(case, list(each(partial(_measure, case, seed), range(ensembles))))
+
+
+def _scores(case: Case, results: Sequence[Mapping[str, Metric]]) -> dict[str, Score]:
+    return {name: Score.of([each[name] for each in results], truth) for name, truth in case.truth().items()}
+
+
+def _complaints(case: Case, scores: Mapping[str, Score]) -> Iterator[str]:
+    for name in case.required:
+        if not (found := scores[name]).passes:
+            yield (
+                f"with {case.name}, {name} is covered {found.coverage:.1%} of the time ({found.too_low:.1%} "
+                f"of its intervals are too low, {found.too_high:.1%} too high, and {found.halved} end at "
+                f"the estimate), and its median is {found.median:.2f} times the truth"
+            )
+    if case.controls and all(scores[name].passes for name in case.controls):
+        yield f"with {case.name} the controls pass too, so the case shows nothing"
 
 
 def _measure(case: Case, seed: int, index: int) -> Mapping[str, Metric]:
@@ -175,7 +214,9 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument(
         "--tracks", type=int, nargs="+", default=[10, 100], help="the plain cases' sizes (10 100)"
     )
-    parser.add_argument("--only", choices=["tracks", "times", "noise", "dishes"], help="one kind of case")
+    parser.add_argument(
+        "--only", choices=["jitter", "tracks", "times", "noise", "dishes"], help="one kind of case"
+    )
     parser.add_argument("--workers", type=int, default=1, help="processes (1)")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(arguments)
@@ -185,25 +226,27 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options, failures = _parse(arguments), []
+    options = _parse(arguments)
+    failures: list[str] = []
+    second_times: list[bool] = []
     with ExitStack() as stack:
         each = stack.enter_context(ProcessPoolExecutor(options.workers)).map if options.workers > 1 else map
-        print("| Case | Metric | Covered | Median / truth |\n|---|---|---:|---:|")
+        print(
+            "| Case | Metric | Covered | Too low | Too high | Median / truth |\n|---|---|---:|---:|---:|---:|"
+        )
         for case in (case for case in cases(options.tracks) if (options.only or "") in case.name):
-            scores = score(case, options.ensembles, options.seed, each)
+            results = list(each(partial(_measure, case, options.seed), range(options.ensembles)))
+            scores = _scores(case, results)
             for name, found in scores.items():
                 role = " (control)" if name in case.controls else ""
-                print(
-                    f"| {case.name} | `{name}`{role} | {found.coverage:.1%} | {found.median:.3f} |",
-                    flush=True,
-                )
-                if name in case.required and not found.passes:
-                    failures.append(
-                        f"with {case.name}, {name} is covered {found.coverage:.1%} of the time, and its "
-                        f"median is {found.median:.2f} times the truth"
-                    )
-            if case.controls and all(scores[name].passes for name in case.controls):
-                failures.append(f"with {case.name} the controls pass too, so the case shows nothing")
+                shares = f"{found.coverage:.1%} | {found.too_low:.1%} | {found.too_high:.1%}"
+                print(f"| {case.name} | `{name}`{role} | {shares} | {found.median:.3f} |", flush=True)
+            failures += _complaints(case, scores)
+            if not case.walk.fast_spread:
+                second_times += [result["P_fast"].value is not None for result in results]
+        if second_times:
+            label = f"{len(second_times)} ensembles with one relaxation time"
+            print(f"| {label} | get a second | {np.mean(second_times):.2%} | | | |", flush=True)
         rates = []
         for tracks in options.tracks if options.only in (None, "tracks") else ():
             for known in (True, False):
@@ -214,9 +257,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
                     )
                 )
                 label = f"{tracks} tracks, no drift, direction {'known' if known else 'unknown'}"
-                print(f"| {label} | get a taxis time | {rates[-1]:.1%} | |", flush=True)
+                print(f"| {label} | get a taxis time | {rates[-1]:.1%} | | | |", flush=True)
     if rates and np.mean(rates) > MOST_FALSE_TAXIS:
         failures.append(f"{np.mean(rates):.1%} of driftless ensembles get a taxis time")
+    # One is allowed in any case, as a small part of the cases may have it by chance.
+    if sum(second_times) > max(1, MOST_FALSE_SECOND_TIMES * len(second_times)):
+        failures.append(f"{np.mean(second_times):.1%} of ensembles with one relaxation time get a second")
     for failure in failures:
         print(f"Out of range: {failure}.", file=sys.stderr)
     return 1 if failures else 0

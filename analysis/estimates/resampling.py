@@ -127,6 +127,23 @@ def bounds(draws: Floats) -> tuple[Floats, Floats]:
     return np.minimum(low, draws[0]), np.maximum(high, draws[0])
 
 
+def spanning(rivals: Sequence[Floats]) -> Floats:
+    """Draws of one number whose interval, at any level, spans those that several rival models give it.
+
+    The estimate is the first rival's. The resamples keep the order of the last's, and so stay joint with
+    other quantities. The lower half take the lowest of the rivals' quantiles, and the upper half the highest.
+    """
+    draws = np.concatenate([rivals[0][:1], rivals[-1][1:]])
+    ordered = [np.sort(each[1:][~np.isnan(each[1:])]) for each in rivals]
+    count = len(ordered[-1])
+    if count:
+        levels = (np.arange(count) + 0.5) / count
+        quantiles = np.array([each[(levels * len(each)).astype(int)] for each in ordered if len(each)])
+        rows = 1 + np.argsort(draws[1:], kind="stable")[:count]
+        draws[rows] = np.where(levels < 0.5, quantiles.min(axis=0), quantiles.max(axis=0))
+    return draws
+
+
 def side_by_side(first: Floats, second: Floats, *, paired: bool = False) -> tuple[Floats, Floats]:
     """Draws of two conditions, independent although they share a seed, unless they are `paired`."""
     if len(first) == 1 or len(second) == 1:

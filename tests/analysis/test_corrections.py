@@ -32,7 +32,7 @@ def test_one_relaxation_time_without_noise_gets_neither_extra_term():
     result = analyze(WALK.condition(100, 1000, seed=2))[0]
     assert result["P_fast"].reason is result["P_slow"].reason is Reason.ONE_TIME
     assert result["localization_error"].reason is Reason.NO_OFFSET
-    assert 0 < result["localization_error"].upper_limit < 0.1 * STEP
+    assert 0 < result["localization_error"].upper_limit < 0.2 * STEP
     assert near(result["D_fit"], 40)
 
 

@@ -20,6 +20,7 @@ from analysis.estimates.msd.model import (
     PERSISTENT,
     TERMS,
     TIMES,
+    TIMES_APART,
     Fit,
     Problem,
     Terms,
@@ -38,9 +39,10 @@ _STRICT_LEVEL = 0.001
 #: With fewer tracks than this, resampling cannot tell what chance does.
 TRACKS_FOR_TESTS = 5
 
-#: Two relaxation times need so many lags, and the slow one must be so many times the fast one.
 _LAGS_FOR_TWO_TIMES = 10
-_TIMES_APART = 3.0
+
+#: A second relaxation time does little harm if the slow one is at most so many times the single one.
+_HARMLESS = 1.25
 
 
 class Choice(NamedTuple):
@@ -56,6 +58,17 @@ class Choice(NamedTuple):
     terms: Terms
     resolved: Terms
     doubtful: Terms
+
+    @property
+    def rivals(self) -> list[Terms]:
+        """The models that the data leave open, the fullest last.
+
+        No term can be negative, so a doubtful one can only take from the others: an offset from S, and S
+        from an offset. The fullest model alone would thus give each of them too low an upper bound.
+        """
+        needed = self.resolved | (self.terms & {DIFFUSIVE} if FAST in self.terms else frozenset())
+        models = {self.terms, self.terms | self.doubtful, *(needed | {term} for term in self.doubtful)}
+        return sorted(models, key=lambda terms: (len(terms), sorted(terms)))
 
 
 class Scores:
@@ -119,7 +132,7 @@ class Scores:
             min(getattr(fit, TIMES[term])[0] for term in simple & TIMES.keys())
             for fit in (sharp.fit(simple), self.fit(simple | {DIFFUSIVE}))
         )
-        return denied < min(lags[0], allowed / _TIMES_APART) or sharp.p_value(simple, lags) < SHORT_TIME_LEVEL
+        return denied < min(lags[0], allowed / TIMES_APART) or sharp.p_value(simple, lags) < SHORT_TIME_LEVEL
 
 
 def choose_terms(scores: Scores, *, offset_known: bool, persistent: bool = True) -> Choice:
@@ -170,9 +183,15 @@ def _has_second_time(scores: Scores, simple: Terms) -> bool:
         return False
     single, fit = scores.fit(simple).persistence[0], scores.fit(simple | {FAST})
     fast, slow = fit.fast_persistence[0], fit.persistence[0]
-    if not (fit.fast[0] > 0 and fit.persistent[0] > 0 and lags[0] <= fast <= slow / _TIMES_APART):
+    if not (fit.fast[0] > 0 and fit.persistent[0] > 0 and lags[0] <= fast <= slow / TIMES_APART):
         return False
     # The time that the fit adds must be the one that the test saw.
     added = fast if single**2 > fast * slow else slow
     p_value = max(p_value, scores.p_value(simple, furth(lags, added)))
-    return p_value < (LEVEL if slow <= lags[-1] else _STRICT_LEVEL)
+    if slow > lags[-1]:
+        return p_value < _STRICT_LEVEL
+    # A chance bend at the long lags makes P several times too long. True times show at the first lags too.
+    return p_value < LEVEL and (
+        slow <= _HARMLESS * single
+        or scores.at_short_lags().p_value(simple, furth(lags, fast)) < _STRICT_LEVEL
+    )

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from analysis.data.arrays import Floats
 from analysis.estimates.msd.model import Fit, Problem
-from analysis.estimates.quantities import Estimate, Reason
+from analysis.estimates.quantities import Estimate
+from analysis.estimates.resampling import spanning
 
 
 class Parameters(NamedTuple):
@@ -23,8 +25,14 @@ class Parameters(NamedTuple):
     S: Floats
     SP: Floats
     spread: Floats
+    fast: Floats
     slow: Floats
     velocity_variance: Floats
+
+    @classmethod
+    def across(cls, fits: Sequence[Fit], problem: Problem) -> Parameters:
+        """With intervals that span those of several rival fits."""
+        return cls(*map(spanning, zip(*(cls.of(fit, problem) for fit in fits), strict=True)))
 
     @classmethod
     def of(cls, fit: Fit, problem: Problem) -> Parameters:
@@ -32,6 +40,10 @@ class Parameters(NamedTuple):
         endless = np.where(fit.persistence > 0.9 * problem.persistence_range[1], np.inf, 1.0)
         unbounded = np.where(fit.persistent > 0, endless, 1.0)
         relaxing = fit.persistent + fit.fast
+        # A fast time that was stopped on its way up says only that it is not above the slow one.
+        fast = np.where(
+            fit.fast_persistence > 0.99 * fit.slowest_fast_time, fit.persistence, fit.fast_persistence
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             time = (fit.persistent * fit.persistence + fit.fast * fit.fast_persistence) / relaxing
             share = fit.diffusive / (relaxing + fit.diffusive)
@@ -41,6 +53,7 @@ class Parameters(NamedTuple):
             S=share / unbounded,
             SP=share * time,
             spread=unbounded * (relaxing + fit.diffusive),
+            fast=np.where(fit.fast > 0, fast, 0),
             slow=np.where(fit.persistent > 0, endless * fit.persistence, fit.fast_persistence),
             velocity_variance=(fit.persistent / fit.persistence + fit.fast / fit.fast_persistence) / 2,
         )
@@ -52,8 +65,8 @@ def taxis_time(spread: Floats, square: Estimate) -> Estimate:
         return Estimate.of(spread / square.draws, square.reason)
 
 
-def steepest_lag(fit: Fit, persistence: Floats, dt: float) -> Estimate:
-    """δ_opt, the lag of the highest peak of the fit's log-log slope.
+def steepest_lag(fit: Fit) -> Floats:
+    """δ_opt, the lag of the highest peak of the fit's log-log slope. NaN if the data's fit has none.
 
     Under a strong drift the slope rises to 2 without a peak. The peak's continuation is then the shoulder
     where it rises least, which keeps a resample that has just lost its peak among the others.
@@ -61,16 +74,16 @@ def steepest_lag(fit: Fit, persistence: Floats, dt: float) -> Estimate:
     spacing = 0.2
     offsets = np.arange(-10, 3, spacing)
     with np.errstate(divide="ignore", invalid="ignore"):
-        slope = fit.slope(persistence[:, None] * np.exp(offsets))
+        slope = fit.slope(fit.persistence[:, None] * np.exp(offsets))
     rise = np.diff(slope, axis=1)
     falls = (rise < 0) & (np.diff(rise < 0, axis=1, prepend=False))
     peaked = np.asarray(falls.any(axis=1))
     if not peaked[0]:
-        return Estimate.missing(Reason.NO_PEAK)
+        return np.full(len(peaked), np.nan)
     bend = np.diff(rise, axis=1)
     shoulder = ((bend[:, :-1] < 0) & (bend[:, 1:] >= 0)).argmax(axis=1) + 1
     after = np.where(peaked, np.maximum(np.where(falls, slope[:, :-1], -1).argmax(axis=1), 1), shoulder)
     rows = np.arange(len(rise))
     early, late = rise[rows, after - 1], rise[rows, after]
     crossing = np.divide(early, early - late, out=np.ones_like(early), where=peaked & (early > 0))
-    return Estimate.of(persistence * np.exp(offsets[after] + spacing * (crossing - 0.5)) * dt)
+    return fit.persistence * np.exp(offsets[after] + spacing * (crossing - 0.5))

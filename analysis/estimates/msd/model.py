@@ -11,6 +11,7 @@ A compiled search fits thousands of resamples at once. lmfit takes the data's ow
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import lmfit
@@ -31,6 +32,9 @@ PERSISTENT, FAST, DIFFUSIVE, OFFSET, BALLISTIC = TERMS = (
 TIMES = {PERSISTENT: "persistence", FAST: "fast_persistence"}
 POWERS = {DIFFUSIVE: 1, OFFSET: 0, BALLISTIC: 2}
 
+#: Of two relaxation times, the slow one must be so many times the fast one.
+TIMES_APART = 3.0
+
 _GRID_STEP = 0.7
 
 Terms = frozenset[str]
@@ -48,9 +52,19 @@ class Fit(NamedTuple):
     fast_persistence: Floats
     chi_square: Floats
 
-    def first(self) -> Fit:
-        """The fit of the first curve alone."""
-        return Fit(*(column[:1] for column in self))
+    @property
+    def slowest_fast_time(self) -> float:
+        """How long the fast time of the first curve's resamples may be.
+
+        Beyond it the fast term would take the slow one's place, and free that to follow any chance bend at
+        the longest lags. That is a third time, which no test has found, and it would send D and P far up.
+        """
+        fast, slow = self.fast_persistence[0], self.persistence[0]
+        return float(max(slow / TIMES_APART, np.sqrt(fast * slow)))
+
+    def after(self, first: Fit) -> Fit:
+        """The same with another fit of the first curve."""
+        return Fit(*(np.concatenate([new, old[1:]]) for new, old in zip(first, self, strict=True)))
 
     def msd(self, lags: Floats) -> Floats:
         """The first curve's fit."""
@@ -107,12 +121,17 @@ def fit_curves(problem: Problem, curves: Floats, terms: Terms) -> Fit:
     starts = (
         np.log(time_grid(*problem.persistence_range))[:, None] if PERSISTENT in terms else np.empty((1, 0))
     )
-    if FAST in terms:
+    ceilings = np.full(len(terms & TIMES.keys()), highest)
+    if FAST in terms and len(curves) > 1:
+        first = fit_curves(problem, curves[:1], terms)
+        starts = np.log(np.stack([first.persistence, first.fast_persistence], axis=1))
+        ceilings[1] = np.log(first.slowest_fast_time)
+    elif FAST in terms:
         single = fit_curves(problem, curves[:1], terms - {FAST}).persistence[0]
         starts = np.hstack([np.full_like(starts, np.log(single)), starts])
     work, curves = scratch(lags, design), np.ascontiguousarray(curves)
     coefficients, logs, cost = search(
-        work, curves, problem.weights, float(problem.held), starts, lowest, highest
+        work, curves, problem.weights, float(problem.held), starts, lowest, ceilings
     )
     if FAST in terms:
         crossed = logs[:, 0] < logs[:, 1]
@@ -155,9 +174,21 @@ def fit_closely(problem: Problem, curve: Floats, terms: Terms) -> Fit:
     return finished if better and in_order and finished.persistence[0] <= highest else fit
 
 
-def fit_draws(problem: Problem, draws: Floats, terms: Terms, doubtful: Terms = frozenset()) -> Fit:
-    """Fit the MSD's draws. The resamples get the `doubtful` terms too, which widens the intervals."""
-    fit = fit_curves(problem, draws, terms | doubtful)
-    for column, value in zip(fit, fit_closely(problem, draws[0], terms), strict=True):
-        column[0] = value[0]
-    return fit
+def fit_draws(problem: Problem, draws: Floats, terms: Terms) -> Fit:
+    """Fit the MSD's draws."""
+    return fit_curves(problem, draws, terms).after(fit_closely(problem, draws[0], terms))
+
+
+def fit_rivals(problem: Problem, draws: Floats, terms: Terms, rivals: Sequence[Terms]) -> list[Fit]:
+    """The data's fit with `terms`, followed by the resamples' with each of `rivals` in turn.
+
+    Where the data would have a term below 0, most resamples would too, and its upper limit would be 0. The
+    resamples are then taken about the fitted curve.
+    """
+    own, fits = fit_closely(problem, draws[0], terms), []
+    for rival in rivals:
+        centre = fit_curves(problem, draws[:1], rival)
+        pressed = any(getattr(centre, term)[0] == 0 for term in rival)
+        curves = draws * (centre.msd(problem.lags) / draws[0]) if pressed else draws
+        fits.append(fit_curves(problem, curves, rival).after(own))
+    return fits

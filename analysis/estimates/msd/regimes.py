@@ -13,11 +13,11 @@ from analysis.estimates.drift import Drift
 from analysis.estimates.msd.choice import Choice, Scores, choose_terms
 from analysis.estimates.msd.curve import Msd
 from analysis.estimates.msd.derived import Parameters, steepest_lag, taxis_time
-from analysis.estimates.msd.model import DIFFUSIVE, FAST, OFFSET, PERSISTENT, Fit, Problem, fit_draws
+from analysis.estimates.msd.model import DIFFUSIVE, FAST, OFFSET, PERSISTENT, Fit, Problem, fit_rivals
 from analysis.estimates.observations import Observations
 from analysis.estimates.polarization import PolarizedMotion, is_unpolarized
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
-from analysis.estimates.resampling import bounds
+from analysis.estimates.resampling import bounds, spanning
 
 #: The fit reaches this share of a typical track's duration.
 LONGEST_LAG = 0.8
@@ -145,10 +145,12 @@ def fit_msd(
             if not scores.fit(choice.terms).slope(problem.lags).max() >= _CLEARLY_PERSISTENT:
                 choice = choose_terms(scores, offset_known=localization_error is not None, persistent=False)
 
-    fit = fit_draws(problem, draws, choice.terms, choice.doubtful)
-    fit = fit._replace(ballistic=np.nan_to_num(drift.B.draws) * data.dt**2 + fit.ballistic)
-    fitted[used] = fit.msd(problem.lags)
-    undrifted = fitted[used] - fit.ballistic[0] * problem.lags**2
+    fits = [
+        fit._replace(ballistic=np.nan_to_num(drift.B.draws) * data.dt**2 + fit.ballistic)
+        for fit in fit_rivals(problem, draws, choice.terms, choice.rivals)
+    ]
+    fitted[used] = fits[0].msd(problem.lags)
+    undrifted = fitted[used] - fits[0].ballistic[0] * problem.lags**2
     low, high = bounds(draws)
     residuals = np.abs(undrifted / draws[0] - 1)
     missed = (undrifted > (1 + _POOR_FIT) * high) | (undrifted < (1 - _POOR_FIT) * low)
@@ -163,10 +165,10 @@ def fit_msd(
         rms_relative_residual=float(np.sqrt(np.mean(residuals**2))),
     )
     found = MsdFit(model, fitted, misfit=float(residuals[missed].max(initial=0)))
-    found = _with_parameters(found, fit, problem, choice, data.dt, unpolarized)
+    found = _with_parameters(found, fits, problem, choice, data.dt, unpolarized)
     found = replace(
         found,
-        localization_error=_localization_error(fit, choice, localization_error),
+        localization_error=_localization_error(fits, choice, localization_error),
         optimal_speed=_optimal_speed(data.times, msd.speed_draws, found.delta_opt),
         taxis_time=_taxis_time(found.diffusivity, drift),
     )
@@ -179,9 +181,9 @@ def fit_msd(
 
 
 def _with_parameters(
-    found: MsdFit, fit: Fit, problem: Problem, choice: Choice, dt: float, unpolarized: bool
+    found: MsdFit, fits: list[Fit], problem: Problem, choice: Choice, dt: float, unpolarized: bool
 ) -> MsdFit:
-    draws = Parameters.of(fit, problem)
+    draws = Parameters.across(fits, problem)
     if PERSISTENT not in choice.terms or not draws.D[0] > 0:
         few = Reason.FEW_LAGS if len(problem.lags) < 4 else Reason.NO_PERSISTENCE
         found = found.without(Reason.NOT_POLARIZED if unpolarized else few)
@@ -194,7 +196,7 @@ def _with_parameters(
         D=Estimate.of(draws.D / dt),
         diffusivity=Estimate.of(draws.spread / 4 / dt),
         P=Estimate.of(draws.P * dt),
-        P_fast=Estimate.of(np.where(fit.fast > 0, fit.fast_persistence, 0) * dt),
+        P_fast=Estimate.of(draws.fast * dt),
         P_slow=Estimate.of(draws.slow * dt),
         S=Estimate.of(draws.S),
         short_time_crossover=Estimate.of(draws.SP * dt),
@@ -202,13 +204,14 @@ def _with_parameters(
     )
     if FAST not in choice.terms:
         found = found.without(Reason.ONE_TIME, "P_fast", "P_slow")
-    if fit.persistence[0] > problem.lags[-1]:
+    if fits[0].persistence[0] > problem.lags[-1]:
         reason = Reason.SLOW_BEYOND_TRACKS if FAST in choice.terms else Reason.TOO_SHORT
         return found.without(
             reason, "D", "diffusivity", "P", "P_slow", "S", "short_time_crossover", "delta_opt"
         )
     if DIFFUSIVE in choice.resolved:
-        return replace(found, delta_opt=steepest_lag(fit, fit.persistence, dt))
+        steepest_lags = spanning([steepest_lag(fit) for fit in fits])
+        return replace(found, delta_opt=Estimate.of(steepest_lags * dt, Reason.NO_PEAK))
     if OFFSET in choice.resolved or problem.held:
         reason = Reason.UNDER_NOISE
     else:
@@ -218,10 +221,10 @@ def _with_parameters(
     return found.without(reason, "short_time_crossover").without(steepest, "delta_opt")
 
 
-def _localization_error(fit: Fit, choice: Choice, given: float | None) -> Estimate:
+def _localization_error(fits: list[Fit], choice: Choice, given: float | None) -> Estimate:
     if given is not None:
         return Estimate(float(given), reason=Reason.GIVEN, draws=np.array([float(given)]))
-    sigma = Estimate.of(np.sqrt(fit.offset) / 2)
+    sigma = Estimate.of(np.sqrt(spanning([fit.offset for fit in fits])) / 2)
     if OFFSET in choice.resolved:
         return sigma
     if OFFSET not in choice.doubtful:

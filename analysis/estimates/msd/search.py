@@ -134,13 +134,13 @@ def _cost_at(work: Scratch, times: Floats) -> float:
 
 
 @kernel
-def _descend(work: Scratch, times: Floats, lowest: float, highest: float) -> float:
+def _descend(work: Scratch, times: Floats, lowest: float, highest: Floats) -> float:
     """Move each log time by a step of its own, which doubles after a gain, and else turns and shrinks."""
     best = _cost_at(work, times)
     steps = np.full(len(times), _FIRST_STEP)
     while len(times) and np.abs(steps).max() > _LAST_STEP:
         for row in range(len(times)):
-            trial = min(max(times[row] + steps[row], lowest), highest)
+            trial = min(max(times[row] + steps[row], lowest), highest[row])
             fill_furth(work.lags, math.exp(trial), work.design[row])
             cost = _cost(work)
             if cost < best * (1 - 1e-9):
@@ -155,11 +155,18 @@ def _descend(work: Scratch, times: Floats, lowest: float, highest: float) -> flo
 
 @kernel
 def search(
-    work: Scratch, curves: Floats, weights: Floats, held: float, starts: Floats, lowest: float, highest: float
+    work: Scratch,
+    curves: Floats,
+    weights: Floats,
+    held: float,
+    starts: Floats,
+    lowest: float,
+    highest: Floats,
 ) -> tuple[Floats, Floats, Floats]:
     """The coefficients, log times and χ² of each curve less `held`. A value that is not above 0 is left out.
 
     The first curve descends from each of `starts`, and the others, its resamples, from its optimum.
+    Each log time has a `highest` of its own.
     """
     coefficients = np.empty((len(curves), len(work.rhs)))
     times, costs = np.empty((len(curves), starts.shape[1])), np.empty(len(curves))
