@@ -72,6 +72,7 @@ cells:
   count: 1
   layout: grid        # colony, wound, or a file of centres
   spacing: null       # between centres; null is 3.2 R
+  density: null       # cells on 100 × 100 voxels, whatever their count; null lets the layout size the box
   adhesion: 0         # 0: touching is free; 0.6: a sheet; below 0: cells repel
   gap: null           # the wound's width; null is three spacings
 

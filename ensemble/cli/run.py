@@ -7,7 +7,7 @@ import time
 import traceback
 from typing import TYPE_CHECKING, NoReturn
 
-from ensemble.cli import report
+from ensemble.cli import report, run_arguments
 from ensemble.errors import DONE, FAILED, STOPPED, InputError, RunError
 from ensemble.progress import Progress
 from ensemble.run.launcher import find_launcher
@@ -90,7 +90,7 @@ def _print(arguments: argparse.Namespace) -> int:
     elif arguments.shell_completion:
         printing.complete(request)
     else:
-        printing.print_hydra_help()
+        printing.print_hydra_help(run_arguments.flags())
     return DONE
 
 

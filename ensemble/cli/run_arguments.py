@@ -54,3 +54,15 @@ def define(add: Any) -> None:
     )
     add("--hydra-help", action="store_true", help="print Hydra's own help")
     add("-r", "--run", action="store_true", help=argparse.SUPPRESS)  # Hydra's name for the default
+
+
+def flags() -> argparse.ArgumentParser:
+    """A parser of the flags that are shown."""
+    parser = argparse.ArgumentParser(add_help=False)
+
+    def add(*names: str, **options: Any) -> None:
+        if options["help"] != argparse.SUPPRESS:
+            parser.add_argument(*names, **options)
+
+    define(add)
+    return parser

@@ -32,13 +32,15 @@ from ensemble.config.experiment import (
     user_files,
     with_files,
 )
+from ensemble.config.paths import beside_configs
 from ensemble.config.schema import known_keys, refuse_key
 from ensemble.config.settings import Settings
-from ensemble.config.sources import Request, open_hydra
+from ensemble.config.sources import Request, open_hydra, own_configs
 from ensemble.config.user_code import CODE_KEYS, Given, code_keys, continuing, with_code
 from ensemble.errors import InputError
 from ensemble.model.inputs.loading import Loader
 from ensemble.model.inputs.ranges import build, flatten
+from ensemble.model.inputs.remarks import hearing_remarks
 from ensemble.model.parameters import Model
 from ensemble.store.continuity import stored_models
 
@@ -205,16 +207,21 @@ def run_folder(sweep: Sweep, request: Request) -> str:
 def experiment_of(sweep: Sweep, request: Request, functions: Given | None = None) -> Experiment:
     out = run_folder(sweep, request)
     stored, loader = functools.cache(lambda: stored_models(Path(out).expanduser())), Loader()
-    load = functools.partial(_loaded, given=functions, loader=loader, stored=stored)
+    configs, typed = own_configs(request), {overrides.key_of(line) for line in request.overrides}
+
+    def load(model: Model) -> Model:
+        return _loaded(beside_configs(model, configs, typed), functions, loader, stored)
+
     try:
-        conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
+        with hearing_remarks() as remarks:
+            conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
     finally:
         loader.settle()
     values = {key: value for key, value in _checked_keys(sweep.jobs[-1][1]).items() if key in _SETTINGS}
     values["out"] = out
     if values.get("walltime") is not None:
         values["walltime"] = str(values["walltime"])
-    experiment = Experiment(build(Settings, values), conditions)
+    experiment = Experiment(build(Settings, values), conditions, tuple(remarks))
     experiment.check()
     return experiment
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import json
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.config.user_code import CODE_KEYS, coded_groups
 from ensemble.errors import InputError
+from ensemble.model.arena.density import uneven_densities
 from ensemble.model.arena.plating import check_start
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.diffusing import STARTS, FromUniform
@@ -156,8 +158,11 @@ class NamedModel:
 
 @dataclass(frozen=True)
 class Experiment:
+    """`remarks` says what was assumed when the user's files were read."""
+
     settings: Settings
     conditions: tuple[NamedModel, ...]
+    remarks: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     @property
     def folder(self) -> Path:
@@ -165,10 +170,21 @@ class Experiment:
         out, array = Path(str(self.settings.out)).expanduser(), self.settings.array
         return out if array.count == 1 else out / f"part-{array.index:04d}"
 
-    def cautions(self) -> list[str]:
-        """What is allowed, but probably not meant."""
-        groups = (group for each in self.conditions for group in coded_groups(each.model).values())
-        return list(dict.fromkeys(caution for group in groups for caution in group.cautions()))
+    @functools.cached_property
+    def cautions(self) -> tuple[tuple[str, ...], ...]:
+        """For each condition, what is allowed but probably not meant."""
+        models = [condition.model for condition in self.conditions]
+        found = [
+            [text for group in coded_groups(model).values() for text in group.cautions()] for model in models
+        ]
+        for place, text in uneven_densities(models).items():
+            found[place].append(text)
+        return tuple(map(tuple, found))
+
+    @property
+    def warnings(self) -> list[str]:
+        """All that the user should hear before the run, each once."""
+        return list(dict.fromkeys(itertools.chain(self.remarks, *self.cautions)))
 
     def indices(self, replicas: int) -> range:
         """The replicas that this job simulates, of a condition that has so many."""

@@ -13,7 +13,6 @@ import sys
 from collections.abc import Iterator
 
 from hydra._internal.hydra import Hydra
-from hydra._internal.utils import get_args_parser
 from hydra.core.utils import env_override
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
@@ -95,9 +94,10 @@ def _as_ensemble(request: Request) -> Iterator[Hydra]:
         sys.argv = argv
 
 
-def print_hydra_help() -> None:
+def print_hydra_help(flags: argparse.ArgumentParser) -> None:
+    """With our own flags: Hydra's parser has others, and Python 3.14 refuses to build it."""
     with _as_ensemble(Request([])) as hydra, _logging_restored():
-        hydra.hydra_help(None, get_args_parser(), argparse.Namespace(overrides=[]))
+        hydra.hydra_help(None, flags, argparse.Namespace(overrides=[]))
 
 
 def complete(request: Request) -> None:

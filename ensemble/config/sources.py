@@ -60,11 +60,15 @@ def packaged_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 
+def _text_of(path: Path) -> str:
+    data = path.read_bytes()
+    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+
+
 def _copy_yaml(source: Path, target: Path) -> None:
     """Bring a user's file into Hydra's folder, as UTF-8. An experiment's keys are the top-level ones."""
     try:
-        data = source.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+        text = _text_of(source)
         if not isinstance(yaml.safe_load(text), dict):
             raise InputError(f"{source} must hold keys and values, as in `replicas: 20`.")
     except OSError as error:
@@ -95,6 +99,17 @@ def _own_files(request: Request) -> tuple[dict[str, Path], list[str]]:
         own[f"experiment/{option}.yaml"] = path
         chosen = [f"{chosen[-1].partition('=')[0]}={option}"]
     return own, chosen[-1:] + lines if name else lines
+
+
+def own_configs(request: Request) -> dict[Path, str]:
+    """The text of each of the user's YAML files that a request may draw on, the experiment's first."""
+    paths = list(_own_files(request)[0].items())
+    name = Path(request.experiment or "").stem
+    chosen = [path for key, path in paths[::-1] if key.startswith("experiment/") and path.stem == name]
+    others = [path for _, path in paths if path not in chosen]
+    if folder := _main_folder(request):
+        others.insert(0, folder / f"{request.config_name.removesuffix('.yaml')}.yaml")
+    return {path: _text_of(path) for path in (*chosen, *others)}
 
 
 def _main_folder(request: Request) -> Path | None:

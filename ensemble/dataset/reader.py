@@ -17,6 +17,7 @@ from ensemble.config.settings import ReportUnits
 from ensemble.dataset.breakage import break_advice
 from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
 from ensemble.errors import InputError
+from ensemble.model.arena.density import density_note
 from ensemble.model.arena.lattice import geometry
 from ensemble.model.fields import Turning
 from ensemble.model.state.record import columns_of
@@ -206,7 +207,8 @@ class Run:
 
     def _remarks(self, number: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The notes and the warnings that the report should give about a condition."""
-        quota, notes, warnings = self._quotas[number], list[str](), list[str]()
+        quota, warnings = self._quotas[number], list(self._experiment.cautions[number])
+        notes = list(filter(None, [density_note(self._experiment.conditions[number].model)]))
         if self.done < 1:
             finished = sum(saved.step == self.steps for _, saved in saved_replicas(self, number))
             warnings.append(

@@ -88,7 +88,7 @@ class Job:
             team.together(lambda: keep_code(self._folder.path, self._experiment))
             # Each rank keeps its own models, which may hold a user's function.
             conditions = tuple(self._experiment.conditions[number] for number in order)
-            self._experiment = Experiment(settings, conditions)
+            self._experiment = Experiment(settings, conditions, self._experiment.remarks)
             complete = self._run_rounds(storage)
             team.by_leader(self._folder.publish)
             if complete and team.leads:
@@ -174,7 +174,7 @@ class Job:
         populations = [condition.model.cells for condition in experiment.conditions]
         cells = [population.count for population in populations]
         self._progress.say(f"{describe_size(counts, cells, settings.steps)} into {self._folder.path}")
-        for caution in experiment.cautions():
+        for caution in experiment.warnings:
             self._progress.say(f"Warning: {caution}")
         if max(cells) == 1 and any(each != Population() and not each.from_file for each in populations):
             self._progress.say("Warning: the keys under cells have no effect on one cell. Set cells.count.")

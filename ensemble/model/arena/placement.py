@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.population import DENSITY_AREA, MAX_SIDE
 
 _SPACING_FACTOR = 3.2
 _GAP_SPACINGS = 3
@@ -37,9 +39,33 @@ def spacing_of(model: Model) -> int:
     return model.cells.spacing or int(_SPACING_FACTOR * model.cell.radius)
 
 
+def _sides_at_density(model: Model, density: float) -> tuple[int, int]:
+    """A square, unless a channel or `box.side_y` gives the width."""
+    area, width = DENSITY_AREA * model.cells.count / density, model.walls.width
+    side_y = model.box.side_y or (width + _CHANNEL_WALLS if width else max(round(math.sqrt(area)), 1))
+    side = max(round(area / (width or side_y)), 1)
+    if side > MAX_SIDE:
+        raise InputError(f"cells.density={density:g} needs a box longer than {MAX_SIDE:,} voxels: raise it.")
+    return side, side_y
+
+
+def _check_density(model: Model) -> None:
+    cells = model.cells
+    for other, is_set in (
+        ("box.side", model.box.side),
+        (f"the mask {model.walls.file}", model.walls.from_file),
+        (f"cells.layout={cells.layout}", cells.layout not in ("grid", "colony")),
+        ("cells.spacing", cells.spacing and cells.layout == "grid"),
+    ):
+        if is_set:
+            raise InputError(f"cells.density and {other} would each decide the density: give one of them.")
+
+
 def _given_sides(model: Model) -> tuple[int | None, int | None]:
-    """The sides that the user has set, by a key or by the mask."""
+    """The sides that the user has set, by a key, the density or the mask."""
     box = model.box
+    if model.cells.density and model.cells.count > 1:
+        return _sides_at_density(model, model.cells.density)
     if not model.walls.from_file:
         return box.side, box.side_y
     side_y, side = model.walls.values.shape
@@ -61,6 +87,7 @@ def _sides(model: Model, side: int, side_y: int) -> tuple[int, int]:
 
 def _too_many(model: Model, side: int, side_y: int, most: int) -> InputError:
     larger = "use a mask with more room" if model.walls.from_file else "raise box.side or box.side_y"
+    larger = "lower cells.density" if model.cells.density else larger
     return InputError(
         f"cells.count={model.cells.count} does not fit: a box of {side} × {side_y} has room for {most} in a "
         f"{model.cells.layout} with cells.spacing={spacing_of(model)}. Lower either of those, or {larger}."
@@ -86,6 +113,29 @@ def _grid(model: Model, room: Room) -> Placement:
         raise _too_many(model, side, side_y, most)
     row, column = np.divmod(np.arange(count), min(columns, side // spacing))
     return Placement(side, side_y, spacing // 2 + spacing * np.stack([column, row], axis=1))
+
+
+@functools.lru_cache(maxsize=64)
+def _evenest_stride(count: int, length: int, width: int) -> int:
+    """The g for which the points (i, g i) / count of a periodic box lie farthest from each other."""
+    index = np.arange(1, count)
+
+    def nearest(stride: int) -> int:
+        across = index * stride % count
+        x, y = length * np.minimum(index, count - index), width * np.minimum(across, count - across)
+        return int((x**2 + y**2).min())
+
+    return max(range(1, count // 2 + 1), key=nearest)
+
+
+def _spread(model: Model, density: float) -> Placement:
+    """A slanted grid, which unlike rows fills the box evenly for any count."""
+    count, (side, side_y) = model.cells.count, _sides_at_density(model, density)
+    width = max(model.walls.width - int(2 * model.cell.radius), 0) if model.walls.width else side_y
+    index = np.arange(count)
+    across = index * _evenest_stride(count, side, width) % count
+    x, y = (2 * index + 1) * side // (2 * count), (2 * across + 1) * width // (2 * count)
+    return Placement(side, side_y, np.stack([x, y + (side_y - width) // 2], axis=1))
 
 
 def _honeycomb(spacing: int, reach: int, reach_y: int) -> NDArray[np.int64]:
@@ -160,8 +210,12 @@ def _listed(model: Model, room: Room) -> Placement:
 
 def place(model: Model, room: Room) -> Placement:
     """One cell starts in the middle, whatever the layout, unless a file says where."""
+    if model.cells.density:
+        _check_density(model)
     if model.cells.from_file:
         return _listed(model, room)
     if model.cells.count == 1:
         return _single(model, room)
+    if model.cells.density and model.cells.layout == "grid":
+        return _spread(model, model.cells.density)
     return {"grid": _grid, "colony": _colony, "wound": _wound}[model.cells.layout](model, room)

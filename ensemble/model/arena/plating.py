@@ -81,6 +81,7 @@ def _check_size(model: Model, box: Geometry) -> None:
     if box.voxels > most:
         keys = "cells.count, cells.spacing" if box.count > 1 else "cell.lamellipodium_fraction"
         remedy = f"Lower cell.radius, {keys}, box.side or box.height"
+        remedy = "Raise cells.density, or lower cells.count" if model.cells.density else remedy
         raise InputError(
             f"A box of {box.side} × {box.side_y} × {box.height} voxels is past the limit of {most:,}. "
             f"{'Use a smaller mask, or lower box.height' if model.walls.from_file else remedy}."
@@ -104,6 +105,11 @@ def _check_sides(model: Model, box: Geometry, walls: NDArray[np.bool_]) -> None:
         ("height", box.height, box.least_height, np.zeros(1, np.bool_)),
     ):
         if size < least and not (closed & np.roll(closed, 1)).any():
+            if model.cells.density and box.count > 1 and name != "height" and not model.box.side_y:
+                raise InputError(
+                    f"At cells.density={model.cells.density:g}, the box of {box.count} cells is {size} wide, "
+                    f"and a cell needs {least} not to meet itself. Lower the density, or raise cells.count."
+                )
             by_mask = model.walls.from_file and name != "height"
             what = "a mask without a wall along its edges" if by_mask else f"box.{name}"
             raise InputError(
@@ -121,6 +127,8 @@ def _check_room(model: Model, box: Geometry, walls: NDArray[np.bool_]) -> None:
             "mask": "Light pixels and entries other than 0 are walls: set walls.invert=true for the "
             "opposite. Else free more of the mask",
         }[model.walls.kind]
+        if model.cells.density:
+            remedy = "Lower cells.density"
         raise InputError(
             f"There is no room: the cells need {needed:,.0f} voxels, and may fill {_FULLEST:.0%} of the "
             f"{free:,} that are free. {remedy}, or lower cells.count or cell.radius."
@@ -153,6 +161,7 @@ def _check_compartments(model: Model, box: Geometry, walls: NDArray[np.bool_]) -
         if lacking.any() and not (label == LAMELLIPODIUM and model.sensing.enabled):
             x, y = box.centres[lacking.argmax()]
             remedy = "Move the centres apart" if model.cells.from_file else "Raise cells.spacing"
+            remedy = "Lower cells.density" if model.cells.density and not model.cells.spacing else remedy
             raise InputError(
                 f"The cell at ({x}, {y}) is so crowded that it would start without {LABELS[label]}. "
                 f"{remedy}, or leave more room between the walls."

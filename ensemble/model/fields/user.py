@@ -96,6 +96,7 @@ class Custom(Field, Coded):
         # Rounded, as NumPy's last digits differ between CPUs.
         probe = " ".join(f"{value:.8g}" for value in field.at(x, y, 0).flat)
         code = f"{field.code} values:{checksum(probe.encode())}"  # they may come from outside Python
+        code += " step:used" if functions["function"].reads(2) else ""
         return field.changed(checksum=checksum(f"{source} {probe}".encode()), code=code)
 
     def continuing(self, stored: Self) -> Self:
@@ -106,7 +107,7 @@ class Custom(Field, Coded):
         return self.code is None and self.checksum == other.checksum
 
     def cautions(self) -> list[str]:
-        if self.live or self.update_every or not self.user().reads(2):
+        if self.live or self.update_every or "step" not in self.digests:
             return []
         return [
             f"{self.function} uses its step, but field.update_every is not set, so the field stays as it is "

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ensemble.errors import InputError
-from ensemble.model.inputs.definitions import in_library, reads_argument
+from ensemble.model.inputs.definitions import definition_of, in_library
 from ensemble.model.inputs.file_use import noting_files
 from ensemble.model.inputs.fingerprint import Fingerprint, plain_function
 from ensemble.model.inputs.ranges import text
@@ -100,7 +100,7 @@ class Code:
             names, plain = list(inspect.signature(self.function).parameters), plain_function(self.function)
         except (TypeError, ValueError):
             return False
-        return bool(plain and len(names) > position and reads_argument(plain.__code__, names[position]))
+        return bool(plain and len(names) > position and names[position] in definition_of(plain.__code__).bare)
 
 
 @dataclass(frozen=True)
@@ -156,5 +156,5 @@ class Coded:
         return False
 
     def cautions(self) -> list[str]:
-        """What the user should be told before the run."""
+        """What the user should be told before the run and in its report, where no function is loaded."""
         return []

@@ -118,6 +118,13 @@ def _nodes_of(code: CodeType, source: str) -> list[Any]:
     ]
 
 
+def _variables(code: CodeType) -> set[str]:
+    """Those of its own that compiled code reads, or shares with another function."""
+    loaded = (step.argval for step in dis.get_instructions(code) if "LOAD_FAST" in step.opname)
+    names = (each if isinstance(each, tuple) else (each,) for each in loaded)
+    return {*code.co_freevars, *code.co_cellvars}.union(*names)
+
+
 def _compiled_text(code: CodeType) -> str:
     def argument(value: Any) -> str:
         return ascii(sorted(map(ascii, value)) if isinstance(value, frozenset) else value)
@@ -139,7 +146,7 @@ def definition_of(code: CodeType) -> Definition:
 def _definition(code: CodeType, source: str) -> Definition:
     outside = frozenset(step.argval for step in _steps(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     if not (nodes := _nodes_of(code, source)):
-        return Definition(_compiled_text(code), "", outside, frozenset(), outside | {*code.co_freevars})
+        return Definition(_compiled_text(code), "", outside, frozenset(), outside | _variables(code))
     for node in nodes:  # the defaults and the decorators count by their values
         node.name, node.decorator_list, node.args.defaults, node.args.kw_defaults = "", [], [], []
     inside = [part for node in nodes for part in ast.walk(node)]
@@ -161,10 +168,3 @@ def _definition(code: CodeType, source: str) -> Definition:
         bare=frozenset(part.id for part in inside if isinstance(part, ast.Name) and part not in owners),
         imports=tuple(imports),
     )
-
-
-def reads_argument(code: CodeType, name: str) -> bool:
-    """Whether the code, or a function within it, reads this argument."""
-    loads = (step for step in dis.get_instructions(code) if "LOAD_FAST" in step.opname)
-    names = (step.argval if isinstance(step.argval, tuple) else (step.argval,) for step in loads)
-    return name in code.co_cellvars or any(name in each for each in names)

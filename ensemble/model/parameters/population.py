@@ -13,10 +13,14 @@ from numpy.typing import NDArray
 from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import real, text, whole
 from ensemble.model.inputs.table_file import array_checksum, read_numbers, refusing
+from ensemble.model.inputs.table_text import Content
 
 LAYOUTS = ("grid", "colony", "wound")
 MAX_CELLS = 2048
 MAX_SIDE = 16_384
+
+#: A density is the number of cells on so many voxels of floor.
+DENSITY_AREA = 100 * 100
 
 
 def read_centres(path: Path) -> NDArray[np.int64]:
@@ -25,7 +29,7 @@ def read_centres(path: Path) -> NDArray[np.int64]:
         f"It must be one of {', '.join(LAYOUTS)}, or a .npy or text file with a line `x,y` for each cell."
     )
     with refusing(f"cells.layout={path}", remedy):
-        values = read_numbers(path, columns=("x", "y"))
+        values = read_numbers(path, Content.CENTRES)
         if values.shape[1] != 2 or not 1 <= len(values) <= MAX_CELLS:
             raise ValueError(
                 f"it has {len(values):,} × {values.shape[1]} numbers, for 1 to {MAX_CELLS:,} cells"
@@ -42,6 +46,7 @@ class Population:
     Attributes:
         layout: One of LAYOUTS, or the path of a file of centres, which then decides the count.
         spacing: Voxels between neighbouring centres. Null is 3.2 R.
+        density: If set, the box is sized to hold so many cells on DENSITY_AREA, whatever their count.
         adhesion: Compartments a and b of two cells have J = (1 − adhesion) (J(a, medium) + J(b, medium)).
         gap: The wound's width. Null is three spacings, or what `box.side` leaves.
         checksum: Of the file's centres, filled in by `loaded`.
@@ -50,6 +55,7 @@ class Population:
     count: int = whole(1, 1, MAX_CELLS)
     layout: str = text("grid")
     spacing: int | None = whole(None, 2, MAX_SIDE)
+    density: float | None = real(None, 0.001, 1000)
     adhesion: float = real(0.0, -10, 1)
     gap: int | None = whole(None, 1, MAX_SIDE)
     checksum: str | None = text(None)

@@ -52,7 +52,9 @@ def test_hydra_prints_its_information(cli):
     before = logging.getLogger().level, list(logging.getLogger().handlers)
     assert "sensing/noisy" in cli("run", "experiment=steepness", "--info", "defaults")
     assert "OneRunLauncher" in cli("run", "--info")
-    assert "--shell-completion" in cli("run", "--hydra-help")
+    shown = cli("run", "--hydra-help")
+    assert "--shell-completion" in shown
+    assert "--experimental-rerun" not in shown  # of Hydra's own parser, which fails on Python 3.14
     assert (logging.getLogger().level, logging.getLogger().handlers) == before
 
 

@@ -126,6 +126,7 @@ def test_a_function_from_python_may_fill_its_cache_but_not_change_its_constants(
 
 def test_a_field_that_uses_a_step_that_stands_still_says_so(cli):
     assert "field.update_every is not set" in cli(*RUN, "replicas=1")
+    assert "field.update_every is not set" in ensemble.open_run("run").conditions()[0].warnings[0]
     Path("still.py").write_text("def f(x, y, step):\n    return x")
     assert "Warning" not in cli(*RUN, "replicas=1", "field.function=still.py:f", "out=still")
     assert "Warning" not in cli(*CHANGING, "replicas=1", "out=changing")
