@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ensemble import open_run
+from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE
 from ensemble.fitting.bank import make_bank
 from ensemble.progress import Progress

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import time
 import traceback
 from typing import TYPE_CHECKING, NoReturn
@@ -81,8 +82,9 @@ def _request(arguments: argparse.Namespace) -> Request:
 
 def _print(arguments: argparse.Namespace) -> int:
     from ensemble.config import printing
+    from ensemble.store.continuity import stored_models
 
-    request = _request(arguments)
+    request = dataclasses.replace(_request(arguments), stored_in=stored_models)
     if arguments.cfg:
         printing.print_config(request, arguments.cfg, arguments.package, arguments.resolve)
     elif arguments.info:

@@ -38,11 +38,10 @@ from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra, own_configs
 from ensemble.config.user_code import CODE_KEYS, Given, code_keys, continuing, with_code
 from ensemble.errors import InputError
+from ensemble.model.inputs.assumptions import hearing_remarks
 from ensemble.model.inputs.loading import Loader
 from ensemble.model.inputs.ranges import build, flatten
-from ensemble.model.inputs.remarks import hearing_remarks
 from ensemble.model.parameters import Model
-from ensemble.store.continuity import stored_models
 
 _SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 _NAMING = ("cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
@@ -206,7 +205,7 @@ def run_folder(sweep: Sweep, request: Request) -> str:
 
 def experiment_of(sweep: Sweep, request: Request, functions: Given | None = None) -> Experiment:
     out = run_folder(sweep, request)
-    stored, loader = functools.cache(lambda: stored_models(Path(out).expanduser())), Loader()
+    stored, loader = functools.cache(lambda: request.stored_in(Path(out).expanduser())), Loader()
     configs, typed = own_configs(request), {overrides.key_of(line) for line in request.overrides}
 
     def load(model: Model) -> Model:

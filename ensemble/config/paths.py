@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ensemble.config.experiment import user_files
 from ensemble.config.user_code import code_keys
-from ensemble.model.inputs.remarks import remark
+from ensemble.model.inputs.assumptions import remark
 from ensemble.model.parameters import Model
 
 

@@ -9,7 +9,7 @@ import re
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ensemble.config.overrides import GROUPS, key_of, parse
 from ensemble.config.schema import SCHEMA_SUFFIX, explain, register_schemas
 from ensemble.errors import InputError
+from ensemble.model.parameters import Model
 
 _YAML = (".yaml", ".yml")
 _HYDRA_IN_USE = threading.RLock()
@@ -37,13 +38,18 @@ _HYDRA_IN_USE = threading.RLock()
 
 @dataclass(frozen=True)
 class Request:
-    """What to compose: overrides in Hydra's grammar, and the values of Hydra's flags of the same names."""
+    """What to compose: overrides in Hydra's grammar, and the values of Hydra's flags of the same names.
+
+    `stored_in` gives the models of the run that a folder holds already. They have copies of the user's
+    files, and the seeds to go on with.
+    """
 
     overrides: list[str]
     multirun: bool = True
     config_dir: Path | None = None
     config_path: Path | None = None
     config_name: str = "config"
+    stored_in: Callable[[Path], list[Model]] = lambda _: []
 
     @property
     def experiment(self) -> str | None:

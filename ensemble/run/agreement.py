@@ -19,6 +19,7 @@ from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import flatten
 from ensemble.run.provenance import package_version
 from ensemble.run.team import Team
+from ensemble.store.continuity import stored_models
 
 _PATIENCE_SECONDS = 60
 _SHOWN = 6
@@ -73,6 +74,7 @@ def _like_the_leaders(
 
 def agree_on(team: Team, request: Request, functions: Given | None = None) -> Composition:
     """Compose on every rank, with the leader's clock for `${now:}`, and refuse results that differ."""
+    request = dataclasses.replace(request, stored_in=stored_models)
     if team.size == 1:
         return team.together(lambda: compose_request(request, functions=functions))
     message = (
