@@ -70,7 +70,8 @@ contact:
 
 cells:
   count: 1
-  layout: grid        # colony, wound, or a file of centres
+  layout: grid        # colony, wound, or a file: centres, a label image or a lattice
+  scale: 1            # the voxels that a pixel of a label image is wide
   spacing: null       # between centres; null is 3.2 R
   density: null       # cells on 100 × 100 voxels, whatever their count; null lets the layout size the box
   adhesion: 0         # 0: touching is free; 0.6: a sheet; below 0: cells repel

@@ -83,7 +83,7 @@ def write_manifest(file: h5py.File, manifest: Manifest) -> None:
         group["config"] = json.dumps(dataclasses.asdict(condition.model))
         for own in user_files(condition.model):
             if _place_of(own) not in file:
-                file[_place_of(own)] = own.part.values
+                file.create_dataset(_place_of(own), data=own.part.values, compression="gzip")
 
 
 def _read_quota(group: h5py.Group, settings: Settings) -> Quota:

@@ -12,27 +12,30 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.placement import Room, place
 from ensemble.model.fields.diffusing import Diffusing
+from ensemble.model.inputs.entries import (  # noqa: F401 (the layers above take them from here)
+    CEILING,
+    CELL_SHIFT,
+    CYTOPLASM,
+    LABEL_BITS,
+    LABELS,
+    LAMELLIPODIUM,
+    MEDIUM,
+    NUCLEUS,
+    SUBSTRATE,
+    WALL,
+    is_compartment,
+)
 from ensemble.model.parameters import Model
 
-LABELS = ("medium", "cytoplasm", "lamellipodium", "nucleus", "substrate", "ceiling", "wall")
-MEDIUM, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, SUBSTRATE, CEILING, WALL = range(7)
 COMPARTMENTS = LABELS[CYTOPLASM : NUCLEUS + 1]
 
 #: The plane in which the cell touches the substrate.
 BASE = 1
 
-#: An entry of a lattice is label | cell << CELL_SHIFT. The medium and what is frozen have cell 0.
-LABEL_BITS, CELL_SHIFT = 7, 3
-
 #: (dz, dy, dx)
 FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
 
 _CLEARANCE = 3
-
-
-def is_compartment(entry: Any) -> Any:
-    """Whether an entry of a lattice, or each of an array of them, belongs to a cell."""
-    return (entry & LABEL_BITS != MEDIUM) & (entry & LABEL_BITS <= NUCLEUS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,12 +111,14 @@ def geometry(model: Model) -> Geometry:
     cell, box, volume = model.cell, model.box, cell_volume(model)
     body = (2 * (1 - cell.lamellipodium_fraction) * volume / cell.volume_factor) ** (1 / 3)
     rim = math.sqrt(cell.lamellipodium_fraction * volume / cell.disc_factor + body**2)
-    side, side_y, centres, wound = place(model, Room(rim, int(box.side_factor * rim), _least_side(rim)))
+    side, side_y, centres, wound, height = place(
+        model, Room(rim, int(box.side_factor * rim), _least_side(rim))
+    )
     in_the_open = model.walls.kind == "none" and side == side_y and not model.field.live
     return Geometry(
         side=side,
         side_y=side_y,
-        height=box.height or int(box.height_factor * cell.radius),
+        height=height or box.height or int(box.height_factor * cell.radius),
         body_radius=body,
         rim_radius=rim,
         nucleus_radius=int(cell.radius) * cell.nucleus_fraction ** (1 / 3),

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.inputs.label_file import MAX_PIXELS
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.layouts import Centres, Lattice, Outlines
 from ensemble.model.parameters.population import DENSITY_AREA, MAX_SIDE
 
 _SPACING_FACTOR = 3.2
@@ -25,6 +27,7 @@ class Placement(NamedTuple):
     side_y: int
     centres: NDArray[np.int64]  # [cell, (x, y)]
     wound: tuple[int, int] | None = None  # the x of its two edges
+    height: int | None = None  # if the layout decides it
 
 
 class Room(NamedTuple):
@@ -195,8 +198,28 @@ def _wound(model: Model, room: Room) -> Placement:
     return Placement(side, side_y, np.stack([x, y], axis=1), (left, right))
 
 
-def _listed(model: Model, room: Room) -> Placement:
-    centres = model.cells.values
+def _drawn(model: Model, layout: Outlines | Lattice) -> Placement:
+    """A lattice is the box. So is an image, unless the box is given and larger."""
+    (side, side_y), (given, given_y), name = layout.sides, _given_sides(model), model.cells.layout
+    if max(side, side_y) > MAX_SIDE or side * side_y > MAX_PIXELS:
+        raise InputError(f"{name} would be {side:,} × {side_y:,} voxels: crop it, or lower cells.scale.")
+    sides = given or side, given_y or given or side_y
+    height = len(layout.entries) if isinstance(layout, Lattice) else None
+    fits = (
+        sides == layout.sides if height or model.walls.from_file else sides[0] >= side and sides[1] >= side_y
+    )
+    if not fits or (height and model.box.height not in (None, height)):
+        size = f"{side} × {side_y}" + (f" × {height}" if height else "")
+        remedy = (
+            "Give a mask of that size"
+            if model.walls.from_file and not fits
+            else "Leave out the keys under box"
+        )
+        raise InputError(f"{name} makes the box {size} voxels. {remedy}.")
+    return Placement(*sides, layout.centres, height=height)
+
+
+def _listed(model: Model, room: Room, centres: NDArray[np.int64]) -> Placement:
     side, side_y = _sides(model, *[max(int(centres.max()) + room.usual_side // 2 + 1, room.usual_side)] * 2)
     if (outside := (centres >= (side, side_y)).any(axis=1)).any():
         x, y = centres[outside.argmax()]
@@ -212,8 +235,13 @@ def place(model: Model, room: Room) -> Placement:
     """One cell starts in the middle, whatever the layout, unless a file says where."""
     if model.cells.density:
         _check_density(model)
-    if model.cells.from_file:
-        return _listed(model, room)
+    given = model.cells.given
+    if model.cells.scale != 1 and not isinstance(given, Outlines):
+        raise InputError(
+            "cells.scale is the size of a label image's pixels, and cells.layout is none: leave it out."
+        )
+    if given:
+        return _listed(model, room, given.centres) if isinstance(given, Centres) else _drawn(model, given)
     if model.cells.count == 1:
         return _single(model, room)
     if model.cells.density and model.cells.layout == "grid":

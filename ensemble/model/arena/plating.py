@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.arena.drawn import check_drawn, drawn_lattice
 from ensemble.model.arena.lattice import (
     BASE,
     CELL_SHIFT,
@@ -24,6 +25,7 @@ from ensemble.model.arena.lattice import (
 )
 from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.layouts import Lattice, Outlines
 
 #: The lone cell's sampler packs a voxel into 24 bits and a side into 10.
 MAX_LONE_VOXELS, MAX_LONE_SIDE = 16_000_000, 1024
@@ -65,8 +67,13 @@ def _territories(box: Geometry, walls: NDArray[np.bool_]) -> Territories:
 
 
 def plate(model: Model) -> NDArray[np.uint16]:
-    """Each column takes its labels from the starting shape about the nearest centre. Walls win."""
+    """Each column takes its labels from the starting shape about the nearest centre. Walls win.
+
+    A label image or a lattice gives the shapes instead.
+    """
     box, walls = geometry(model), wall_columns(model)
+    if isinstance(given := model.cells.given, Outlines | Lattice):
+        return drawn_lattice(model, box, given)
     owner, distance = _territories(box, walls)
     labels = np.empty(box.shape, np.uint16)
     for plane, by_distance in zip(labels, starting_shape(box, np.arange(_beyond(box) + 1)), strict=True):
@@ -82,6 +89,8 @@ def _check_size(model: Model, box: Geometry) -> None:
         keys = "cells.count, cells.spacing" if box.count > 1 else "cell.lamellipodium_fraction"
         remedy = f"Lower cell.radius, {keys}, box.side or box.height"
         remedy = "Raise cells.density, or lower cells.count" if model.cells.density else remedy
+        if isinstance(model.cells.given, Outlines):
+            remedy = "Crop the image, or lower cells.scale and cell.radius"
         raise InputError(
             f"A box of {box.side} × {box.side_y} × {box.height} voxels is past the limit of {most:,}. "
             f"{'Use a smaller mask, or lower box.height' if model.walls.from_file else remedy}."
@@ -129,11 +138,16 @@ def _check_room(model: Model, box: Geometry, walls: NDArray[np.bool_]) -> None:
         }[model.walls.kind]
         if model.cells.density:
             remedy = "Lower cells.density"
+        elif isinstance(model.cells.given, Outlines):
+            remedy = "Raise cells.scale or box.height"
         raise InputError(
             f"There is no room: the cells need {needed:,.0f} voxels, and may fill {_FULLEST:.0%} of the "
             f"{free:,} that are free. {remedy}, or lower cells.count or cell.radius."
         )
-    if (inside := walls[box.centres[:, 1], box.centres[:, 0]]).any():
+
+
+def _check_centres(model: Model, box: Geometry, walls: NDArray[np.bool_]) -> None:
+    if box.fixed and (inside := walls[box.centres[:, 1], box.centres[:, 0]]).any():
         x, y = box.centres[inside.argmax()]
         remedy = "Move it" if model.cells.from_file else "Give a file of centres as cells.layout"
         if box.count > 1 and model.cells.layout != "colony":
@@ -182,9 +196,13 @@ def check_start(model: Model) -> None:
     box = geometry(model)
     _check_size(model, box)
     walls = model.walls.columns(box.side, box.side_y)
+    if isinstance(given := model.cells.given, Outlines | Lattice):
+        check_drawn(model, box, given, walls)
     _check_sides(model, box, walls)
     if box.fixed:
         _check_room(model, box, walls)
-    _check_compartments(model, box, walls)
+    if not isinstance(given, Outlines | Lattice):
+        _check_centres(model, box, walls)
+        _check_compartments(model, box, walls)
     if isinstance(model.field, Diffusing):
         model.field.check(walls, cell.radius, model.sensing.path_length)

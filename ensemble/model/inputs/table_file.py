@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.inputs.remarks import remark
+from ensemble.model.inputs.assumptions import remark
 from ensemble.model.inputs.table_text import Content, rows_of_text
 
 MAX_BYTES = 128 * 2**20

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.inputs.entries import lattice_of
+from ensemble.model.inputs.label_file import PICTURES, label_image, read_pixels
 from ensemble.model.inputs.ranges import real, text, whole
-from ensemble.model.inputs.table_file import array_checksum, read_numbers, refusing
+from ensemble.model.inputs.table_file import array_checksum, numpy_array, read_numbers, refusing
 from ensemble.model.inputs.table_text import Content
+from ensemble.model.parameters.layouts import LEAST_SIDE, Centres, Lattice, Outlines, layout_of
 
 LAYOUTS = ("grid", "colony", "wound")
 MAX_CELLS = 2048
@@ -26,7 +31,8 @@ DENSITY_AREA = 100 * 100
 def read_centres(path: Path) -> NDArray[np.int64]:
     """[cell, (x, y)], each rounded to the nearest voxel."""
     remedy = (
-        f"It must be one of {', '.join(LAYOUTS)}, or a .npy or text file with a line `x,y` for each cell."
+        f"It must be one of {', '.join(LAYOUTS)}, a .npy or text file with a line `x,y` for each cell, "
+        "a label image as PNG, TIFF or .npy, or a lattice."
     )
     with refusing(f"cells.layout={path}", remedy):
         values = read_numbers(path, Content.CENTRES)
@@ -39,21 +45,45 @@ def read_centres(path: Path) -> NDArray[np.int64]:
     return np.floor(values + 0.5).astype("<i8")
 
 
+def read_layout(path: Path) -> NDArray[Any]:
+    """Centres, a label image or a lattice, as `layout_of` takes them."""
+    remedy = (
+        "A label image has 0 for the background, and a whole number of its own for each cell. A lattice is "
+        "an array as Run.lattice gives it."
+    )
+    with refusing(f"cells.layout={path}", remedy):
+        is_picture = path.suffix.lower() in PICTURES
+        values = read_pixels(path) if is_picture else numpy_array(path) if os.path.isfile(path) else None  # noqa: PTH113
+        if (
+            values is not None
+            and values.ndim in (2, 3)
+            and min(values.shape[:2])
+            and values.shape[1] >= LEAST_SIDE
+        ):
+            is_lattice = values.ndim == 3 and values.shape[2] >= LEAST_SIDE
+            return lattice_of(values, MAX_CELLS) if is_lattice else label_image(values, path, MAX_CELLS)
+        if is_picture:
+            raise ValueError(f"it is under {LEAST_SIDE} pixels wide")
+    return read_centres(path)
+
+
 @dataclass(frozen=True)
 class Population:
     """The keys under `cells`.
 
     Attributes:
-        layout: One of LAYOUTS, or the path of a file of centres, which then decides the count.
+        layout: One of LAYOUTS, or the path of centres, a label image or a lattice, which decides the count.
+        scale: The voxels that a pixel of a label image is wide.
         spacing: Voxels between neighbouring centres. Null is 3.2 R.
         density: If set, the box is sized to hold so many cells on DENSITY_AREA, whatever their count.
         adhesion: Compartments a and b of two cells have J = (1 − adhesion) (J(a, medium) + J(b, medium)).
         gap: The wound's width. Null is three spacings, or what `box.side` leaves.
-        checksum: Of the file's centres, filled in by `loaded`.
+        checksum: Of the file's content, filled in by `loaded`.
     """
 
     count: int = whole(1, 1, MAX_CELLS)
     layout: str = text("grid")
+    scale: float = real(1.0, 0.001, 100)
     spacing: int | None = whole(None, 2, MAX_SIDE)
     density: float | None = real(None, 0.001, 1000)
     adhesion: float = real(0.0, -10, 1)
@@ -65,16 +95,23 @@ class Population:
         return self.layout not in LAYOUTS
 
     @functools.cached_property
-    def values(self) -> NDArray[np.int64]:
-        """The file's centres."""
-        return read_centres(Path(self.layout))
+    def values(self) -> NDArray[Any]:
+        """The file's content."""
+        return read_layout(Path(self.layout))
 
-    def loaded(self, values: NDArray[np.int64] | None = None) -> Population:
+    @functools.cached_property
+    def given(self) -> Centres | Outlines | Lattice | None:
+        """What the file says, if the layout is one."""
+        return layout_of(self.values, self.scale) if self.from_file else None
+
+    def loaded(self, values: NDArray[Any] | None = None) -> Population:
         values = self.values if values is None else values
-        if self.count not in (1, len(values)):
+        given = layout_of(values, self.scale)
+        if self.count not in (1, given.count):
+            what = "centres" if isinstance(given, Centres) else "cells"
             raise InputError(
-                f"cells.count={self.count}, but {self.layout} has {len(values)} centres: leave out the count."
+                f"cells.count={self.count}, but {self.layout} has {given.count} {what}: leave out the count."
             )
-        population = dataclasses.replace(self, count=len(values), checksum=array_checksum(values))
-        vars(population)["values"] = values
+        population = dataclasses.replace(self, count=given.count, checksum=array_checksum(values))
+        vars(population).update(values=values, given=given)
         return population

@@ -12,13 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.inputs.label_file import PICTURES, check_pixels
 from ensemble.model.inputs.ranges import choice, switch, text, whole
 from ensemble.model.inputs.table_file import array_checksum, read_numbers, refusing
 from ensemble.model.inputs.table_text import Content
 from ensemble.model.parameters.population import MAX_SIDE
-
-_PICTURES = (".png", ".tif", ".tiff", ".bmp", ".gif", ".jpg", ".jpeg")
-_MAX_PIXELS = 2**24
 
 
 def _picture(path: Path) -> NDArray[np.bool_]:
@@ -27,8 +25,7 @@ def _picture(path: Path) -> NDArray[np.bool_]:
 
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
-            if image.width * image.height > _MAX_PIXELS:
-                raise ValueError(f"it has {image.width:,} × {image.height:,} pixels (scale it down)")
+            check_pixels(*image.size)
             if image.has_transparency_data:
                 opaque = np.asarray(image.convert("RGBA"))[..., 3] >= 128
                 if not opaque.all():
@@ -47,7 +44,7 @@ def read_mask(path: Path) -> NDArray[np.uint8]:
         "Give a PNG with white walls on black, or a .npy file or text table that is 0 where there is none."
     )
     with refusing(f"walls.file={path}", remedy):
-        mask = _picture(path) if path.suffix.lower() in _PICTURES else read_numbers(path, Content.MASK) != 0
+        mask = _picture(path) if path.suffix.lower() in PICTURES else read_numbers(path, Content.MASK) != 0
         if not 8 <= min(mask.shape) <= max(mask.shape) <= MAX_SIDE:
             raise ValueError(f"it is {mask.shape[1]:,} × {mask.shape[0]:,}, not 8 to {MAX_SIDE:,} each way")
     return np.ascontiguousarray(mask, np.uint8)

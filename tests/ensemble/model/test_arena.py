@@ -29,6 +29,7 @@ def files(tmp_path, monkeypatch):
     np.save("pillar.npy", pillar)
     np.save("solid.npy", np.ones((60, 60)))
     np.save("strip.npy", np.zeros((20, 60)))
+    np.save("wide.npy", np.ones((2, 5)))
     np.save("twice.npy", [[20, 20], [20, 20]])
     np.save("centres.npy", [[10, 80], [60, 45], [30.4, 79.6]])
 
@@ -139,7 +140,7 @@ def mask(name, **more):
         ({"cells": {"layout": "centres.npy"}, "box": {"side": 80}}, r"\(10, 80\) .* outside the box"),
         ({"cells": {"layout": "twice.npy"}}, "Move the centres apart"),
         ({"cells": {"layout": "colny"}}, "one of grid, colony, wound"),
-        ({"cells": {"layout": "pillar.npy"}}, "90 × 120 numbers"),
+        ({"cells": {"layout": "wide.npy"}}, "2 × 5 numbers"),
         ({"cells": {"count": 4, "gap": 30}}, "add cells.layout=wound"),
         ({"cells": {"count": 4, "gap": 30, "layout": "wound"}, "box": {"side": 200}}, "leave out cells.gap"),
         ({"walls": mask("solid.npy")}, "no room.*walls.invert=true"),

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ensemble.errors import InputError
-from ensemble.model.inputs.remarks import hearing_remarks
+from ensemble.model.inputs.assumptions import hearing_remarks
 from ensemble.model.inputs.table_file import read_table
 from ensemble.model.parameters.population import read_centres
 from ensemble.model.parameters.walls import read_mask
