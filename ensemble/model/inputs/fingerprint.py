@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import collections
 import contextlib
+import copyreg
 import dataclasses
 import enum
 import functools
@@ -156,7 +157,8 @@ class _Walk:
             return value.func, value.args, sorted(value.keywords.items())
         if isinstance(value, property):
             return value.fget
-        if value is os.environ or isinstance(value, Iterator):
+        # SciPy's distributions hold NumPy's shared generator, which each process seeds anew.
+        if value is os.environ or value is np.random.mtrand._rand or isinstance(value, Iterator):
             return None
         with contextlib.suppress(Exception):  # a lock or an open file has nothing that could be compared
             if not self._is_own_class(type(value)):
@@ -165,15 +167,21 @@ class _Walk:
                 for inner in ("py_func", "pyfunc", "__wrapped__"):  # Numba's, NumPy's and any other wrapper
                     if callable(value) and hasattr(value, inner):
                         return getattr(value, inner)
+                # The pickles of these two of SciPy's have addresses, and memory that was never filled.
+                if hasattr(value, "query_ball_point"):
+                    return value.data, value.boxsize
+                if hasattr(value, "get_coeffs"):
+                    return value.get_knots(), value.get_coeffs(), getattr(value, "ext", None)
                 if hasattr(value, "__array__"):
                     return [np.asarray(each) for each in (value, *getattr(value, "axes", ()))]
                 if isinstance(value, Mapping):
                     return dict(value)
-            recipe = value.__reduce_ex__(4)
+            reduce = copyreg.dispatch_table.get(type(value))
+            recipe = reduce(value) if reduce else value.__reduce_ex__(4)
             if isinstance(recipe, str):
                 return recipe
             return [list(part) if isinstance(part, Iterator) else part for part in recipe[1:]]
-        return getattr(value, "__dict__", None) if self._is_own_class(type(value)) else None
+        return getattr(value, "__dict__" if self._is_own_class(type(value)) else "__name__", None)
 
     def _module(self, module: ModuleType, used: frozenset[str] | None) -> str:
         file, names = module_file(module), vars(module)

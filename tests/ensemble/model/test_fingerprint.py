@@ -1,10 +1,14 @@
 """Which edits of a user's code change its fingerprint."""
 
 import pickle
+import re
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import interpolate, spatial, stats
 
 from ensemble.errors import InputError
 from ensemble.model.inputs.loading import Loader, in_memory
@@ -104,6 +108,26 @@ def test_whatever_the_function_reaches_counts(tmp_path, old):
 )
 def test_comments_layout_last_digits_and_unused_code_do_not(tmp_path, old, new):
     assert digest(tmp_path / "a") == digest(tmp_path / "b", old, new)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda k: (np.cos, np.exp)[k - 1],
+        lambda k: re.compile(str(k)),
+        lambda k: stats.norm(0, k).pdf,
+        lambda k: spatial.KDTree(k * np.eye(3)),
+        lambda k: interpolate.UnivariateSpline(range(6), np.arange(6) ** k),
+        lambda k: interpolate.RegularGridInterpolator([range(3)] * 2, k * np.eye(3)),
+        lambda k: pd.DataFrame({"a": [k], "b": ["text"]}),
+    ],
+)
+def test_an_object_of_a_library_counts_by_its_content(make):
+    def digest_with(value):
+        np.random.random()  # noqa: NPY002 (the shared generator differs from job to job)
+        return in_memory("", lambda: value).fingerprint.digest
+
+    assert digest_with(make(1)) == digest_with(make(1)) != digest_with(make(2))
 
 
 def test_a_function_in_memory_has_the_fingerprint_of_its_copy_in_a_file(tmp_path):
