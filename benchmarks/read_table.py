@@ -1,9 +1,11 @@
 """Processor time and peak memory of loading a large table of tracks.
 
-    python benchmarks/read_table.py [--rows 5000000] [--layout plain]
+    python benchmarks/read_table.py [--rows 5000000] [--layout plain] [--against FOLDER]
 
 Each table is written to a temporary folder with its rows shuffled, and loaded in a process of its own, so
-that the peak is the reader's alone (imports included). Needs Linux or macOS.
+that the peak is the reader's alone (imports included). --against names the source of another version, which
+then loads the same file in turn with this one, and the ratio of their best times is printed. Needs Linux or
+macOS.
 """
 
 from __future__ import annotations
@@ -19,8 +21,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from analysis.readers import load_tracks
 
 POINTS_PER_TRACK = 100
 LAYOUTS = ("plain", "european", "trackmate")
@@ -45,8 +45,13 @@ def write(layout: str, path: Path, n_tracks: int) -> None:
         table.to_csv(path, index=False)
 
 
-def load(path: Path) -> tuple[int, float, float]:
+def load(path: Path, source: Path) -> tuple[int, float, float]:
     """The points kept, the processor seconds taken and the peak resident memory in bytes."""
+    sys.path.insert(0, str(source))
+    from analysis.readers import load_tracks
+
+    if not Path(load_tracks.__code__.co_filename).is_relative_to(source):
+        raise SystemExit(f"{source} does not hold the package analysis.")
     start = time.process_time()
     (condition,) = load_tracks(path)
     seconds = time.process_time() - start
@@ -58,7 +63,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Time and peak memory of loading a large table of tracks.")
     parser.add_argument("--rows", type=int, default=5_000_000)
     parser.add_argument("--layout", choices=LAYOUTS, action="append", help="default: all")
+    parser.add_argument("--against", type=Path, metavar="FOLDER", help="the source of another version")
+    parser.add_argument("--repeats", type=int, default=1, help="take the best of so many loads of each")
     arguments = parser.parse_args()
+    sources = [
+        Path(__file__).resolve().parents[1],
+        *([arguments.against.resolve()] if arguments.against else []),
+    ]
     n_tracks = max(1, arguments.rows // POINTS_PER_TRACK)
     spawn = multiprocessing.get_context("spawn")
     print(f"{'layout':<10} {'points kept':>12} {'file, MB':>9} {'seconds':>8} {'peak, MB':>9}")
@@ -69,10 +80,14 @@ def main() -> None:
         path = Path(folder, "tracks.csv")
         for layout in arguments.layout or LAYOUTS:
             fresh.submit(write, layout, path, n_tracks).result()
-            points, seconds, peak = fresh.submit(load, path).result()
+            loads = [
+                [fresh.submit(load, path, one).result() for one in sources] for _ in range(arguments.repeats)
+            ]
+            (points, seconds, peak), *others = map(min, zip(*loads, strict=True))
+            ratio = "".join(f"  {seconds / other[1]:.2f} of the other's {other[1]:.1f} s" for other in others)
             size = path.stat().st_size
             print(
-                f"{layout:<10} {points:>12,} {size / 1e6:>9.0f} {seconds:>8.1f} {peak / 1e6:>9.0f}",
+                f"{layout:<10} {points:>12,} {size / 1e6:>9.0f} {seconds:>8.1f} {peak / 1e6:>9.0f}{ratio}",
                 flush=True,
             )
 

@@ -57,7 +57,8 @@ def load_tracks(
         position: "cell", "body" or "nucleus".
         columns: The columns' roles, as "track=ID,t=Time,x=X,y=Y" or as a mapping.
         name: The condition's name, in place of the file's. With several conditions, a prefix to theirs.
-        sheet: The sheet or sheets of a workbook in which several hold tracks. Each counts as a file.
+        sheet: The sheet or sheets of a workbook in which several hold tracks, or the variables of a
+            MATLAB file. Each counts as a file.
         decimal: "." or ",", where numbers such as 1,234 leave it open.
         encoding: The code page of a file that is neither Unicode nor Latin-1.
         angle_unit: "deg" or "rad", for a polarization angle whose column does not say.

@@ -103,7 +103,8 @@ def _in_group(condition: Condition, group: str, groups: Sequence[str]) -> Condit
         scene = track.scene
         if track.group is not None and not condition.simulated:  # The file's own groups were not together.
             scene = replace(scene or Scene(), name=f"{track.group}:{scene.name if scene else ''}")
-        return replace(track, name=f"{group}:{track.name}", group=group, scene=scene)
+        parent = track.parent and f"{group}:{track.parent}"
+        return replace(track, name=f"{group}:{track.name}", group=group, scene=scene, parent=parent)
 
     tracks = tuple(map(moved, condition.tracks))
     note = (

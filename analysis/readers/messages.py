@@ -12,6 +12,10 @@ class NotTracksError(InputError):
     """The file holds something other than tracks, so reading a folder passes over it."""
 
 
+class MissingColumnsError(NotTracksError):
+    """No column was found for the time or a position."""
+
+
 class NothingLeftError(InputError):
     """No track of a condition can be used. The file's other conditions still can."""
 

@@ -25,6 +25,7 @@ _SPELLINGS = {
     "h": "h hr hrs hour hours",
     "day": "day days",
     FRAME: "frame frames",
+    "MCS": "mcs",
     "deg": "deg degree degrees °",
     "rad": "rad radian radians",
 }

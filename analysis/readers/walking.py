@@ -12,9 +12,11 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
-from analysis.readers.cleaning.assembly import measured_conditions, with_warnings
+from analysis.readers.binary import exchange, graphs, masks
+from analysis.readers.binary.signatures import read_binary
+from analysis.readers.cleaning.assembly import measured_conditions, recalibrated, with_warnings
 from analysis.readers.cleaning.recording import Recording
-from analysis.readers.formats import compucell, export, recognition
+from analysis.readers.formats import compucell, export, recognition, tidy
 from analysis.readers.merging import Part
 from analysis.readers.messages import NotTracksError, about, listed
 from analysis.readers.options import Options
@@ -24,7 +26,22 @@ from analysis.readers.tabular.packing import PACKED_SUFFIXES, File, in_folder, m
 from analysis.readers.tabular.source import Source, open_sources
 from analysis.readers.tabular.table import FrameTable, Table
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xml", ".mdf", ".json")
+_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".xlsm",
+    ".xml",
+    ".mdf",
+    ".json",
+    ".mat",
+    ".h5",
+    ".hdf5",
+    ".hdf",
+)
 
 
 @dataclass
@@ -57,8 +74,11 @@ def read_paths(paths: Sequence[Path], options: Options) -> list[Part]:
     harvest = _Harvest(options)
     for path in paths:
         with _about_file(str(path)):
-            if path.is_dir():
-                _read_folder([file for file in in_folder(path) if _is_wanted(file.path)], harvest)
+            if _is_store(path):
+                _read_store(path, harvest)
+            elif path.is_dir():
+                files = [file for file in in_folder(path) if _is_wanted(file.path)]
+                _read_folder(files, harvest, [inner for inner in path.iterdir() if _is_inner_store(inner)])
             elif path.is_file():
                 _read_file(on_disk(path), harvest)
             elif path.exists():
@@ -83,19 +103,63 @@ def _about_file(subject: str) -> Iterator[None]:
 
 
 def _is_wanted(path: Path) -> bool:
-    return path.suffix.lower() in (*_SUFFIXES, *PACKED_SUFFIXES) and not path.name.startswith((".", "~$"))
+    hidden = path.name.startswith((".", "~$")) or path.name == "zarr.json"
+    return path.suffix.lower() in (*_SUFFIXES, *PACKED_SUFFIXES) and not hidden
 
 
-def _read_folder(files: list[File], harvest: _Harvest) -> None:
-    wanted = sorted(files, key=lambda file: natural_order(str(file.path)))
+def _is_store(path: Path) -> bool:
+    """Whether many files make one set of tracks here: a GEFF graph, or masks with their lineage."""
+    return graphs.attributes(path) is not None or masks.lineage_file(path) is not None
+
+
+def _is_inner_store(path: Path) -> bool:
+    try:
+        return path.is_dir() and not path.name.startswith(".") and _is_store(path)
+    except PermissionError:
+        return False
+
+
+def _read_store(path: Path, harvest: _Harvest) -> None:
+    options, table = harvest.options, masks.lineage_file(path)
+    folder = (path.parent if path.is_file() else path).resolve()
+    name = folder.stem if table is None else folder.parent.name if folder.name == "TRA" else folder.name
+    if folder in harvest.seen:
+        return
+    harvest.seen.add(folder)
+    if table is not None:
+        recording = masks.read(table)
+    elif (conditions := exchange.as_conditions(graph := graphs.load(path))) is not None:
+        conditions = [recalibrated(condition, options) for condition in conditions]
+        if options.position != "cell":
+            conditions = with_warnings(
+                conditions, ["--position was not applied: give it to ensemble export."]
+            )
+        harvest.parts.append(Part(path, name, conditions))
+        return
+    else:
+        recording = graphs.recording(graph)
+        if graphs.OURS in graph.metadata.extra:
+            recording.warnings.append(
+                "The graph has changed since ensemble export wrote it, so it was read as any tracker's: as "
+                "one measured condition. If you did not edit it, it is damaged."
+            )
+    found = _measured(recognition.without_columns(recording, options), name, options)
+    harvest.parts.append(Part(path, name, *found))
+
+
+def _read_folder(files: list[File], harvest: _Harvest, stores: Sequence[Path] = ()) -> None:
+    wanted = {file.path: file for file in files} | dict.fromkeys(stores)
     loose = {file.path.name for file in files if not file.in_archive}
     passed_over: dict[Path, str] = {}
-    for file in wanted:
+    for path in sorted(wanted, key=lambda path: natural_order(str(path))):
         try:
-            with _about_file(file.path.name):
-                _read_file(file, harvest, loose)
+            with _about_file(path.name):
+                if (file := wanted[path]) is None:
+                    _read_store(path, harvest)
+                else:
+                    _read_file(file, harvest, loose)
         except NotTracksError as error:
-            passed_over[file.path] = str(error)
+            passed_over[path] = str(error)
     if len(passed_over) == len(wanted):
         looked = (
             f"no file in this folder holds tracks (looked for {', '.join(_SUFFIXES)}; not in subfolders)."
@@ -117,7 +181,11 @@ def _read_file(file: File, harvest: _Harvest, loose: Collection[str] = ()) -> No
     if (inside := members(file, _is_wanted)) is not None:
         _read_folder([member for member in inside if member.path.name not in loose], harvest)
         return
-    sources = open_sources(file, harvest.options)
+    recordings = read_binary(file, harvest.options) or {}
+    for variable, recording in recordings.items():
+        name = f"{file.stem}: {variable}" if len(recordings) > 1 else file.stem
+        harvest.parts.append(Part(file.path, name, *_measured(recording, name, harvest.options)))
+    sources = [] if recordings else open_sources(file, harvest.options)
     for source in sources:
         name = f"{file.stem}: {source.sheet}" if sources[1:] else file.stem
         with about(source.label if sources[1:] else None):
@@ -142,6 +210,8 @@ def _read_table(
     keys = {key_of(name) for name in table.names}
     if export.recognises(keys):
         return _Found(export.read(table, name, options), "condition" in keys)
+    if tidy.recognises(keys):
+        return _Found(tidy.read(table, name, options), "condition" in keys)
     if compucell.recognises(keys) and "x" not in options.columns:
         return compucell.read_replica(table, Path(source.file.plain_name) if source else None, options)
     return _measured(recognition.read_table(table, source, options), name, options)

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.errors import InputError
-from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, TrackList, Units
+from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Track, TrackList, Units
 from analysis.readers.cleaning.identity import filled
 from analysis.readers.cleaning.lineage import cut_at_branches
 from analysis.readers.cleaning.points import build_tracks, clean, count_tracks
 from analysis.readers.cleaning.recording import Recording
-from analysis.readers.cleaning.scales import length_scale, time_scale
+from analysis.readers.cleaning.scales import UNKNOWN_LENGTH, UNKNOWN_TIME, length_scale, time_scale
 from analysis.readers.messages import NothingLeftError, about, counted, listed, quoted
-from analysis.readers.options import Options
+from analysis.readers.options import NO_GROUPS, Options
 from analysis.readers.tabular.cells import natural_order, tidy_name
 from analysis.readers.tabular.table import relabel
 
@@ -30,10 +30,9 @@ def measured_conditions(recording: Recording, name: str, options: Options) -> li
         raise InputError(_NO_POINTS)
     found = None
     if recording.links is not None:
-        tracks, note = cut_at_branches(points, recording.links)
+        points, note = cut_at_branches(points, recording.links)
         if note and "condition" not in points:
-            found = f"Found {count_tracks(points)}. {note}"
-        points = points.assign(track=tracks)
+            found = f"Found {count_tracks(recording.points)}. {note}"
     if "condition" not in points:
         return [_measured(recording, points, name, options, found)]
 
@@ -75,8 +74,10 @@ def with_warnings(conditions: list[Condition], warnings: list[str]) -> list[Cond
 def _measured(
     recording: Recording, points: pd.DataFrame, name: str, options: Options, found: str | None
 ) -> Condition:
-    ledger = clean(points, options.period)
+    ledger = clean(points, options.period, paced=options.dt is not None)
     length = length_scale(recording.length_unit, options)
+    if recording.length_doubt and (options.pixel_size or not options.length_unit):
+        length = replace(length, warning=recording.length_doubt)
     step = ledger.step or recording.frame_interval
     time = time_scale(step, recording.time_unit, options, numbered=ledger.clock == "frame")
     dt = time.factor * ledger.stride
@@ -97,12 +98,54 @@ def _measured(
         warnings.append("The tracks are 3D and were projected on xy: motion along z is not in the results.")
     return Condition(
         name=name,
-        tracks=TrackList(build_tracks(ledger, length.factor, options.period)),
+        tracks=TrackList(build_tracks(ledger, length.factor, options.period or recording.period)),
         dt=dt,
         units=Units(length.unit, time.unit),
         direction=None if options.direction is None else float(options.direction),
         notes=tuple(notes),
         warnings=tuple(warnings),
+    )
+
+
+def _not_for_simulations(options: Options) -> list[str]:
+    """A note of the options given that calibrate a microscope."""
+    keys = ("dt", "time_unit", "pixel_size", "length_unit", "direction", "columns", "period")
+    unused = [f"--{key.replace('_', '-')}" for key in keys if getattr(options, key) not in (None, {})]
+    return [f"Not applied, because these tracks are simulated: {', '.join(unused)}."] if unused else []
+
+
+def recalibrated(condition: Condition, options: Options) -> Condition:
+    """Apply the options to a condition that was stored whole. Only its calibration is warned of again."""
+    if condition.simulated:
+        return replace(condition, notes=(*condition.notes, *_not_for_simulations(options)))
+    stated = condition.units
+    length = length_scale(None if stated.length == UNKNOWN_LENGTH else stated.length, options)
+    time = time_scale(
+        condition.dt, None if stated.time == UNKNOWN_TIME else stated.time, options, numbered=False
+    )
+
+    def scaled(track: Track) -> Track:
+        side_x, side_y = track.scene.period if track.scene else (0, 0)
+        return replace(
+            track,
+            position=track.position * length.factor,
+            scene=track.scene
+            and replace(track.scene, period=(side_x * length.factor, side_y * length.factor)),
+            group=None if options.group == NO_GROUPS else track.group,
+        )
+
+    calibrated = condition.dt != time.factor or stated != Units(length.unit, time.unit) or length.factor != 1
+    note = (
+        f"Calibrated anew: lengths in {length.unit} ({length.source}), {time.factor:.6g} {time.unit} a frame."
+    )
+    return replace(
+        condition,
+        tracks=TrackList(tuple(map(scaled, condition.tracks))),
+        dt=time.factor,
+        units=Units(length.unit, time.unit),
+        direction=condition.direction if options.direction is None else float(options.direction),
+        notes=(*condition.notes, *([note] if calibrated else [])),
+        warnings=tuple(filter(None, [length.warning, time.warning])),
     )
 
 
@@ -117,13 +160,7 @@ def simulated_condition(recording: Recording, name: str, options: Options) -> Co
         f"Found {count_tracks(recording.points)}.",
         *ledger.notes,
     ]
-    unused = [
-        f"--{key.replace('_', '-')}"
-        for key in ("dt", "time_unit", "pixel_size", "length_unit", "direction", "columns", "period")
-        if getattr(options, key) not in (None, {})
-    ]
-    if unused:
-        notes.append(f"Not applied, because these tracks are simulated: {', '.join(unused)}.")
+    notes += _not_for_simulations(options)
     return Condition(
         name=name,
         tracks=TrackList(build_tracks(ledger)),

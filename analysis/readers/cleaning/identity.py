@@ -164,12 +164,15 @@ class _Judge:
         return 2 * (verdict.breaks + verdict.faults) < self.size
 
 
-def settle_ids(recording: Recording, name: str | None, spare: Spare, period: Period, *, fixed: bool) -> None:
+def settle_ids(
+    recording: Recording, name: str | None, spare: Spare, period: Period, *, fixed: bool, weak: bool
+) -> None:
     """Replace or complete the ids where another column gives far better tracks.
 
     Args:
         name: The ids' column, or None if they come from the order of the rows.
         fixed: Whether the user chose that column. It can then be completed, but not replaced.
+        weak: Whether its name may as well be that of a row or an image, as ImageJ's Label is.
     """
     points, places = recording.points, spare(True)
     in_doubt = name is None or _in_doubt(points, period)
@@ -177,6 +180,9 @@ def settle_ids(recording: Recording, name: str | None, spare: Spare, period: Per
         return
     judge = _Judge(points, period, {**spare(False), **places} if in_doubt else places)
     best: Choice = _search(judge, named=name is not None, fixed=fixed) if in_doubt else [None]
+    if weak and not fixed and not judge.is_sound(judge.verdict(best)) and _follows_order(judge, points):
+        recording.notes.append(f"{quoted(str(name))} names rows or images, and not tracks.")
+        name, best = None, [None]
     for place in places:  # No cell is in two wells, however near the two positions are.
         verdict = judge.verdict([place, *best])
         if judge.is_sound(verdict) and verdict.tracks > judge.verdict(best).tracks:
@@ -187,6 +193,17 @@ def settle_ids(recording: Recording, name: str | None, spare: Spare, period: Per
     apart = dict.fromkeys([*places, *best[:-1]])
     add_scenes(points, [judge.labels[key] for key in apart if key and key != best[-1]])
     _explain(recording, name, [key for key in best[:-1] if key], best[-1])
+
+
+def _follows_order(judge: _Judge, points: pd.DataFrame) -> bool:
+    """Try the order of the rows in place of the ids. The judge keeps it if it gives sound tracks."""
+    ids = judge.labels[None]
+    judge.labels[None] = ids_from_order(points, np.diff(points.index, prepend=0) > 1)
+    steps = judge.steps([None])
+    if judge.is_sound(judge.verdict([None])) and _comes_by_track(steps):
+        return True
+    judge.labels[None] = ids
+    return False
 
 
 def _in_doubt(points: pd.DataFrame, period: Period) -> bool:
@@ -240,11 +257,15 @@ def _explain(recording: Recording, name: str | None, places: list[str], ids: str
         )
 
 
-def _accept_order(recording: Recording, steps: Steps) -> None:
+def _comes_by_track(steps: Steps) -> bool:
     tracks = np.count_nonzero(~steps.within) + 1
     # Detections that were never linked come frame by frame, so there the time stands still.
     standing = np.count_nonzero(np.diff(steps.clock) == 0)
-    if 2 * tracks > len(steps.codes) or 10 * standing > len(steps.codes) or steps.are_scrambled():
+    return not (2 * tracks > len(steps.codes) or 10 * standing > len(steps.codes) or steps.are_scrambled())
+
+
+def _accept_order(recording: Recording, steps: Steps) -> None:
+    if not _comes_by_track(steps):
         raise NotTracksError(
             "no track column was recognised, and the rows do not come track by track. If the table has one, "
             'say which with --columns "track=NAME", by name or by number from 1. '

@@ -21,6 +21,7 @@ class Ledger:
         step: The time per frame number by the file's stamps, if it has any.
         stride: By how many the frame numbers advance at the least.
         dropped: How many points were left out, by reason.
+        mothers: The name of each daughter's mother.
     """
 
     points: pd.DataFrame
@@ -28,6 +29,7 @@ class Ledger:
     step: float | None = None
     stride: int = 1
     dropped: dict[str, int] = field(default_factory=dict)
+    mothers: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -14,11 +14,11 @@ from analysis.data.errors import InputError
 from analysis.data.scenes import Scene
 from analysis.data.tracks import Track
 from analysis.readers.cleaning.ledger import Ledger, clock_of
-from analysis.readers.cleaning.lineage import split_tracks
+from analysis.readers.cleaning.lineage import find_mothers, split_in_ledger
 from analysis.readers.cleaning.placeholders import drop_placeholders
 from analysis.readers.cleaning.repeats import drop_copies, part_shared_frames
 from analysis.readers.cleaning.steps import Period, unwrap, warn_of_steps
-from analysis.readers.cleaning.timing import Grid, find_frames, fit_frames
+from analysis.readers.cleaning.timing import Grid, find_frames, fit_frames, rounded_step
 from analysis.readers.messages import counted, quoted
 
 MAX_FRAME = 10**9
@@ -38,11 +38,20 @@ def count_tracks(points: pd.DataFrame) -> str:
     return f"{counted(int(np.count_nonzero(sizes)), 'track')} with {counted(int(sizes.sum()), 'point')}"
 
 
-def clean(points: pd.DataFrame, period: Period = None, *, measured: bool = True) -> Ledger:
-    """The result does not depend on the order of the rows. Only `measured` positions are ever doubted."""
+def clean(
+    points: pd.DataFrame, period: Period = None, *, measured: bool = True, paced: bool = False
+) -> Ledger:
+    """The result does not depend on the order of the rows.
+
+    Args:
+        measured: Whether the positions may be doubted.
+        paced: Whether the user has given the time per frame, so that frame numbers need no clock.
+    """
     clock = clock_of(points)
     ledger, by_frame = Ledger(points, clock), clock == "frame"
     ledger.drop(points["track"].isna().to_numpy(), "outside any track")
+    if "interpolated" in points:
+        ledger.drop(ledger.points["interpolated"].to_numpy(), "that the tracker made up, leaving gaps")
     ledger.drop(~np.isfinite(ledger.points[clock].to_numpy()), "without a time")
     placed = np.isfinite(ledger.points["x"].to_numpy()) & np.isfinite(ledger.points["y"].to_numpy())
     ledger.drop(~placed, "without a position, leaving gaps")
@@ -61,12 +70,16 @@ def clean(points: pd.DataFrame, period: Period = None, *, measured: bool = True)
     if measured:
         warn_of_steps(ledger)
     if "t" in points:
-        _use_stamps(ledger, by_frame)
+        _use_stamps(ledger, by_frame, paced)
     frames = ledger.points["frame"].to_numpy().astype(np.int64)
     ledger.stride = int(np.gcd.reduce(np.diff(frames)[ledger.within]))
     ledger.points = ledger.points.assign(frame=frames // ledger.stride)
     _check_spans(ledger)
     _note_gaps(ledger)
+    if "parent" in points:
+        ledger.mothers = find_mothers(ledger, measured=measured)
+    if ledger.mothers:
+        ledger.notes.append(f"Lineage: the mother is known of {counted(len(ledger.mothers), 'track')}.")
     _warn_of_loss(ledger, len(points))
     ledger.notes.append(f"Kept {count_tracks(ledger.points)}.")
     return ledger
@@ -94,6 +107,7 @@ def build_tracks(ledger: Ledger, scale: float = 1.0, period: Period = None) -> t
         scene = Scene(place, sides) if place or period else None
         name = names[codes[start]]
         own: dict[str, Any] = {role: values[rows] for role, values in contacts.items()}
+        own["parent"] = ledger.mothers.get(name)
         tracks.append(
             Track(name, frames[rows], position[rows], known, local, group=group, scene=scene, **own)
         )
@@ -130,7 +144,7 @@ def _drop_lone_points(ledger: Ledger) -> None:
     ledger.require_points()
 
 
-def _use_stamps(ledger: Ledger, by_frame: bool) -> None:
+def _use_stamps(ledger: Ledger, by_frame: bool, paced: bool) -> None:
     times = ledger.points["t"].to_numpy()
     grid: Grid | None = None
     if by_frame:
@@ -140,12 +154,23 @@ def _use_stamps(ledger: Ledger, by_frame: bool) -> None:
         if not steps.any():
             ledger.notes.append("The time column never advances, so only the frame numbers are used.")
             return
+        frames = ledger.points["frame"].to_numpy()[stamped]
+        grid = fit_frames(codes, frames, stamps)
+        if grid is None and (step := rounded_step(codes, frames, stamps)):
+            ledger.step = step
+            (ledger.notes if paced else ledger.warnings).append(
+                f"The clock is rounded, so the frame numbers were used. It advances by about {step:.4g} a "
+                "frame; --dt gives the exact interval."
+            )
+            return
+        if steps.min() <= 0 and paced:
+            ledger.warnings.append("The clock stands still or runs backward, so only the frames were used.")
+            return
         if steps.min() <= 0:
             raise InputError(
                 "the time stands still or runs backward while the frame number advances. "
-                "To go by the frame numbers alone, give --columns frame=NAME --dt INTERVAL."
+                "To go by the frame numbers alone, give --dt and --time-unit."
             )
-        grid = fit_frames(codes, ledger.points["frame"].to_numpy()[stamped], stamps)
         if grid is None:
             ledger.warnings.append(
                 "The frames are not evenly spaced in time, so the time stamps were used in their place."
@@ -180,8 +205,7 @@ def _cut_at_pauses(ledger: Ledger, cuts: NDArray[np.intp]) -> None:
     paused = np.unique(ledger.codes[cuts])
     rows = np.flatnonzero(np.isin(ledger.codes, paused))
     first = ledger.points["t"].to_numpy()[cuts - 1].min()
-    tracks, n_pieces = split_tracks(ledger.points["track"].array, rows, np.cumsum(begins)[rows])
-    ledger.points = ledger.points.assign(track=tracks)
+    n_pieces = split_in_ledger(ledger, rows, np.cumsum(begins)[rows])
     ledger.warnings.append(
         f"Cut {counted(len(paused), 'track')} into {n_pieces} pieces at steps that are no whole number of "
         f"frames, the first after time {first:.10g}. Check whether the recording was paused."

@@ -19,11 +19,14 @@ class Recording:
     Attributes:
         format: The tool and how the file is stored, for the notes.
         points: A row for each point, in any order, with NaN for what is missing. It has `track`
-            (categorical), `x`, `y`, and `frame` or `t` or both. It may have `z`, `condition`, `group` and
-            `scene` (categorical), `polarization_x` and `_y`, `gradient_x` and `_y`, and `broken`.
+            (categorical), `x`, `y`, and `frame` or `t` or both. It may have `z`, `condition`, `group`,
+            `scene` and `parent` (categorical), `polarization_x` and `_y`, `gradient_x` and `_y`, `broken`,
+            and `interpolated`, which is true of the points that the tracker made up.
         length_unit, time_unit: As the file states them, or None.
         frame_interval: The time per frame, if the file states it outright.
         links: (m, 2) rows of `points` that follow one another, if the file says which do.
+        period: The sides of the periodic box, if the file states them. Its positions are unwrapped already.
+        length_doubt: What to warn of unless the user names the unit of length.
     """
 
     format: str
@@ -34,6 +37,8 @@ class Recording:
     links: NDArray[np.intp] | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    period: tuple[float, float] | None = None
+    length_doubt: str | None = None
 
 
 def as_points(columns: Mapping[str, ArrayLike]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.cleaning.ledger import Ledger
-from analysis.readers.cleaning.lineage import connected, split_tracks
+from analysis.readers.cleaning.lineage import connected, split_in_ledger
 from analysis.readers.cleaning.steps import Period, Steps
 from analysis.readers.messages import counted, listed
 
@@ -71,8 +71,7 @@ def part_shared_frames(ledger: Ledger, period: Period) -> None:
     rows, piece = rows[piece >= 0], piece[piece >= 0]
     owners = steps.codes[rows[np.unique(piece, return_index=True)[1]]]
     several = np.isin(steps.codes[rows], np.flatnonzero(np.bincount(owners) > 1))
-    tracks, n_pieces = split_tracks(ledger.points["track"].array, rows[several], piece[several])
-    ledger.points = ledger.points.assign(track=tracks)
+    n_pieces = split_in_ledger(ledger, rows[several], piece[several])
     ledger.drop(unclear, "of cells that cannot be told apart")
     if n_pieces:
         ledger.notes.append(

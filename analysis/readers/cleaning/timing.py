@@ -20,6 +20,8 @@ CLOCK_DRIFT = 0.02
 RMS_JITTER = 0.15
 #: The largest share of steps that may be pauses, at which the tracks are cut.
 PAUSES = 0.1
+#: What a clock may be rounded to: a digit, or the minute of one that is read in seconds.
+_TICKS = (0.001, 0.01, 0.1, 1.0, 60.0)
 
 Codes = NDArray[np.integer]
 
@@ -61,6 +63,27 @@ def fit_frames(track: Codes, frames: Floats, times: Floats) -> Grid | None:
                 return None
             lag *= 2
     return Grid(frames, step, jitter)
+
+
+def rounded_step(track: Codes, frames: Floats, times: Floats) -> float | None:
+    """The time per frame, if the stamps are those of even frames rounded to a coarse tick."""
+    within = track[1:] == track[:-1]
+    single = within & (np.diff(frames) == 1)
+    steps = np.diff(times)[single]
+    if len(steps) == 0 or steps.min() < 0 or not (tick := float(np.ptp(steps))):
+        return None
+    longer = steps > steps.min() + tick / 2
+    if np.abs(steps - steps.min() - tick * longer).max() > 0.01 * tick:
+        return None
+    if steps.min() > 0:  # Then the longer steps could be gaps, unless they recur and the tick is a digit's.
+        recur = min(len(np.unique(frames[1:][single][which])) for which in (longer, ~longer)) >= 3
+        if not (recur and np.isclose(tick, _TICKS, rtol=0.01, atol=0).any()):
+            return None
+    own = np.append(0, np.cumsum(~within))
+    frames, times = (v - (np.bincount(own, v) / np.bincount(own))[own] for v in (frames, times - times.min()))
+    step = float(frames @ times / (frames @ frames))
+    # Rounding is off by half a tick at most, and the fitted line by a little more.
+    return step if np.abs(times - step * frames).max() <= 0.75 * tick else None
 
 
 def find_frames(track: Codes, times: Floats) -> Grid:

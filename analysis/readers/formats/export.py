@@ -37,7 +37,7 @@ def recognises(keys: set[str]) -> bool:
 
 def read(table: Table, name: str, options: Options) -> list[Condition]:
     keys = [key_of(column) for column in table.names]
-    _check_versions(table.sample(keys.index("formatversion")))
+    check_versions(table.sample(keys.index("formatversion")))
     spellings = {**SPELLINGS, **{role: [key_of(role)] for role in _SERIES}}
     settings = {role: keys.index(key_of(role)) for role in _SETTINGS if key_of(role) in keys}
     columns = find_columns(table.names, spellings, {})
@@ -53,7 +53,7 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
         table, columns, "ensemble export", replace(options, columns={}, period=None), settings, measured=False
     )
     points = recording.points
-    _check_versions(list(points["format_version"].cat.categories))
+    check_versions(list(points["format_version"].cat.categories))
     if "t" not in points:
         raise InputError("an export needs its column t. Run ensemble export again.")
     if "condition" not in points:
@@ -61,16 +61,16 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
     return each_condition(
         points,
         name,
-        lambda label, rows: _condition(replace(recording, points=rows), _unescaped(label), options),
+        lambda label, rows: _condition(replace(recording, points=rows), unescaped(label), options),
     )
 
 
-def _check_versions(versions: list[str]) -> None:
+def check_versions(versions: list[str], newest: int = FORMAT_VERSION) -> None:
     for version in set(versions):
-        if version.strip() and _number(version, "format_version") != FORMAT_VERSION:
+        if version.strip() and _number(version, "format_version") not in range(1, newest + 1):
             raise InputError(
                 f"its format_version is {quoted(version)}, and this version of cpm-ensemble reads "
-                f"{FORMAT_VERSION}. Upgrade cpm-ensemble."
+                f"{newest}. Upgrade cpm-ensemble."
             )
 
 
@@ -83,31 +83,31 @@ def _number(text: str, role: str) -> float:
         ) from None
 
 
-def _unescaped(name: str) -> str:
+def unescaped(name: str) -> str:
     """Without the apostrophe that keeps a spreadsheet from running the name as a formula."""
     return name[1:] if re.match(r"'[=+\-@]", name) else name
 
 
-def _setting(points: pd.DataFrame, role: str) -> str | None:
+def setting(points: pd.DataFrame, role: str) -> str | None:
     values = points[role].dropna().unique() if role in points else []
     if len(values) > 1:
         raise InputError(f"{role} changes from row to row. Give different conditions different names.")
     return values[0] if len(values) else None
 
 
-def _numeric_setting(points: pd.DataFrame, role: str) -> float | None:
-    value = _number(_setting(points, role) or "", role)
+def numeric_setting(points: pd.DataFrame, role: str) -> float | None:
+    value = _number(setting(points, role) or "", role)
     return value if math.isfinite(value) else None
 
 
 def _scene(points: pd.DataFrame) -> Scene | None:
     """What the boxes of a condition have in common, if it has several cells in each."""
-    side, side_y, middle, edge_cells = (_numeric_setting(points, role) for role in (*_PERIOD, *_WOUND))
+    side, side_y, middle, edge_cells = (numeric_setting(points, role) for role in (*_PERIOD, *_WOUND))
     if side is None and side_y is None:
         return None
     if side is None or side_y is None or min(side, side_y) < 0:
         raise InputError("period_x and period_y must both be 0 or more. Run ensemble export again.")
-    kind = _setting(points, "front")
+    kind = setting(points, "front")
     fronts: dict[str | None, Wound | Colony | None] = {None: None, "colony": Colony()}
     if middle is not None and edge_cells is not None and edge_cells >= 1:
         fronts["wound"] = Wound(middle, int(edge_cells))
@@ -157,15 +157,15 @@ def _condition(recording: Recording, name: str, options: Options) -> Condition:
     )
     if (scene := _scene(points)) is not None:
         tracks = _in_boxes(tracks, points, scene, grouped=options.group is None)
-    control = _setting(points, "control")
-    x, y, radius = (_numeric_setting(points, role) for role in _TARGET)
+    control = setting(points, "control")
+    x, y, radius = (numeric_setting(points, role) for role in _TARGET)
     return replace(
         condition,
         tracks=TrackList(tracks),
         parameters=_parameters(name),
         direction=direction,
-        control=_unescaped(tidy_name(control)) if control else None,
-        switch_time=_numeric_setting(points, "switch_time"),
+        control=unescaped(tidy_name(control)) if control else None,
+        switch_time=numeric_setting(points, "switch_time"),
         target=None if x is None or y is None or radius is None else Target(x, y, radius),
     )
 

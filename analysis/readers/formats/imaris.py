@@ -9,7 +9,8 @@ from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.plain import read_points
 from analysis.readers.messages import NotTracksError, about, listed
 from analysis.readers.options import Options
-from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
+from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, key_of
+from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import Table
 from analysis.readers.units import unit_name
@@ -38,7 +39,7 @@ def read(table: Table, source: Source | None, options: Options) -> Recording:
     spellings = _SPELLINGS
     if "time" in keys and table.units[keys.index("time")]:  # "Time [s]" is a real time.
         spellings = {**_SPELLINGS, "frame": ["timeindex"], "t": ["time"]}
-    columns = find_columns(table.names, spellings, options.columns)
+    columns = find_roles(table, spellings, options)
     if "track" not in columns:
         raise NotTracksError(
             "this Imaris table has no track column (TrackID), so its spots were never linked. Track them in "

@@ -5,7 +5,8 @@ from __future__ import annotations
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.plain import read_points
 from analysis.readers.options import Options
-from analysis.readers.tabular.columns import SPELLINGS, find_columns
+from analysis.readers.tabular.columns import SPELLINGS
+from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import Table
 from analysis.readers.units import PIXEL
@@ -22,6 +23,6 @@ def recognises(keys: set[str]) -> bool:
 
 def read(table: Table, source: Source | None, options: Options) -> Recording:
     # The plugin calibrates Distance and Velocity only, and does so with defaults if the user gave nothing.
-    recording = read_points(table, find_columns(table.names, SPELLINGS, options.columns), TOOL, options)
+    recording = read_points(table, find_roles(table, SPELLINGS, options), TOOL, options)
     recording.length_unit = recording.length_unit or PIXEL
     return recording

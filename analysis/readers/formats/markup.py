@@ -16,12 +16,14 @@ import numpy as np
 import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
+from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.cleaning.lineage import link_rows
 from analysis.readers.cleaning.recording import Recording, as_points
-from analysis.readers.messages import NotTracksError, counted, quoted
-from analysis.readers.tabular.cells import parse_number
+from analysis.readers.formats.trackmate import hidden_note
+from analysis.readers.messages import NotTracksError, counted, listed, quoted
+from analysis.readers.tabular.cells import parse_number, tidy_name
 from analysis.readers.tabular.decoding import Text
 from analysis.readers.tabular.table import MAX_MAGNITUDE, relabel
 from analysis.readers.units import PIXEL, unit_name
@@ -66,8 +68,14 @@ class _Collector(ContentHandler):
         self.owners = array("q")
         self.tracks: list[tuple[str, str]] = []
         self.visible: set[str] | None = None
+        #: The name of each of Icy's groups, and the number of its first track.
+        self.groups: list[str] = []
+        self.group_starts: list[int] = []
 
     def startElement(self, name: str, attrs: AttributesImpl) -> None:
+        if name == "trackgroup":
+            self.groups.append(attrs.get("description", ""))
+            self.group_starts.append(len(self.tracks))
         if not self.root:
             self._start_root(name, attrs)
         elif name == "Spot":
@@ -103,7 +111,7 @@ class _Collector(ContentHandler):
                 "Save the tracks as CSV or xlsx."
             )
         self.root = name
-        unstated = None if name in ("TrackMate", "Tracks") else PIXEL
+        unstated = PIXEL if name == "trackgroup" else None
         self.units = (attributes.get("spaceUnits", unstated), attributes.get("timeUnits"))
         self.interval = _number(attributes, "frameInterval")
 
@@ -142,11 +150,30 @@ def read(text: Text) -> Recording:
         recording.notes.append(f"Icy interpolated {counted(found.virtual, 'point')}, which are gaps here.")
     names = _track_names(found)
     if hidden := names.count(None):
-        recording.notes.append(
-            f"TrackMate's filters hide {counted(hidden, 'track')}, whose points count as outside any track."
-        )
+        recording.notes.append(hidden_note(hidden))
     recording.points["track"] = relabel(pd.Categorical.from_codes(owners, range(len(names))), names)
+    _part_groups(recording, found, owners)
+    if found.root == "TrackContestISBI2012":
+        recording.length_doubt = (
+            "This format names no unit of length. TrackMate writes it in the image's calibrated unit: then "
+            "give --length-unit, and not --pixel-size. Icy and the challenge itself write pixels."
+        )
     return recording
+
+
+def _part_groups(recording: Recording, found: _Collector, owners: NDArray[np.integer]) -> None:
+    """Icy's track groups are other channels, other movies or other runs of the tracker: never one sample."""
+    groups = np.searchsorted(found.group_starts, owners, side="right") - 1
+    used = np.unique(groups[groups >= 0])
+    if len(used) < 2:
+        return
+    names = [tidy_name(name) or "group" for name in found.groups]
+    names = [f"{name} ({n})" if names.count(name) > 1 else name for n, name in enumerate(names, start=1)]
+    recording.points["condition"] = relabel(pd.Categorical.from_codes(groups, range(len(names))), names)
+    recording.warnings.append(
+        f"Each of Icy's {len(used)} track groups is a condition: {listed([names[n] for n in used], 8)}. "
+        "Give --pool if they are different cells of one condition."
+    )
 
 
 def _track_names(found: _Collector) -> list[str | None]:

@@ -9,8 +9,9 @@ from analysis.readers.cleaning.recording import Recording, as_points
 from analysis.readers.formats.plain import read_points
 from analysis.readers.messages import NotTracksError
 from analysis.readers.options import Options
-from analysis.readers.tabular.columns import SPELLINGS, find_columns, key_of
+from analysis.readers.tabular.columns import SPELLINGS, key_of
 from analysis.readers.tabular.decoding import Text
+from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import Table, as_labels
 from analysis.readers.units import PIXEL
@@ -24,7 +25,7 @@ def read(table: Table, source: Source | None, options: Options) -> Recording:
     keys = [key_of(name) for name in table.names]
     if "pid" not in keys:
         raise NotTracksError("this is MTrackJ's table of tracks. Give its table of points.")
-    columns = find_columns(table.names, {**SPELLINGS, "track": ["tid"], "frame": ["pid"]}, options.columns)
+    columns = find_roles(table, {**SPELLINGS, "track": ["tid"], "frame": ["pid"]}, options)
     if "cid" in keys and not {"track", "condition"} & set(options.columns):  # TID restarts in each cluster.
         columns["track"] = (keys.index("cid"), *columns["track"])
     recording = read_points(table, columns, "MTrackJ points", options)

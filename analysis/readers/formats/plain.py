@@ -15,12 +15,16 @@ from numpy.typing import NDArray
 from analysis.data.errors import InputError
 from analysis.readers.cleaning import identity
 from analysis.readers.cleaning.clocks import unwind_clock
+from analysis.readers.cleaning.lineage import in_own_place
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.cleaning.steps import nearest_image
+from analysis.readers.formats import wordy
 from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
 from analysis.readers.tabular.cells import tidy_ids
 from analysis.readers.tabular.columns import (
+    SIDE_ROLES,
+    WEAK_IDS,
     Columns,
     all_names,
     column_called,
@@ -28,7 +32,8 @@ from analysis.readers.tabular.columns import (
     key_of,
     require_tracks,
 )
-from analysis.readers.tabular.table import Table, is_blank, relabel
+from analysis.readers.tabular.roles import namesakes
+from analysis.readers.tabular.table import Table, is_blank, relabel, truth
 from analysis.readers.units import FRAME, MICROMETRES, PIXEL, SECONDS
 
 _NUCLEUS = ("nucleus_x", "nucleus_y")
@@ -38,8 +43,9 @@ _LABELS = ("condition", "group")
 #: Where the ids are in doubt, this many other columns are tried, first those with such words in their names.
 _MOST_SPARE = 12
 _LIKELY_LABEL = re.compile(r"track|traj|cell|id\b|well|movie|dish|field|fov|site|stage|name|file|group", re.I)
-_PLACE = re.compile(
-    "(image)?(metadata)?(well|movie|video|dish|plate|fov|fieldofview|site|scene|series|stage(position|label))"
+PLACE = re.compile(
+    "(image)?(metadata)?(well|movie|video|dish|plate|fov|fieldofview|site|scene|series|stage(position|label)"
+    "|groupnumber)"
     "(id|name|no|number|index)?"
 )
 _MEASUREMENT = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*([eE]-\d+)?")
@@ -58,10 +64,13 @@ def read_points(
 
     Args:
         labels: Further columns of text that the caller wants.
-        measured: False for a simulation's own table, whose ids are never doubted.
+        measured: False where the ids are beyond doubt, as in a simulation's own table.
     """
-    require_tracks(table.names, columns)
     warnings: list[str] = []
+    columns = wordy.completed(table, columns, warnings)
+    require_tracks(table.names, columns)
+    sides = {role: columns[role][0] for role in SIDE_ROLES if role in columns}
+    columns = {role: indices for role, indices in columns.items() if role not in sides}
     taken = {index for role, indices in columns.items() for index in indices if role != "group"}
     columns = _with_group(
         _needed(with_true_clock(columns, table, options), options, warnings), table, options
@@ -70,7 +79,7 @@ def read_points(
     labels = {**(labels or {}), **{role: columns[role][0] for role in _LABELS if role in columns}}
     numbers = {role: index for role, (index, *_) in columns.items() if role not in ("track", *_LABELS)}
     labels = {role: index for role, index in labels.items() if index not in numbers.values()}
-    cells = table.read(set(numbers.values()), {*ids, *labels.values()}, titled=not ids)
+    cells = table.read(set(numbers.values()), {*ids, *labels.values(), *sides.values()}, titled=not ids)
     for index in {*ids, *columns.get("group", ())}:
         cells[index] = _tidy(cells[index])
     blank = is_blank({index: cells[index] for index in (*ids, *numbers.values())})
@@ -79,6 +88,8 @@ def read_points(
         values["track"] = identity.joined([cells[index] for index in ids])
 
     notes = [f"Columns: {describe(table.names, columns)}."]
+    if unused := namesakes(table, columns):
+        notes.append(f"Not used, beside a column of the same name: {listed(unused)}.")
     _gather_compartments(values, options.period)
     angle_unit = table.units[numbers["polarization_angle"]] if "polarization_angle" in numbers else None
     _add_polarization(values, options.angle_unit or angle_unit, notes, warnings)
@@ -110,10 +121,29 @@ def read_points(
             partial(_spare_labels, table, taken | set(labels.values()), ~blank),
             options.period,
             fixed="track" in options.columns,
+            weak=len(ids) == 1 and key_of(table.names[ids[0]]) in WEAK_IDS,
         )
     if "group" in recording.points:
         identity.part_by_group(recording)
+    if "interpolated" in sides:
+        flags = sides["interpolated"]
+        _mark_interpolated(recording, cells[flags][~blank], table.names[flags])
+    if "parent" in sides and ids:
+        own, parents = cells[ids[-1]][~blank], _tidy(cells[sides["parent"]][~blank])
+        recording.points["parent"] = in_own_place(recording.points["track"].array, own, parents)
     return recording
+
+
+def _mark_interpolated(recording: Recording, labels: pd.Categorical, name: str) -> None:
+    """A tracker makes up points within a track. A flag that marks only whole tracks means something else."""
+    flags, tracks = truth(labels) == 1, recording.points["track"].array.codes
+    if np.isin(tracks[flags], tracks[~flags]).any():
+        recording.points["interpolated"] = flags
+        recording.notes.append(f"{quoted(name)} marks the points that the tracker made up.")
+    elif flags.any():
+        recording.warnings.append(
+            f"{quoted(name)} marks whole tracks, so they were not taken as made up. Remove them if they are."
+        )
 
 
 def with_true_clock(columns: Columns, table: Table, options: Options) -> Columns:
@@ -126,7 +156,7 @@ def with_true_clock(columns: Columns, table: Table, options: Options) -> Columns
 
 def _fields(table: Table, ids: tuple[int, ...]) -> tuple[int, ...]:
     """All parts of track=FIELD+ID but the cell's own number, which is the last not named as a place."""
-    numbers = [index for index in ids if not _PLACE.fullmatch(key_of(table.names[index]))] or ids
+    numbers = [index for index in ids if not PLACE.fullmatch(key_of(table.names[index]))] or ids
     return tuple(index for index in ids if index != numbers[-1])
 
 
@@ -141,7 +171,7 @@ def _spare_labels(
     samples = {
         index: table.sample(index)
         for index, name in enumerate(table.names)
-        if index not in taken and (not places or _PLACE.fullmatch(key_of(name)))
+        if index not in taken and (not places or PLACE.fullmatch(key_of(name)))
     }
     spare = [
         index

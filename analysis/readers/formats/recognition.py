@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats import (
+    cellprofiler,
     celltrackr,
     imaris,
     manual_tracking,
@@ -20,10 +21,11 @@ from analysis.readers.formats import (
     unnamed,
     wide,
 )
-from analysis.readers.messages import NotTracksError
+from analysis.readers.messages import MissingColumnsError, NotTracksError
 from analysis.readers.options import BY_FILE, NO_GROUPS, Options
-from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, Spellings, find_columns, key_of
+from analysis.readers.tabular.columns import SPELLINGS, Spellings, key_of
 from analysis.readers.tabular.decoding import Text
+from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import FrameTable, Table
 from analysis.readers.units import PIXEL
@@ -36,14 +38,12 @@ class _Tool:
     Attributes:
         spellings: Those that take the place of the common ones.
         in_pixels: Whether it works in pixels. People scale x and y in place, and --length-unit says so.
-        unlinked: What to do if the table has no track column.
     """
 
     name: str
     marks: tuple[str, ...]
     spellings: Spellings = field(default_factory=dict)
     in_pixels: bool = True
-    unlinked: str | None = None
 
 
 def _centroid(**axes: int) -> Spellings:
@@ -51,16 +51,9 @@ def _centroid(**axes: int) -> Spellings:
 
 
 _TOOLS = (
-    _Tool(
-        "CellProfiler objects",
-        ("imagenumber", ".*(locationcenter|areashapecenter)x"),
-        {
-            "track": TRACK_NOT_POINT,
-            "frame": ["frame", "(image)?groupindex", "imagenumber"],
-        },
-        unlinked="ObjectNumber starts again in each image. Add the module TrackObjects, and export again",
-    ),
     _Tool("ilastik tracking table", ("labelimageid", "trackid")),
+    _Tool("btrack", ("id", "parent", "root", "dummy")),
+    _Tool("Icy spreadsheet", ("t", "z", "virtual")),
     # scikit-image counts an array's axes, so x comes last.
     _Tool("scikit-image regions", ("centroid0", "centroid2"), _centroid(z=0, y=1, x=2)),
     _Tool("scikit-image regions", ("centroid0", "centroid1"), _centroid(y=0, x=1)),
@@ -75,13 +68,18 @@ def read_document(text: Text, options: Options) -> Recording | None:
     """The points of a file that is not a table, or None if this may be one."""
     if celltrackr.recognises(text) and not text.is_sheet:
         table = FrameTable(celltrackr.as_frame(text), options.decimal, text.description)
-        return _read_tool(_Tool("JSON tracks", (), in_pixels=False), table, options)
+        return read_as("JSON tracks", table, options)
     if markup.recognises(text) and not text.is_sheet:
         recording = markup.read(text)
     elif mtrackj.is_data_file(text):
         recording = mtrackj.read_data_file(text)
     else:
         return None
+    return without_columns(recording, options)
+
+
+def without_columns(recording: Recording, options: Options) -> Recording:
+    """Say which options did nothing, for a file that is not a table."""
     if options.position != "cell":
         recording.warnings.append(plain.position_warning(options.position))
     if options.columns:
@@ -93,7 +91,7 @@ def read_document(text: Text, options: Options) -> Recording | None:
 
 def read_table(table: Table, source: Source | None, options: Options) -> Recording:
     keys = {key_of(name) for name in table.names}
-    for module in (trackmate, imaris, mtrackj, manual_tracking):
+    for module in (trackmate, imaris, mtrackj, manual_tracking, cellprofiler):
         if module.recognises(keys):
             return module.read(table, source, options)
     if not options.columns and not any(table.names):
@@ -106,14 +104,17 @@ def read_table(table: Table, source: Source | None, options: Options) -> Recordi
     )
 
 
+def read_as(kind: str, table: Table, options: Options) -> Recording:
+    """Read a table that was made of some other kind of file."""
+    return _read_tool(_Tool(kind, (), in_pixels=False), table, options)
+
+
 def _read_tool(tool: _Tool, table: Table, options: Options) -> Recording:
-    columns = find_columns(table.names, {**SPELLINGS, **tool.spellings}, options.columns)
-    if tool.unlinked and "track" not in columns:
-        raise NotTracksError(
-            f"this table of {tool.name} has no track column: {tool.unlinked}, "
-            "or name a column of track ids with --columns track=NAME."
-        )
-    recording = plain.read_points(table, columns, tool.name, options)
+    columns = find_roles(table, {**SPELLINGS, **tool.spellings}, options)
+    try:
+        recording = plain.read_points(table, columns, tool.name, options)
+    except MissingColumnsError as error:
+        raise NotTracksError(f"{error} {unnamed.proposal(table)}".strip()) from None
     if tool.in_pixels and recording.length_unit is None and options.length_unit is None:
         recording.length_unit = PIXEL
     return recording

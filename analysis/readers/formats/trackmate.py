@@ -7,12 +7,13 @@ import numpy as np
 from analysis.readers.cleaning.lineage import link_rows
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.plain import read_points
-from analysis.readers.messages import NotTracksError, about
+from analysis.readers.messages import NotTracksError, about, counted
 from analysis.readers.options import Options
 from analysis.readers.tabular.cells import tidy_ids
-from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, find_columns, key_of
+from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, key_of
+from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
-from analysis.readers.tabular.table import Table, relabel
+from analysis.readers.tabular.table import Table, relabel, truth
 
 # Analysis scripts add centroids that are not the tracked ones.
 _SPELLINGS = {
@@ -25,7 +26,9 @@ _ENDS = ("spotsourceid", "spottargetid")
 
 
 def recognises(keys: set[str]) -> bool:
-    spots = "positionx" in keys and ("positiont" in keys or {"frame", "quality"} <= keys)
+    spots = "positionx" in keys and (
+        "positiont" in keys or {"frame", "quality"} <= keys or "trackvisible" in keys
+    )
     return spots or _ENDS[0] in keys or {"trackid", "numberspots"} <= keys
 
 
@@ -34,15 +37,31 @@ def read(table: Table, source: Source | None, options: Options) -> Recording:
     if "positionx" not in keys and not options.columns:
         kind = "edges" if _ENDS[0] in keys else "tracks"
         raise NotTracksError(f"this is TrackMate's {kind} table, which has no spots. Give its spots table.")
-    columns = find_columns(table.names, _SPELLINGS, options.columns)
+    columns = find_roles(table, _SPELLINGS, options)
     spot = next((keys.index(key) for key in ("id", "spotid") if key in keys), None)
     edges = source.companion({"spots": "edges", "spots in": "links in"}, options) if source else None
-    if edges is None or spot is None or "track" in options.columns:
-        return read_points(table, columns, "TrackMate spots table", options)
-    recording = read_points(table, columns, "TrackMate spots table", options, {"spot": spot})
-    with about(edges.label):
-        _add_links(recording, edges, options)
+    labels = {"visible": keys.index("trackvisible")} if "trackvisible" in keys else {}
+    if edges is not None and spot is not None and "track" not in options.columns:
+        labels["spot"] = spot
+    recording = read_points(table, columns, "TrackMate spots table", options, labels)
+    if edges is not None and "spot" in recording.points:
+        with about(edges.label):
+            _add_links(recording, edges, options)
+    if "visible" in recording.points:
+        _hide_filtered(recording)
     return recording
+
+
+def hidden_note(count: int) -> str:
+    return f"TrackMate's filters hide {counted(count, 'track')}, whose points count as outside any track."
+
+
+def _hide_filtered(recording: Recording) -> None:
+    tracks = recording.points["track"]
+    hidden = truth(recording.points.pop("visible").array) == 0
+    if count := tracks[hidden].nunique():
+        recording.points["track"] = tracks.mask(hidden)
+        recording.notes.append(hidden_note(count))
 
 
 def _add_links(recording: Recording, edges: Source, options: Options) -> None:

@@ -9,14 +9,20 @@ from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
 from analysis.readers.units import known_unit
 
-#: How tools write "no value". Spreadsheet errors such as #DIV/0! count too.
-MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "None", "null", "<NA>", "-", "--", "#N/A")
+#: How tools write "no value"; "ø" is TrackMate's. Spreadsheet errors such as #DIV/0! count too.
+MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "None", "null", "<NA>", "-", "--", "#N/A", "ø")
+# What "ø" becomes on its way through the wrong code page.
+_GARBLED = ("Ã¸", "√∏", "¿", "\ufffd")
 _MISSING = {
-    text.casefold() for text in (*MISSING, "?", ".", "–", "—", "inf", "-inf", "infinity", "-infinity")
+    text.casefold()
+    for text in (*MISSING, *_GARBLED, "?", ".", "–", "—", "inf", "-inf", "infinity", "-infinity")
 }
 _ERROR_OR_REMARK = re.compile(r"#[A-Z/0]+[!?]|#\s|#+$|```")
 
@@ -90,6 +96,19 @@ def parse_number(cell: str, mark: str | None, unit: str | None = None) -> float:
         )
     whole = re.sub(r"\D", "", parts[1])
     return float(f"{sign}0{whole}.{parts[2] or ''}{exponent}")
+
+
+def lenient_numbers(cells: Sequence[str], unit: str | None) -> NDArray[np.float64]:
+    """The cells' values, with NaN for any that is no number. They serve to judge a column, not to read it."""
+
+    def value(cell: str) -> float:
+        try:
+            number = parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".", unit)
+        except ValueError:
+            return math.nan
+        return number if abs(number) < 1e15 else math.nan
+
+    return np.array([value(cell) for cell in cells], dtype=np.float64)
 
 
 def _seconds(text: str) -> float | None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from analysis.data.errors import InputError
-from analysis.readers.messages import NotTracksError, listed, quoted
+from analysis.readers.messages import MissingColumnsError, NotTracksError, listed, quoted
+from analysis.readers.tabular.words import hint_of
 from analysis.readers.units import known_unit, unit_name
 
 #: For each role, patterns for the keys (see `key_of`) of the columns that can play it, likeliest first.
@@ -16,6 +17,9 @@ Spellings = Mapping[str, Sequence[str]]
 
 #: For each role, the index of its column. Only a track's id can be made of several.
 Columns = dict[str, tuple[int, ...]]
+
+#: Chooses among columns that have the same claim to a role, or gives None if it cannot.
+Pick = Callable[[Sequence[int]], int | None]
 
 
 def _axes(prefix: str, stems: str, axes: str = "xy") -> dict[str, list[str]]:
@@ -38,11 +42,14 @@ _FRAME = (
 _POSITION_STEMS = (
     "position pos cell cellcentroid cellcenter centroid center centre locationcenter coord coordinate com"
 )
-# CellProfiler may put the objects' name in front. ilastik counts its axes from x.
+# CellProfiler may put the objects' name in front. ilastik counts its axes from x, and cuts
+# Center_of_the_object to whole pixels.
 _TOOLS_POSITIONS = (
     ".+locationcenter{axis}",
     ".*areashapecenter{axis}",
-    "(centeroftheobject|objectcenter|regioncenter){index}",
+    "objectcenter{index}",
+    "regioncenter{index}",
+    "centeroftheobject{index}",
 )
 _POLARIZATION_STEMS = "polarization polarisation polarity pol"
 
@@ -62,13 +69,20 @@ SPELLINGS: Spellings = {
     "nucleus_volume": ["nucleusvolume"],
     **_axes("cytoplasm_", "cytoplasm"),
     "cytoplasm_volume": ["cytoplasmvolume"],
+    "parent": ["(parent|mother)(track|tracklet|cell)(id)?", "(parent|mother)(id)?"],
+    "interpolated": ["(is)?(dummy|virtual|interpolated|imputed|gapfilled)(point|spot|detection)?"],
 }
 ROLES = tuple(SPELLINGS)
+#: These never take another role's column, and never stop the reading.
+SIDE_ROLES = ("parent", "interpolated")
+#: In some tables these are the track, and in others the single point.
+WEAK_IDS = ("object", "id", "label")
+_HINTED = 0.6
 _ANY_SPELLING = {role: re.compile("|".join(patterns)) for role, patterns in SPELLINGS.items()}
 _X_ROLES = ("x", "nucleus_x", "polarization_x")
 _ROLE_WORD = re.compile(r"(?<![A-Za-z])(?i:[xyzt]|time|frame)(?![A-Za-z])|(?<=[a-z])[XYZ](?![A-Za-z])")
 #: The spellings of a track for tools in whose tables ID and LABEL are the single point's own.
-TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in ("object", "id", "label")]
+TRACK_NOT_POINT = [key for key in SPELLINGS["track"] if key not in WEAK_IDS]
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -90,17 +104,19 @@ def names_role(names: Sequence[str], role: str) -> bool:
     return any(_ANY_SPELLING[role].fullmatch(key_of(name)) for name in names)
 
 
-def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
-    """How many of track, time, x and y a row would name if it were the header."""
+def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> float:
+    """How many of track, time, x and y a row would name if it were the header. A hint counts for less."""
     names = [name for name in names if re.search(r"[^\W\d]", name) or name.strip() in chosen.values()]
 
-    def has(role: str) -> bool:
+    hinted = {hint.role for name in names if (hint := hint_of(split_unit(name)[0]))}
+
+    def has(role: str) -> float:
         if role in chosen and not chosen[role].isdigit():
             return bool(_named(names, chosen[role]) or _named(names, chosen[role].split("+")[0]))
-        return names_role(names, role)
+        return names_role(names, role) or _HINTED * (role in hinted)
 
-    side_by_side = not has("track") and bool(cell_columns(names))
-    return (has("t") or has("frame")) + (3 if side_by_side else has("track") + has("x") + has("y"))
+    side_by_side = has("track") < 1 and bool(cell_columns(names))
+    return max(has("t"), has("frame")) + (3 if side_by_side else has("track") + has("x") + has("y"))
 
 
 def cell_columns(names: Sequence[str]) -> dict[str, dict[str, int]]:
@@ -138,9 +154,11 @@ def split_role(name: str) -> tuple[str, str] | None:
     return " ".join(around).strip(), word[0].lower().replace("time", "t")
 
 
-def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str, str]) -> Columns:
+def find_columns(
+    names: Sequence[str], spellings: Spellings, chosen: Mapping[str, str], pick: Pick | None = None
+) -> Columns:
     """Give the `chosen` roles their columns, and look for the other roles among the columns left."""
-    columns: Columns = {role: _resolve(names, role, column) for role, column in chosen.items()}
+    columns: Columns = {role: _resolve(names, role, column, pick) for role, column in chosen.items()}
     taken = [index for indices in columns.values() for index in indices]
     if len(set(taken)) < len(taken):
         raise InputError("--columns gives one column two roles. Give each role a column of its own.")
@@ -149,8 +167,12 @@ def find_columns(names: Sequence[str], spellings: Spellings, chosen: Mapping[str
     settled = {*chosen, "t", "frame"} if {"t", "frame"} & set(chosen) else set(chosen)
     for role, candidates in spellings.items():
         matches = ([i for i, key in enumerate(keys) if key and re.fullmatch(one, key)] for one in candidates)
-        if role not in settled and (found := next(filter(None, matches), None)):
-            columns[role] = (_only(names, role, found),)
+        if role in settled or not (found := next(filter(None, matches), None)):
+            continue
+        if role not in SIDE_ROLES:
+            columns[role] = (_only(names, role, found, pick),)
+        elif (found[0],) not in columns.values():
+            columns[role] = (found[0],)
     return columns
 
 
@@ -166,7 +188,7 @@ def require_tracks(names: Sequence[str], columns: Columns) -> None:
     if missing not in ([], ["track"]):  # The order of the rows may stand in for ids.
         words = " or ".join("time" if role == "t" else role for role in missing)
         example = ",".join(f"{role}=NAME" for role in missing)
-        raise NotTracksError(
+        raise MissingColumnsError(
             f"no {words} column was recognised among {all_names(names)}. "
             f'If the table has one, say which with --columns "{example}", by name or by number from 1.'
         )
@@ -197,11 +219,11 @@ def _named(names: Sequence[str], wanted: str) -> list[int]:
     return []
 
 
-def _resolve(names: Sequence[str], role: str, wanted: str) -> tuple[int, ...]:
+def _resolve(names: Sequence[str], role: str, wanted: str, pick: Pick | None) -> tuple[int, ...]:
     if found := _named(names, wanted):
-        return (_only(names, role, found),)
+        return (_only(names, role, found, pick),)
     if role == "track" and "+" in wanted:
-        return tuple(index for part in wanted.split("+") for index in _resolve(names, role, part))
+        return tuple(index for part in wanted.split("+") for index in _resolve(names, role, part, pick))
     if re.fullmatch(r"[0-9]{1,6}", wanted.strip()) and 1 <= int(wanted) <= len(names):
         return (int(wanted) - 1,)
     raise NotTracksError(
@@ -209,8 +231,10 @@ def _resolve(names: Sequence[str], role: str, wanted: str) -> tuple[int, ...]:
     )
 
 
-def _only(names: Sequence[str], role: str, found: Sequence[int]) -> int:
+def _only(names: Sequence[str], role: str, found: Sequence[int], pick: Pick | None) -> int:
     if len(found) > 1:
+        if pick and (picked := pick(found)) is not None:
+            return picked
         rivals = " and ".join(f"{index + 1} ({quoted(names[index])})" for index in found[:4])
         raise InputError(
             f"columns {rivals} could each be {role}. Choose with --columns {role}={found[0] + 1}."

@@ -41,7 +41,7 @@ class Header:
 
     delimiter: str
     line: int
-    score: int
+    score: float
 
 
 def _first_lines(text: Text, count: int) -> list[str]:
@@ -74,12 +74,23 @@ def _is_data(cells: list[str]) -> bool:
     return len(list(islice(filter(starts_like_number, cells), 2))) == 2
 
 
+def _has_parted_header(lines: list[str]) -> bool:
+    """Whether something other than blanks parts the first numbers, and the line above them alike."""
+    for delimiter in list(_DELIMITERS)[:-1]:
+        rows = [_split(line, delimiter) for line in lines if line.strip()]
+        first = next((number for number, row in enumerate(rows) if len(row) >= 3 and _is_data(row)), 0)
+        if first and len(rows[first - 1]) >= len(rows[first]):
+            return True
+    return False
+
+
 def find_header(text: Text, score: HeaderScore) -> Header:
     """The first of the lines that score best, or else the line above the first numbers."""
     lines = _first_lines(text, HEADER_LINES)
     best = Header(",", -1, 0)
     for delimiter in _DELIMITERS:
-        if delimiter == " " and best.score >= 2:  # Or the words of a title could outscore the header.
+        # Or the words of a title, or those of names with blanks in them, could outscore the header.
+        if delimiter == " " and (best.score >= 2 or _has_parted_header(lines)):
             break
         for number, line in enumerate(lines):
             if delimiter in line and (points := score(_names(line, delimiter))) > best.score:
@@ -170,16 +181,22 @@ class DelimitedTable:
         return split_unit(self.names[column])[1]
 
     def sample(self, column: int) -> list[str]:
-        return [row[column] for row in self._rows if column < len(row)]
+        return [row[column] if column < len(row) else "" for row in self._rows]
 
-    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
+    def read(
+        self,
+        numbers: Collection[int],
+        labels: Collection[int],
+        titled: bool = False,
+        limit: int | None = None,
+    ) -> dict[int, Any]:
         others = (self.sample(c) for c in range(len(self.names)) if c not in numbers and c not in labels)
         mark = self._decimal or find_decimal_mark([self.sample(c) for c in numbers], others, self._delimiter)
-        if mark == "," and numbers:
+        if mark == "," and numbers and not self.description.endswith("decimal commas"):
             self.description += ", decimal commas"
         parts: dict[int, list[Any]] = {column: [] for column in (*numbers, *labels)}
         n_rows = 0
-        for chunk in self._chunks(numbers, labels, mark):
+        for chunk in self._chunks(numbers, labels, mark, limit):
             first_line = self._start + n_rows + 1
             self._check_width(chunk[str(len(self.names))], first_line)
             if titled:
@@ -197,7 +214,7 @@ class DelimitedTable:
         return {c: (_join_labels if c in labels else np.concatenate)(parts.pop(c)) for c in list(parts)}
 
     def _chunks(
-        self, numbers: Collection[int], labels: Collection[int], mark: str | None
+        self, numbers: Collection[int], labels: Collection[int], mark: str | None, limit: int | None
     ) -> Iterator[pd.DataFrame]:
         # pandas drops surplus cells without a word, so our header has one column more, to catch them.
         width = len(self.names)
@@ -219,6 +236,7 @@ class DelimitedTable:
                     skipinitialspace=True,
                     skip_blank_lines=False,  # So that a row's number tells its line.
                     low_memory=False,
+                    nrows=limit,
                     chunksize=max(1, _CHUNK_CELLS // (width + 1)),
                     **_EXACT_FLOATS,
                 )

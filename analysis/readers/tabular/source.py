@@ -86,7 +86,7 @@ def _named_sheet(workbook: Workbook, name: str) -> str:
 
 
 def _best_sheet(workbook: Workbook, options: Options) -> str:
-    def score(sheet: str) -> int:
+    def score(sheet: str) -> float:
         try:
             head = workbook.text(sheet, HEADER_LINES)
             return find_header(head, lambda names: header_score(names, options.columns)).score

@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
-from analysis.readers.tabular.cells import find_decimal_mark, holds_times, parse_number
+from analysis.readers.tabular.cells import find_decimal_mark, holds_times, parse_number, tidy_ids
 from analysis.readers.tabular.columns import split_unit
 
 MAX_MAGNITUDE = 1e15
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), 1.0),
+    **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), 0.0),
+}
 
 #: Says how much a row looks like the header that is wanted.
-HeaderScore = Callable[[Sequence[str]], int]
+HeaderScore = Callable[[Sequence[str]], float]
 
 
 class Table(Protocol):
@@ -32,12 +36,19 @@ class Table(Protocol):
     delimiter: str | None
 
     def sample(self, column: int) -> list[str]:
-        """The first cells of a column, as text."""
+        """The first cells of a column, as text. Those of all columns are of the same rows."""
 
-    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
+    def read(
+        self,
+        numbers: Collection[int],
+        labels: Collection[int],
+        titled: bool = False,
+        limit: int | None = None,
+    ) -> dict[int, Any]:
         """These columns by index: `numbers` as float arrays with NaN, `labels` as categoricals of text.
 
         In a `titled` table, a line of text without any of the numbers heads a block, and is read as empty.
+        With a `limit`, only that many first rows are read.
         """
 
 
@@ -90,6 +101,12 @@ def as_labels(values: pd.Series | Sequence[str | None]) -> pd.Categorical:
     return relabel(pd.Categorical.from_codes(codes, range(len(uniques))), [str(u) for u in uniques.tolist()])
 
 
+def truth(labels: pd.Categorical) -> NDArray[np.float64]:
+    """A column of flags as 1 and 0, with NaN for a cell that is neither."""
+    values = [_FLAGS.get((text or "").casefold(), np.nan) for text in tidy_ids(list(labels.categories))]
+    return np.append(values, np.nan)[labels.codes]
+
+
 def is_blank(columns: Mapping[int, Any]) -> NDArray[np.bool_]:
     """The rows that have nothing in any of the columns."""
     return np.logical_and.reduce([pd.isna(values) for values in columns.values()])
@@ -113,15 +130,22 @@ class FrameTable:
         self.delimiter: str | None = None
 
     def sample(self, column: int) -> list[str]:
-        return [str(cell) for cell in self._frame.iloc[:1000, column].dropna()]
+        cells = self._frame.iloc[:1000, column]
+        return ["" if missing else str(cell) for cell, missing in zip(cells, cells.isna(), strict=True)]
 
-    def read(self, numbers: Collection[int], labels: Collection[int], titled: bool = False) -> dict[int, Any]:
+    def read(
+        self,
+        numbers: Collection[int],
+        labels: Collection[int],
+        titled: bool = False,
+        limit: int | None = None,
+    ) -> dict[int, Any]:
         texts = [
             [cell for cell in self._frame.iloc[:1000, column] if isinstance(cell, str)] for column in numbers
         ]
         mark = self._decimal or find_decimal_mark(texts, [], ",")
-        columns: dict[int, Any] = {column: as_labels(self._frame.iloc[:, column]) for column in labels}
-        return columns | {column: self._numbers(column, mark) for column in numbers}
+        columns: dict[int, Any] = {column: as_labels(self._frame.iloc[:limit, column]) for column in labels}
+        return columns | {column: self._numbers(column, mark)[:limit] for column in numbers}
 
     def _numbers(self, column: int, mark: str | None) -> NDArray[np.float64]:
         values = self._frame.iloc[:, column]

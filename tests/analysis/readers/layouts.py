@@ -97,6 +97,21 @@ TABLES = {
     "blocks": by_track("frame,x,y\n", "{points}\n", "{frame},{x},{y}\n"),
     "titled_blocks": by_track("", "Track {name}\nframe,x,y\n{points}", "{frame},{x},{y}\n"),
     "restarts": rows("t,x,y", "{t},{x},{y}"),
+    "trackpy_twice": rows(
+        "frame,particle,y,x,frame,particle", "{frame},{track},{y},{x},{frame},{track}.0", by_frame=True
+    ),
+    "ilastik_default": rows(
+        "frame,labelimageId,trackId,Center_of_the_object_0,Center_of_the_object_1,"
+        "Object_Center_0,Object_Center_1",
+        "{frame},{rank},{track},{x:.0f},{y:.0f},{x},{y}",
+        by_frame=True,
+    ),
+    "imagej_labels": rows(" ,Label,Area,X,Y,Slice", "{n},movie:{n},300,{x},{y},{frame}"),
+    "wordy": rows(
+        "ID of track,acquisition time (s),cell row,cell col,x velocity,y velocity",
+        "{track},{t},{y},{x},{rank},{rank}",
+        by_frame=True,
+    ),
     "merged_cells": by_track("cell,frame,x,y\n", "{name}{points}", ",{frame},{x},{y}\n"),
 }
 DOCUMENTS = {

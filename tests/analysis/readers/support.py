@@ -81,6 +81,31 @@ def walks(tracks=6, length=20, seed=0, field=500.0):
     return pd.DataFrame({"track": track + 1, "frame": frame, "x": x, "y": y})
 
 
+def dividing(seed=0):
+    """Track 1 divides into 2 and 3 after frame 9, and 3 into 4 and 5 after frame 19. Track 6 never does."""
+    points = walks(6, 30, seed)
+    spans = {1: (0, 9, 0), 2: (10, 29, 1), 3: (10, 19, 1), 4: (20, 29, 3), 5: (20, 29, 3), 6: (0, 29, 0)}
+    parts = {}
+    for track, (first, last, parent) in spans.items():
+        own = points[(points["track"] == track) & points["frame"].between(first, last)].assign(parent=parent)
+        if parent:
+            own[["x", "y"]] += parts[parent][["x", "y"]].iloc[-1] - own[["x", "y"]].iloc[0] + (-1) ** track
+        parts[track] = own.round(4)
+    return pd.concat(parts.values(), ignore_index=True)
+
+
+def families(found):
+    """Where each daughter and her mother begin, whatever they are called, for a condition or a table."""
+    if isinstance(found, pd.DataFrame):
+        tracks = {
+            name: (own[["x", "y"]].to_numpy(), own["parent"].iloc[0]) for name, own in found.groupby("track")
+        }
+    else:
+        tracks = {track.name: (track.position, track.parent) for track in found.tracks}
+    starts = {name: tuple(xy[0].round(3)) for name, (xy, _) in tracks.items()}
+    return {starts[name]: starts[parent] for name, (_, parent) in tracks.items() if parent}
+
+
 def paths(found):
     """The tracks of a condition or of a table, without their names and each counted from its first frame."""
     if isinstance(found, pd.DataFrame):

@@ -1,15 +1,18 @@
 """Real exports and CompuCell3D runs, which are kept in `shared` beside the repository."""
 
 import csv
+import itertools
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from analysis.readers import load_tracks
 from ensemble.cli.analyze import read_conditions
 from ensemble.cli.arguments import parse
+from tests.analysis.readers.layouts import european
 from tests.analysis.readers.support import notes, one, refusal, scales, warnings
 
 SHARED = Path(__file__).resolve().parents[4] / "shared"
@@ -57,20 +60,59 @@ def test_compressed_days_are_the_groups():
     assert all("3D" in warning for warning in condition.warnings)
 
 
-def test_awkward_files_give_their_answers():
+def answers():
     rows = list(csv.DictReader((SHARED / "awkward/answers.tsv").read_text().splitlines(), delimiter="\t"))
-    assert len(rows) >= 21
-    for row in rows:
-        path = SHARED / "awkward" / row["file"]
-        conditions = read_conditions(parse(["analyze", str(path), *row["options"].split()]))
-        tracks = [track for condition in conditions for track in condition.tracks]
-        if row["file"] == "division_without_links.csv":  # Its answers leave out the daughters.
-            assert [len(track.frames) for track in tracks if track.name in ("2/2", "2/3")] == [5, 5]
-            tracks = [track for track in tracks if track.name not in ("2/2", "2/3")]
-        squares = [(np.diff(t.position, axis=0) ** 2).sum(axis=1)[np.diff(t.frames) == 1] for t in tracks]
-        found = len(tracks), sum(len(t.frames) for t in tracks), conditions[0].dt, np.hstack(squares).mean()
-        expected = [float(row[key]) for key in ("tracks", "points", "first_lag", "first_msd")]
-        assert found == pytest.approx(expected, abs=1e-4), row["file"]
+    assert len(rows) >= 34
+    return rows
+
+
+def assert_answer(row, path, how=""):
+    conditions = read_conditions(parse(["analyze", str(path), *row["options"].split()]))
+    tracks = [track for condition in conditions for track in condition.tracks]
+    if row["file"] == "division_without_links.csv":  # Its answers leave out the daughters.
+        assert [len(track.frames) for track in tracks if track.name in ("2/2", "2/3")] == [5, 5]
+        tracks = [track for track in tracks if track.name not in ("2/2", "2/3")]
+    squares = [(np.diff(t.position, axis=0) ** 2).sum(axis=1)[np.diff(t.frames) == 1] for t in tracks]
+    found = len(tracks), sum(len(t.frames) for t in tracks), conditions[0].dt, np.hstack(squares).mean()
+    expected = [float(row[key]) for key in ("tracks", "points", "first_lag", "first_msd")]
+    assert found == pytest.approx(expected, abs=1e-4), (row["file"], how)
+
+
+def test_awkward_files_give_their_answers():
+    for row in answers():
+        assert_answer(row, SHARED / "awkward" / row["file"])
+
+
+def saved_again(path):
+    """The file's text with each other separator, a workbook's only sheet included."""
+    if path.suffix == ".xlsx":
+        sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object)
+        if len(sheets) > 1:
+            return {}
+        text = sheets.popitem()[1].to_csv(header=False, index=False)
+    else:
+        text = path.read_text(encoding="utf-8")
+    if path.suffix in (".xml", ".json"):
+        return {"as it is": text}
+    delimiter = next(one for one in "\t, " if one in text)
+    table = list(csv.reader(text.splitlines(), delimiter=delimiter))
+    texts = {mark: "".join(mark.join(row) + "\n" for row in table) for mark in ",\t;|"}
+    texts["decimal commas"] = "".join(";".join(european(row)) + "\r\n" for row in table)
+    return {
+        f"{how} {case.__name__}": case(texts[how]) for how in texts for case in (str, str.upper, str.lower)
+    }
+
+
+@pytest.mark.parametrize("every", [16, pytest.param(1, marks=pytest.mark.long)])
+def test_awkward_files_give_their_answers_however_they_are_saved(save, every):
+    turns = itertools.count()
+    for row in answers():
+        for how, text in saved_again(SHARED / "awkward" / row["file"]).items():
+            for encoding in ("utf-8-sig", "utf-16", "cp1252"):
+                if next(turns) % every == 0:
+                    assert_answer(
+                        row, save(text.replace("Μ", "µ").encode(encoding), "a.dat"), f"{how} {encoding}"
+                    )
 
 
 def test_untracked_spots_are_refused():
