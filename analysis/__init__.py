@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from analysis.pipeline import analyze
     from analysis.readers import load_tracks
     from analysis.summary import Summary
+    from analysis.writers import save_tracks
 
 __all__ = [
     "Colony",
@@ -55,6 +56,7 @@ __all__ = [
     "msd",
     "mvacf",
     "polar_order",
+    "save_tracks",
 ]
 
 # Names are imported on first use, so that a command which needs only `InputError` starts at once.
@@ -68,6 +70,7 @@ _MODULES = {
     "Units": "data.tracks",
     "analyze": "pipeline",
     "load_tracks": "readers",
+    "save_tracks": "writers",
     **dict.fromkeys(("drift", "efficiency", "fit_msd", "msd", "mvacf"), "estimators"),
     **dict.fromkeys(("contacts", "correlation_length", "front_speed", "polar_order"), "estimators"),
     **dict.fromkeys(("Colony", "Scene", "Wound"), "data.scenes"),

@@ -16,8 +16,12 @@ def _status(add: Any) -> None:
 
 
 def _export(add: Any) -> None:
-    add("run", type=Path, metavar="RUN")
-    add("--out", type=Path, required=True, metavar="FILE.csv")
+    once = partial(add, action=analyze_arguments.Once)
+    add("paths", nargs="*", type=Path, metavar="PATH", help="a run, or track files")
+    add("--out", type=Path, required=True, metavar="FILE", help="NAME.csv for a table, NAME.geff for a graph")
+    once("--only", metavar="CONDITION", help="write just this condition, by name or by number from 0")
+    once("--replica", type=int, metavar="N", help="write just this replica of a run, to GEFF")
+    analyze_arguments.define_reading(add)
 
 
 def _render(add: Any) -> None:
@@ -67,7 +71,7 @@ _COMMANDS = {
     "fit": ("fit the model cell to microscope tracks", _fit),
     "bank": ("turn a run into a table for `fit --bank`", _bank),
     "status": ("show a run's progress, broken cells and time left", _status),
-    "export": ("write a run's samples as CSV", _export),
+    "export": ("write a run or measured tracks as CSV or GEFF", _export),
     "render": ("draw a replica, and make a movie of it", _render),
     "claims": ("test the paper's claims against a run", _claims),
     "doctor": ("check that MPI, HDF5 and the launcher fit together", None),

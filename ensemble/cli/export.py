@@ -12,6 +12,7 @@ import numpy as np
 from analysis.data.scenes import Scene, Wound
 from analysis.data.tracks import Condition
 from analysis.results.files import csv_text
+from ensemble.cli import export_tracks
 from ensemble.dataset.reader import lattice_conditions, open_run, recipe, saved_replicas
 from ensemble.dataset.tracks import first_broken_frame, gradient, polarization, scene_of, track_name
 from ensemble.errors import DONE, InputError
@@ -77,7 +78,9 @@ def _check_target(out: Path) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    run, out, progress = open_run(arguments.run), arguments.out, Progress()
+    if not export_tracks.is_run_table(arguments):
+        return export_tracks.main(arguments)
+    run, out, progress = open_run(arguments.paths[0]), arguments.out, Progress()
     conditions = lattice_conditions(run)
     total = sum(sum(condition.tracks.sizes()) for condition in conditions)
     crowded = max(run.cell_counts) > 1

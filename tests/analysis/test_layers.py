@@ -6,7 +6,7 @@ from tests.layers import against_the_order, circle, forbidden, libraries, module
 
 #: These import nothing of the package, so any folder may use them.
 BASE = ("kernel_cache", "precedence")
-LAYERS = (*BASE, "data", "readers", "reduce", "estimates", "results", "report")
+LAYERS = (*BASE, "data", "readers", "reduce", "estimates", "results", "writers", "report")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
