@@ -17,8 +17,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ensemble.config.experiment import model_from
-from ensemble.model.replica import start_replica
-from ensemble.model.stepping import Trajectory
+from ensemble.model.replica import Replica
 
 BOXES: dict[str, dict[str, Any]] = {
     "grid, 128 × 128": {"cells": {"count": 16}},
@@ -29,7 +28,7 @@ BURN_IN, STEPS, ROUNDS = 500, 200, 9
 LIMIT = 1.5
 
 
-def microseconds(replica: Trajectory) -> float:
+def microseconds(replica: Replica) -> float:
     start = time.thread_time()
     replica.advance(replica.step + STEPS)
     return (time.thread_time() - start) / STEPS * 1e6
@@ -39,9 +38,7 @@ def main() -> None:
     print("| Box | Without, µs a step | With, µs a step | Added |\n|---|---|---|---|")
     ratios = []
     for name, keys in BOXES.items():
-        pair = [
-            start_replica(model_from(keys | {"field": each}), np.random.SeedSequence(0)) for each in FIELDS
-        ]
+        pair = [Replica(model_from(keys | {"field": each}), np.random.SeedSequence(0)) for each in FIELDS]
         with threadpool_limits(1, "blas"):
             for replica in pair:
                 replica.skip_to(BURN_IN)

@@ -17,8 +17,7 @@ import psutil
 
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import Population
-from ensemble.model.replica import kernel_name, load_kernels, start_replica
-from ensemble.model.stepping import Trajectory
+from ensemble.model.replica import Replica, load_kernels
 
 COUNTS = (16, 64, 256, 1024)
 ROUNDS = 10
@@ -34,15 +33,15 @@ def crowd(count: int) -> Model:
     return Model(cells=Population(count=count, spacing=32, adhesion=0.3))
 
 
-def settled(count: int) -> tuple[Trajectory, float]:
+def settled(count: int) -> tuple[Replica, float]:
     """A replica, and the megabytes by which it has grown the process."""
     before = psutil.Process().memory_info().rss
-    replica = start_replica(crowd(count), np.random.SeedSequence(0))
+    replica = Replica(crowd(count), np.random.SeedSequence(0))
     replica.skip_to(max(BURN_IN, 16_000 // count))
     return replica, (psutil.Process().memory_info().rss - before) / 1e6
 
 
-def microseconds(replica: Trajectory, count: int) -> float:
+def microseconds(replica: Replica, count: int) -> float:
     steps, start = max(CELL_STEPS // count, replica.epoch // ROUNDS), time.thread_time()
     replica.advance(replica.step + steps)
     return (time.thread_time() - start) / steps / count * 1e6
@@ -50,7 +49,7 @@ def microseconds(replica: Trajectory, count: int) -> float:
 
 def main() -> None:
     counts = sorted({1, *(map(int, sys.argv[1:]) if sys.argv[1:] else COUNTS)})
-    load_kernels([kernel_name(crowd(count)) for count in counts], print)
+    load_kernels(map(crowd, counts), print)
     boxes = {count: settled(count) for count in counts}
     rounds = [{count: microseconds(boxes[count][0], count) for count in counts} for _ in range(ROUNDS)]
 

@@ -12,7 +12,8 @@ import time
 
 import numpy as np
 
-from ensemble.model.parameters import BoxParameters, CellParameters, Model
+from ensemble.model.parameters import Model
+from ensemble.model.parameters.cell import BoxParameters, CellParameters
 from ensemble.model.replica import Replica
 
 RADII = (10, 15, 20)

@@ -5,6 +5,7 @@ defaults:
   - field: linear
   - sensing: paper
   - walls: none
+  - substrate: full
   - experiment: null
 
 out: null             # the run's folder; null is runs/<experiment>
@@ -50,6 +51,24 @@ cell:
   volume_factor: 4.19
   disc_factor: 3.14
   target_offset: 0.5
+  reach: null                   # in radii, beyond which lamellipodium does not pull; null is unlimited
+
+variation:            # of the protrusion strength
+  spread: 0           # its standard deviation between cells
+  wander: 0           # and within a cell's life
+  wander_time: 2500
+  run_time: null      # the mean steps between pauses, and of a pause; null is no pauses
+  pause_time: null
+
+schedule: []          # - {at: 5000, over: 1000, cell.protrusion: 60}
+types: {}             # NAME: {share: 0.5, adhesion: {OTHER: 0.2}, cell: {protrusion: 100}}
+fields: {}            # NAME: {kind: diffusing, ...}; fields beside `field`
+
+rule:                 # your own, each as file.py:name
+  function: null
+  every: 100
+  energy: null
+  options: {}
 
 contact:
   medium_cytoplasm: 20
@@ -76,6 +95,12 @@ cells:
   density: null       # cells on 100 × 100 voxels, whatever their count; null lets the layout size the box
   adhesion: 0         # 0: touching is free; 0.6: a sheet; below 0: cells repel
   gap: null           # the wound's width; null is three spacings
+  traction: 0         # how hard touching cells crawl on each other; 10 moves a cluster
+  traction_time: 500
+  cycle: null         # steps from birth to division; null is no growth
+  room: 4.5           # a cell grows while its base covers room × size × R² voxels
+  lifetime: null      # the mean steps until death; null is for ever
+  limit: null         # the most cells that division may make; null is 64 times the count
 
 box:
   side: null          # null is side_factor × the starting rim's radius, or what the layout needs

@@ -26,6 +26,8 @@ def simulate(
     config: Mapping[str, Any] | None = None,
     *,
     field: Callable[..., Any] | None = None,
+    rule: Callable[..., Any] | None = None,
+    energy: Callable[..., Any] | None = None,
     quiet: bool = False,
 ) -> Run:
     """Simulate into the folder `out`, or go on with the run that is there, as `ensemble run` does.
@@ -42,9 +44,11 @@ def simulate(
     Args:
         out: The run's folder.
         config: Keys of `ensemble run` with their values, such as {"experiment": "demo", "replicas": 8}.
-            A list of values sweeps its key, except that "points" takes a list of such mappings.
+            A list of values sweeps its key, except that "points" and "schedule" take a list of mappings.
         field: Your own field: a function `Q(x, y, step, **options)` of NumPy arrays. With
             {"field": "diffusing"} it is the start.
+        rule: Your own rule, a function `act(cells, step, rng, **options)`, in place of `rule.function`.
+        energy: Your own term of the energy, a function `energy(copy, **options)`, in place of `rule.energy`.
         quiet: Print no progress.
 
     Returns:
@@ -57,7 +61,7 @@ def simulate(
     """
     started, stop = time.monotonic(), StopRequest()
     values = {**(config or {}), "out": os.fspath(out)}
-    functions = {"field": field}
+    functions = {"field": field, "rule": rule, "energy": energy}
     if field is not None:
         values["field.start" if values.get("field") == "diffusing" else "field"] = "custom"
     for each in CODE_KEYS:

@@ -3,7 +3,8 @@ import os
 import pytest
 
 from ensemble.cli import main
-from ensemble.model.replica import SAMPLERS, load_kernels
+from ensemble.model.parameters import Model
+from ensemble.model.replica import load_kernels
 from tests.commands import ENVIRONMENT, missing
 
 
@@ -18,7 +19,7 @@ def need(reason):
 @pytest.fixture(scope="session")
 def kernels():
     """Compile once, under the lock, before tests in several processes ask for the kernels."""
-    load_kernels(SAMPLERS, print)
+    load_kernels([Model(), Model(sampler="reference")], print)
 
 
 @pytest.fixture(params=["sharded", "mpio"])

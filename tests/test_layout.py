@@ -24,7 +24,7 @@ SAME_MEANING = {
     "export": {"analysis/readers/formats", "ensemble/cli"},  # reading and writing one table
     "tracks": {"analysis/data", "ensemble/dataset"},  # tracks, and a run's cells as tracks
     "crowds": {"analysis/reduce", "analysis/report/figures"},  # the sums and the figures of cells together
-    "replica": {"ensemble/model", "ensemble/model/crowd"},  # of a lone cell, and of a crowd
+    "schedule": {"ensemble/model/parameters", "ensemble/model/updaters"},  # its values, and following them
 } | {
     # Each fast sampler has the same parts.
     name: {"ensemble/model/samplers/lone", "ensemble/model/samplers/box"}

@@ -21,11 +21,11 @@ from numpy.typing import NDArray
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 from ensemble.config import overrides
+from ensemble.config.checks import check_model
 from ensemble.config.experiment import (
     Experiment,
     NamedModel,
     UserFile,
-    check_model,
     flat_keys,
     model_from,
     surroundings,
@@ -33,7 +33,7 @@ from ensemble.config.experiment import (
     with_files,
 )
 from ensemble.config.paths import beside_configs
-from ensemble.config.schema import known_keys, refuse_key
+from ensemble.config.schema import OPEN_KEYS, known_keys, refuse_key
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra, own_configs
 from ensemble.config.user_code import CODE_KEYS, Given, code_keys, continuing, with_code
@@ -131,6 +131,8 @@ def _checked_keys(config: dict[str, Any]) -> dict[str, Any]:
             if not isinstance(value, dict):
                 raise InputError(f"{key} is a group of keys: write {key}.NAME=VALUE.")
             return overrides.restore_keys(value)
+        if key in OPEN_KEYS:
+            return overrides.restore_keys(value)
         if key in known:
             return _from_text(value) if isinstance(value, str) and known[key].kind is not str else value
         if isinstance(value, dict):
@@ -141,6 +143,10 @@ def _checked_keys(config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{','.join(map(_show, value))}]"
+    if isinstance(value, dict):  # an entry of a schedule
+        return "{" + ",".join(f"{key}:{_show(to)}" for key, to in value.items() if to or key != "over") + "}"
     if isinstance(value, float):
         return f"{value:g}" if float(f"{value:g}") == value else repr(value)
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
@@ -179,6 +185,7 @@ def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedM
     swept = {
         key: value if isinstance(keys.get(key), str) else keys.get(key, value) for key, value in point.items()
     }
+    swept |= {key: _show(value) for key, value in swept.items() if isinstance(value, tuple)}
     naming = (*around, "sensing.mu") if (around := surroundings(model)) else _NAMING
     shown = swept or {key: keys[key] for key in naming}
     name = ",".join(f"{key}={_show(value)}" for key, value in shown.items())

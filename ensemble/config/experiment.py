@@ -15,16 +15,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ensemble.config.cell_types import check_name, with_types
+from ensemble.config.schedule_entries import with_schedule
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.config.user_code import CODE_KEYS, coded_groups
 from ensemble.errors import InputError
 from ensemble.model.arena.density import uneven_densities
-from ensemble.model.arena.plating import check_start
+from ensemble.model.arena.solvers import in_terms_of
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.diffusing import STARTS, FromUniform
 from ensemble.model.fields.user import Custom, Tabulated
 from ensemble.model.inputs.ranges import Allowed, build, flatten
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.cell import MAIN_FIELD
 
 FIELDS: dict[str, type[Field]] = {
     kind.kind: kind for kind in (Linear, Turning, Exponential, PointSource, Tabulated, Custom, FromUniform)
@@ -58,13 +61,35 @@ def _diffusing_class(field: dict[str, Any]) -> type[Field]:
     return STARTS[start]
 
 
+def _field_from(name: str, field: Any) -> Field:
+    try:
+        named = field.get("kind") if isinstance(field, dict) else field
+        kind = Allowed(str, choices=tuple(FIELDS)).checked("field.kind", named)
+        cls = _diffusing_class(field) if FIELDS[kind].live and isinstance(field, dict) else FIELDS[kind]
+        return build(cls, field, "field.")
+    except InputError as error:
+        raise InputError(in_terms_of(name, str(error))) from error
+
+
+def _further_fields(fields: Any) -> dict[str, Field]:
+    if not isinstance(fields, dict) or MAIN_FIELD in fields:
+        raise InputError(
+            f"fields has a group of keys for each further field, as in +fields.food.kind=diffusing. The name "
+            f"{MAIN_FIELD} is that of the first."
+        )
+    for name in fields:
+        check_name("fields", name)
+    return {name: _field_from(name, fields[name]) for name in sorted(fields)}
+
+
 def model_from(values: dict[str, Any]) -> Model:
     """A model from nested dictionaries. A user's functions are not loaded, so no code of theirs runs."""
-    field = values.get("field", {"kind": "linear"})
-    named = field.get("kind") if isinstance(field, dict) else field
-    kind = Allowed(str, choices=tuple(FIELDS)).checked("field.kind", named)
-    cls = _diffusing_class(field) if FIELDS[kind].live and isinstance(field, dict) else FIELDS[kind]
-    return build(Model, {**values, "field": build(cls, field, "field.")})
+    field, fields = (
+        _field_from(MAIN_FIELD, values.get("field", {"kind": "linear"})),
+        _further_fields(values.get("fields", {})),
+    )
+    model = build(Model, {**values, "field": field, "fields": fields, "types": {}, "schedule": ()})
+    return with_schedule(with_types(model, values.get("types", {})), values.get("schedule", ()))
 
 
 def flat_keys(model: Model) -> dict[str, Any]:
@@ -131,15 +156,6 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     changed = {key: value for key, value in keys.items() if value != defaults.get(key)}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
-
-
-def check_model(model: Model) -> None:
-    check_start(model)
-    if model.sensing.receptors is not None and model.sensing.dissociation_constant is None:
-        raise InputError(
-            "sensing.receptors needs sensing.dissociation_constant, a number above 0: the noise depends "
-            "on how many receptors are bound. sensing=noisy sets both."
-        )
 
 
 @dataclass(frozen=True)

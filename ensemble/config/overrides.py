@@ -14,13 +14,13 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from ensemble.config.experiment import FILE_KEYS
-from ensemble.config.schema import known_keys
+from ensemble.config.schema import OPEN_KEYS, known_keys
 from ensemble.config.user_code import CODE_KEYS
 from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters.population import LAYOUTS
 
-GROUPS = ("experiment", "field", "sensing", "walls", "hydra/launcher")
+GROUPS = ("experiment", "field", "sensing", "walls", "substrate", "hydra/launcher")
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 #: Paths, times and units are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
@@ -103,7 +103,7 @@ def forced(line: str) -> str:
         return f"++{key}={text}" if is_open or line.startswith("+") else line
     if key in GROUPS:
         return f"++{key}={text}" if re.match(r"(choice\()?\{", text) else line
-    tops = {known.partition(".")[0] for known in known_keys()} | {"sweep", "points"}
+    tops = {known.partition(".")[0] for known in known_keys()} | {"sweep", "points", *OPEN_KEYS}
     return f"++{key}={text}" if "." in key or key in tops else line
 
 
@@ -126,10 +126,15 @@ def values_of(sweep: Override) -> Iterator[str]:
 
 
 def from_python(values: Mapping[str, Any]) -> list[str]:
-    """A list of values sweeps its key."""
+    """A list of values sweeps its key, but a list of entries is one schedule."""
+
+    def sweeps(key: str, value: Any) -> bool:
+        if not isinstance(value, _SEQUENCES) or key == "points":
+            return False
+        return key != "schedule" or any(isinstance(item, _SEQUENCES) for item in value)
+
     return [
-        _axis(key, value) if isinstance(value, _SEQUENCES) and key != "points" else assignment(key, value)
-        for key, value in values.items()
+        _axis(key, value) if sweeps(key, value) else assignment(key, value) for key, value in values.items()
     ]
 
 

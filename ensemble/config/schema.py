@@ -16,21 +16,13 @@ from ensemble.config.experiment import FIELDS
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
 from ensemble.model.fields.diffusing import STARTS
-from ensemble.model.inputs.ranges import Allowed, unknown_key
+from ensemble.model.inputs.ranges import Allowed, allowed_values, unknown_key
 from ensemble.model.parameters import Model
 
 SCHEMA_SUFFIX = "_schema"
 
-
-def allowed_values(cls: type[Any], prefix: str = "") -> dict[str, Allowed]:
-    """Every checked key of a dataclass and of those within it."""
-    allowed = {}
-    for field in dataclasses.fields(cls):
-        if "allowed" in field.metadata:
-            allowed[prefix + field.name] = field.metadata["allowed"]
-        elif isinstance(field.default_factory, type) and dataclasses.is_dataclass(field.default_factory):
-            allowed |= allowed_values(field.default_factory, f"{prefix}{field.name}.")
-    return allowed
+#: The keys under which the user makes up names or entries. `model_from` checks what they hold.
+OPEN_KEYS = ("types", "fields", "schedule")
 
 
 @functools.cache
@@ -58,7 +50,7 @@ def _schema(cls: type[Any], **extra: tuple[Any, Any]) -> type[Any]:
             inner = _schema(field.default_factory)
             fields[field.name] = inner, dataclasses.field(default_factory=inner)
         else:
-            fields[field.name] = Any, dataclasses.field(default_factory=dict)
+            fields[field.name] = Any, dataclasses.field(default_factory=list if field.default == () else dict)
     return dataclasses.make_dataclass(cls.__name__, [(name, *rest) for name, rest in fields.items()])
 
 

@@ -37,6 +37,8 @@ class CodeKey(NamedTuple):
 
 CODE_KEYS = (
     CodeKey("field.function", "field", "custom field", seeds=False),  # its `checksum` does
+    CodeKey("rule.function", "rule", "rule", seeds=False),
+    CodeKey("rule.energy", "energy", "energy term", seeds=False),
 )
 
 #: For each keyword of CODE_KEYS, a function or its name.

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from ensemble.model.parameters import CellParameters, ContactParameters, Model
+from ensemble.model.parameters import Model
+from ensemble.model.parameters.cell import CellParameters, ContactParameters
 
 #: Below this radius a lamellipodium or a nucleus is so few voxels that it can vanish.
 _SMALL_RADIUS = 5

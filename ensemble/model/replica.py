@@ -1,139 +1,154 @@
-"""A lone cell's replica, and the choice between it and a crowd's."""
+"""A replica, and its one loop: sweep and record until an updater is due, then update."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CYTOPLASM, NUCLEUS, geometry
-from ensemble.model.crowd.replica import CrowdReplica
+from ensemble.model.arena.lattice import geometry, lattice_dtype, renumbered
+from ensemble.model.fields import NEVER
 from ensemble.model.kernels import jit
-from ensemble.model.parameters import BreakParameters, Model
+from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import Population
-from ensemble.model.samplers import window
-from ensemble.model.samplers.lone.sampler import InterfaceSampler
-from ensemble.model.samplers.observe import Recording
-from ensemble.model.samplers.reference import ReferenceSampler
-from ensemble.model.state.cell import Cell, Rules, initial_cell, rules_of
-from ensemble.model.state.record import VOLUME
-from ensemble.model.stepping import Trajectory
+from ensemble.model.physics.recording import Recording
+from ensemble.model.samplers.choice import sampler_of
+from ensemble.model.samplers.framing import unrolled
+from ensemble.model.state.checkpoint import pack
+from ensemble.model.state.rules import rules_of
+from ensemble.model.updaters.attractant import Attractant
+from ensemble.model.updaters.dish import Dish, Updater, next_multiple
+from ensemble.model.updaters.growth import Growth, Mortality
+from ensemble.model.updaters.schedule import Schedule
+from ensemble.model.updaters.turnover import Turnover
+from ensemble.model.updaters.user_rule import UserFunction, compiled_energy, energy_failure
+from ensemble.model.updaters.variation import Variation
+
+#: In the order in which they act, when several are due after the same step.
+UPDATERS: tuple[type[Updater], ...] = (
+    Schedule,
+    Attractant,
+    Growth,
+    Mortality,
+    UserFunction,
+    Variation,
+    Turnover,
+)
 
 
-class Sampler(Protocol):
-    """A way to run the model's step on a `Cell`."""
+class Replica:
+    """One box of cells. Its course depends on the model and the seed, not on how it is cut into calls.
 
-    #: At multiples of so many steps the sampler's future depends on the `Cell` alone.
-    epoch: int
-
-    def __init__(self, cell: Cell, rules: Rules) -> None: ...
-
-    @property
-    def moments(self) -> NDArray[np.int64]:
-        """Σx, Σy, Σz and the volume of each label, in the window."""
-
-    def load(self) -> None:
-        """Take over the cell's labels and actin."""
-
-    def store(self) -> None:
-        """Bring the cell's labels and actin up to date."""
-
-    def begin_epoch(self) -> None:
-        """Forget whatever `load` would not restore."""
-
-    def advance(self, stop: int, recording: Recording) -> None:
-        """Run until step `stop`, or return within a step if the cell has reached the window's edge."""
-
-
-SAMPLERS: dict[str, type[Sampler]] = {"interface": InterfaceSampler, "reference": ReferenceSampler}
-_CROWD = "-crowd"
-
-
-class Replica(Trajectory):
-    """One cell in the open: a sampler, its window and its field. Samples are [frame, column]."""
+    Attributes:
+        epoch: A checkpoint can be taken at multiples of so many steps.
+    """
 
     def __init__(self, model: Model, seed: np.random.SeedSequence, checkpoint: bytes | None = None) -> None:
-        if geometry(model).fixed:
-            raise ValueError("This model's box stays in place: use start_replica.")
-        self.cell = initial_cell(model, seed)
-        super().__init__(model, self.cell.clock, self.cell.breaks[None])
-        self.sampler = SAMPLERS[model.sampler](self.cell, rules_of(model))
-        self.epoch = self.sampler.epoch
-        if checkpoint:
-            self._restore(checkpoint)
-        self.sampler.load()
-        self._renew_signal()
+        rules = rules_of(model, compiled_energy(model.rule) if model.rule.energy else 0)
+        self.model, self.dish = model, Dish(model, rules, seed, checkpoint)
+        self.epoch = self.dish.sampler.epoch
+        self._updaters = [kind(self.dish) for kind in UPDATERS if kind.applies(model)]
+        (self._attractant,) = (each for each in self._updaters if isinstance(each, Attractant))
+        for updater in () if checkpoint else self._updaters:
+            updater.start()
+
+    @property
+    def step(self) -> int:
+        return self.dish.step
+
+    @property
+    def ids(self) -> NDArray[np.int64]:
+        """Those of the living cells, in the order of the samples. No id is used twice."""
+        return self.dish.ids
+
+    @property
+    def lineage(self) -> NDArray[Any]:
+        """A LINEAGE record for each id so far."""
+        self.dish.lineage["breaks"][self.dish.cells["id"]] = self.dish.cells["breaks"]
+        return self.dish.lineage
+
+    @property
+    def breaks(self) -> NDArray[np.int64]:
+        """[id, kind]: the first step of each of BREAKS, or -1."""
+        return self.lineage["breaks"]
 
     def advance(self, stop: int, sample_every: int = 1) -> NDArray[np.float64]:
-        recording, epoch = self._recording(stop, sample_every), self.epoch
-        while self.step < stop:
-            due = self._signal.due_after(self.step)
-            until = min(stop, (self.step // epoch + 1) * epoch, due)
-            self.sampler.advance(until, recording)
-            if self.step < until:
-                self._follow_cell()
-                continue
-            if self.step % epoch == 0:
-                self.sampler.begin_epoch()
-            if self.step == due:
-                self._remember_path()
-                self._renew_signal()
-        return self._add_gradient(recording.rows, recording.first * sample_every, sample_every)
+        """Run until step `stop`, or until `ids` change.
+
+        Returns the samples [frame, cell, column] after the present step, of the cells that live now.
+        """
+        dish, step, ids = self.dish, self.step, self.ids
+        first = step // sample_every + 1
+        recording = dish.recording(first, max(stop // sample_every + 1 - first, 0), sample_every)
+        while step < stop and (dish.ids is ids or np.array_equal(dish.ids, ids)):
+            due = [updater.due_after(step) for updater in self._updaters]
+            step = min(stop, next_multiple(step, self.epoch), *due)
+            self._sweep(step, recording)
+            if step % self.epoch == 0:
+                dish.sampler.begin_epoch()
+            for updater, own in zip(self._updaters, due, strict=True):
+                if own == step:
+                    updater.update()
+        return self._with_angles(recording.frames[: step // sample_every + 1 - first], first, sample_every)
+
+    def _sweep(self, stop: int, recording: Recording) -> None:
+        dish = self.dish
+        if not len(dish.cells):
+            dish.state.clock["step"] = stop
+        while True:
+            if dish.outdated:
+                self._attractant.renew()
+            if len(dish.cells):
+                dish.sampler.advance(stop, dish.signal, recording)
+            if dish.rules.own_energy and dish.state.clock[0]["failed"]:
+                raise energy_failure(self.model.rule, dish.state.proposal)
+            if dish.step == stop:
+                return
+            dish.sampler.reframe()
+            dish.outdated = True
+
+    def _with_angles(self, frames: NDArray[np.float64], first: int, every: int) -> NDArray[np.float64]:
+        for sense in self._attractant.senses if frames.size else ():
+            sense.add_angles(frames, first * every, every)
+        return frames
+
+    def skip_to(self, step: int) -> None:
+        """Run until this step, and record nothing."""
+        while self.step < step:  # in pieces, between which Python can see a signal
+            self.advance(min(step, self.step + self.epoch), NEVER)
 
     def sample(self) -> NDArray[np.float64]:
-        return self._add_gradient(self._centres(), self.step, 1)
+        """The present state, as one frame."""
+        return self._with_angles(self.dish.frame(), self.step, 1)
 
-    def lattice(self) -> NDArray[np.uint8]:
-        self.sampler.store()
-        clock = self.cell.clock[0]
-        return np.roll(self.cell.labels, (clock["origin_y"], clock["origin_x"]), axis=(1, 2))
+    def lattice(self) -> NDArray[Any]:
+        """[z, y, x] of label + 8 × id, with each voxel at its unwrapped place modulo the box's sides."""
+        self.dish.sampler.store()
+        return renumbered(unrolled(self.dish.state), self.dish.cells["id"], lattice_dtype(self.model))
 
-    def _store(self) -> None:
-        self.sampler.store()
+    def concentrations(self) -> dict[str, NDArray[np.float32]]:
+        """Q [y, x] with NaN at the walls, of each field that the cells change."""
+        return {name: field.plane.concentration() for name, field in self._attractant.fields.items()}
 
-    def _decisive(self) -> list[NDArray[Any]]:
-        cell = self.cell
-        small = [cell.clock, cell.rng, cell.streams, cell.breaks, cell.gate, self._signal.path]
-        return [*small, cell.actin, cell.labels]
-
-    def _renew_signal(self) -> None:
-        clock, side = self.cell.clock[0], len(self.cell.actin)
-        origin = clock["origin_x"], clock["origin_y"]
-        self.cell.signal[:] = self._signal.over(0, origin, (side, side), self.step)
-
-    def _follow_cell(self) -> None:
-        self.sampler.store()
-        window.recentre(self.cell)
-        self.sampler.load()
-        self._renew_signal()
-
-    def _centres(self) -> NDArray[np.float64]:
-        clock, moments = self.cell.clock[0], self.sampler.moments[CYTOPLASM : NUCLEUS + 1]
-        volumes, origin = moments[:, VOLUME:], np.array([clock["origin_x"], clock["origin_y"], 0])
-        with np.errstate(invalid="ignore"):
-            centres = (moments[:, :VOLUME] + origin * volumes) / volumes
-        return np.append(np.hstack([centres, volumes]), np.nan)[None]
+    def checkpoint(self) -> bytes:
+        """All that decides the future."""
+        if self.step % self.epoch:
+            raise ValueError(f"Step {self.step} is not a multiple of {self.epoch}.")
+        return pack(self.dish.arrays() | {"lineage": self.lineage} | self.dish.memory.arrays())
 
 
-def start_replica(model: Model, seed: np.random.SeedSequence, checkpoint: bytes | None = None) -> Trajectory:
-    """A replica at step 0, or at its checkpoint."""
-    return (CrowdReplica if geometry(model).fixed else Replica)(model, seed, checkpoint)
-
-
-def kernel_name(model: Model) -> str:
-    """The kernels that a model needs. A lone cell's and a crowd's are compiled apart."""
-    return model.sampler + (_CROWD if geometry(model).fixed else "")
-
-
-def load_kernels(names: Iterable[str], say: Callable[[str], None]) -> None:
-    """Fetch the kernels of these names from the cache, or compile them and `say` so."""
+def load_kernels(models: Iterable[Model], say: Callable[[str], None]) -> None:
+    """Fetch the kernels that these models need from the cache, or compile them and `say` so."""
     message = "Compiling the kernel. This happens once, and takes about 15 s."
-    for name in sorted(set(names)):
-        cells = Population(count=2 if name.endswith(_CROWD) else 1)
-        model = Model(sampler=name.removesuffix(_CROWD), cells=cells, breaks=BreakParameters(check_every=1))
-        with jit.compiling(name, lambda: say(message)):
-            replica = start_replica(model, np.random.SeedSequence(0))
+    models = list(models)
+    for model in {sampler_of(model): model for model in models}.values():
+        simplest = Model(sampler=model.sampler, cells=Population(count=1 + geometry(model).fixed))
+        with jit.compiling(sampler_of(model).__name__, lambda: say(message)):
+            replica = Replica(simplest, np.random.SeedSequence(0))
             replica.advance(1)
             replica.sample()
+    for model in models:
+        if model.rule.energy:
+            compiled_energy(model.rule)

@@ -10,7 +10,7 @@ from ensemble.config.experiment import replica_seed
 from ensemble.config.user_code import Given, to_replay
 from ensemble.errors import InputError, RunError
 from ensemble.model.parameters import Model
-from ensemble.model.replica import kernel_name, load_kernels, start_replica
+from ensemble.model.replica import Replica, load_kernels
 from ensemble.model.state.record import GRADIENT_ANGLE
 from ensemble.progress import Progress, plural
 from ensemble.render.frame import Array, Frame, frame_of
@@ -56,12 +56,14 @@ def replayed_frames(
                 "that made the run, or simulate again with snapshots.every=N."
             )
 
-    load_kernels([kernel_name(model)], progress.say)
-    replica = start_replica(model, replica_seed(subject.seed, model, subject.index))
+    load_kernels([model], progress.say)
+    replica = Replica(model, replica_seed(subject.seed, model, subject.index))
     check(replica.sample(), BEFORE_START, 0)
     for step in steps:
         while replica.step < step:
             after, until = replica.step, min(step, replica.step + replica.epoch)
             check(replica.advance(until, schedule.every), after, until)
             show_progress(progress, replica.step, steps)
-        yield frame_of(model, step, replica.lattice(), replica.sample(), replica.concentration())
+        yield frame_of(
+            model, step, replica.lattice(), replica.sample(), replica.concentrations().get("field")
+        )

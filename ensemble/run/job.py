@@ -19,7 +19,7 @@ from ensemble.config.experiment import Experiment
 from ensemble.config.settings import Settings, walltime_seconds
 from ensemble.errors import InputError
 from ensemble.model.parameters.population import Population
-from ensemble.model.replica import kernel_name, load_kernels
+from ensemble.model.replica import load_kernels
 from ensemble.progress import Progress, duration, plural, size
 from ensemble.run.launcher import usable_cores
 from ensemble.run.loop import Loop, Tally
@@ -212,8 +212,8 @@ class Job:
             self._progress.say(f"{name} {manifest.quotas[number].explain(precision)}.")
 
     def _load_kernels(self) -> None:
-        names = (kernel_name(condition.model) for condition in self._experiment.conditions)
-        load_kernels(names, self._progress.say)
+        models = (condition.model for condition in self._experiment.conditions)
+        load_kernels(models, self._progress.say)
 
     def _open_writer(self, plan: Plan, mode: str) -> Writer | None:
         """Create the data files, list them in the index, and only then open them."""

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from ensemble.config.experiment import Experiment, replica_seed
-from ensemble.model.replica import start_replica
+from ensemble.model.replica import Replica
 from ensemble.run.plan import Task
 from ensemble.store.rows import rows_of
 from ensemble.store.writer import Block
@@ -30,13 +30,15 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
     settings, segment = experiment.settings, task.segment
     model, every = experiment.conditions[segment.condition].model, settings.snapshots.every
     seed = replica_seed(settings.seed, model, segment.replica)
-    replica = start_replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
+    replica = Replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
     replica.skip_to(segment.after)
     rows, written, cells = rows_of(settings, model), segment.after, model.cells.count
     stretch = max(_BLOCK_BYTES // (8 * cells * len(rows.columns)), 1) * settings.sample_every
 
     samples: list[NDArray[np.float64]] = [replica.sample()] if segment.after < 0 else []
-    snapshots = [(replica.lattice(), replica.concentration())] if segment.after < 0 and every else []
+    snapshots = (
+        [(replica.lattice(), replica.concentrations().get("field"))] if segment.after < 0 and every else []
+    )
     epoch, began, checkpoint = replica.epoch, time.monotonic(), None
     while replica.step < segment.last:
         ends = [(replica.step // period + 1) * period for period in (epoch, every) if period]
@@ -44,7 +46,7 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
             replica.advance(min(segment.last, replica.step + stretch, *ends), settings.sample_every)
         )
         if every and replica.step % every == 0:
-            snapshots.append((replica.lattice(), replica.concentration()))
+            snapshots.append((replica.lattice(), replica.concentrations().get("field")))
         full = (
             sum(part.nbytes for part in samples) + sum(lattice.nbytes for lattice, _ in snapshots)
             >= _BLOCK_BYTES

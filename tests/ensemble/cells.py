@@ -4,7 +4,7 @@ import numpy as np
 
 from ensemble.config.experiment import model_from
 from ensemble.dataset.tracks import polarization
-from ensemble.model.replica import start_replica
+from ensemble.model.replica import Replica
 from ensemble.model.state.record import COLUMNS, centre
 
 BODY = ("cytoplasm", "nucleus")
@@ -12,7 +12,12 @@ VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipod
 
 
 def replica(seed=0, **groups):
-    return start_replica(model_from(groups), np.random.SeedSequence(seed))
+    return Replica(model_from(groups), np.random.SeedSequence(seed))
+
+
+def track(one, stop, sample_every=1):
+    """The samples [frame, column] of a replica's only cell."""
+    return one.advance(stop, sample_every).squeeze(axis=1)
 
 
 def drift_speed(samples, position, delta):

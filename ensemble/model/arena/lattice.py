@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.arena.placement import Room, place
-from ensemble.model.fields.diffusing import Diffusing
+from ensemble.model.arena.solvers import live_fields, remembered_planes, resolved, smallest_radius
 from ensemble.model.inputs.entries import (  # noqa: F401 (the layers above take them from here)
     CEILING,
     CELL_SHIFT,
     CYTOPLASM,
+    ENTRY_BITS,
     LABEL_BITS,
     LABELS,
     LAMELLIPODIUM,
@@ -36,6 +37,15 @@ BASE = 1
 FACES = ((0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0), (1, 0, 0), (-1, 0, 0))
 
 _CLEARANCE = 3
+
+
+def renumbered(labels: NDArray[Any], numbers: NDArray[np.int64], dtype: type[Any]) -> NDArray[Any]:
+    """A lattice in which cell i has the number `numbers[i]`, or is medium where that is negative."""
+    entries = np.arange(max(len(numbers), 1) << CELL_SHIFT)
+    own = np.flatnonzero(is_compartment(entries[: len(numbers) << CELL_SHIFT]))
+    new = numbers[own >> CELL_SHIFT]
+    entries[own] = np.where(new < 0, MEDIUM, new << CELL_SHIFT | own & LABEL_BITS)
+    return entries.astype(dtype)[labels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +109,16 @@ def cell_volume(model: Model) -> float:
     return model.cell.volume_factor * model.cell.radius**3
 
 
-def target_volumes(model: Model) -> NDArray[np.float64]:
-    """The target volume of each label that can change. The medium's is not used."""
+def compartment_volumes(model: Model) -> NDArray[np.float64]:
+    """By label, before `cell.target_offset`. The medium's is 0."""
     cell = model.cell
     cytoplasm = 1 - cell.lamellipodium_fraction - cell.nucleus_fraction
     shares = np.array([0.0, cytoplasm, cell.lamellipodium_fraction, cell.nucleus_fraction])
-    return shares * cell_volume(model) + cell.target_offset
+    return shares * cell_volume(model)
+
+
+def target_volumes(model: Model, size: float = 1.0) -> NDArray[np.float64]:
+    return compartment_volumes(model) * size + model.cell.target_offset
 
 
 def geometry(model: Model) -> Geometry:
@@ -114,37 +128,40 @@ def geometry(model: Model) -> Geometry:
     side, side_y, centres, wound, height = place(
         model, Room(rim, int(box.side_factor * rim), _least_side(rim))
     )
-    in_the_open = model.walls.kind == "none" and side == side_y and not model.field.live
+    in_the_open = model.walls.kind == "none" and model.substrate.kind == "full" and side == side_y
+    among_others = len(centres) > 1 or model.divides or bool(model.types)
     return Geometry(
         side=side,
         side_y=side_y,
-        height=height or box.height or int(box.height_factor * cell.radius),
+        height=height or box.height or int(box.height_factor * max(kind.cell.radius for kind in model.kinds)),
         body_radius=body,
         rim_radius=rim,
         nucleus_radius=int(cell.radius) * cell.nucleus_fraction ** (1 / 3),
         centres=centres,
         wound=wound,
-        fixed=len(centres) > 1 or model.cells.from_file or not in_the_open,
+        fixed=among_others or model.cells.from_file or bool(live_fields(model)) or not in_the_open,
     )
 
 
 def lattice_dtype(model: Model) -> type[np.unsignedinteger[Any]]:
-    return np.uint8 if geometry(model).count == 1 else np.uint16
+    """The narrowest that holds every id."""
+    return np.uint32 if model.divides else np.uint8 if model.most_cells == 1 else np.uint16
 
 
 def checkpoint_room(model: Model) -> int:
     """Bytes that hold a compressed checkpoint with room to spare, unless the cells dissolve into a foam."""
-    box, remembered = geometry(model), model.sensing.memory + 2 * model.sensing.path_length
-    each_cell = int(cell_volume(model)) + 8 * remembered
-    if not box.fixed:
-        return 6144 + each_cell + box.voxels // 100
+    box = geometry(model)
+    remembered = max(kind.sensing.memory + 2 * kind.sensing.path_length for kind in model.kinds)
+    each_cell = int(max(map(cell_volume, model.kinds))) + 8 * remembered + 1024
     # A mask is in every plane, and the planes may be too far apart for the compression to see that.
     walls = len(zlib.compress(model.walls.values.astype("<u2").tobytes(), 3)) if model.walls.from_file else 0
-    field = 0
-    if isinstance(model.field, Diffusing):
+    pattern, fields = box.side * box.side_y * (model.substrate.kind != "full"), 0
+    for name in live_fields(model):
         columns = model.walls.columns(box.side, box.side_y)
-        field = model.field.state_bytes(columns, model.cell.radius, model.sensing.path_length)
-    return 6144 + box.count * (each_cell + 1024) + box.voxels // 50 + walls * box.height + field
+        fields += resolved(model, name).state_bytes(
+            columns, smallest_radius(model), remembered_planes(model, name)
+        )
+    return 16_384 + model.most_cells * each_cell + box.voxels // 50 + walls * box.height + pattern + fields
 
 
 def starting_shape(box: Geometry, planar: NDArray[np.int64]) -> NDArray[np.uint8]:
@@ -161,9 +178,3 @@ def starting_shape(box: Geometry, planar: NDArray[np.int64]) -> NDArray[np.uint8
         labels[z][body & nucleus] = NUCLEUS
     labels[0], labels[-1] = SUBSTRATE, CEILING
     return labels
-
-
-def initial_labels(box: Geometry) -> NDArray[np.uint8]:
-    """A lone cell in the middle of its box."""
-    y, x = np.ogrid[: box.side, : box.side]
-    return starting_shape(box, (x - box.centre) ** 2 + (y - box.centre) ** 2)

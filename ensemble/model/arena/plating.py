@@ -23,7 +23,7 @@ from ensemble.model.arena.lattice import (
     geometry,
     starting_shape,
 )
-from ensemble.model.fields.diffusing import Diffusing
+from ensemble.model.arena.solvers import check_fields
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.layouts import Lattice, Outlines
 
@@ -184,12 +184,6 @@ def _check_compartments(model: Model, box: Geometry, walls: NDArray[np.bool_]) -
 
 def check_start(model: Model) -> None:
     """Refuse cells that lack a compartment, do not fit their box or start in a wall."""
-    cell = model.cell
-    if cell.lamellipodium_fraction + cell.nucleus_fraction >= 1:
-        raise InputError(
-            f"cell.lamellipodium_fraction={cell.lamellipodium_fraction:g} and cell.nucleus_fraction="
-            f"{cell.nucleus_fraction:g} leave no cytoplasm: their sum must be below 1."
-        )
     if model.cells.gap and model.cells.layout != "wound":
         raise InputError("cells.gap is the width of a wound: add cells.layout=wound, or leave it out.")
     model.walls.check()
@@ -204,5 +198,4 @@ def check_start(model: Model) -> None:
     if not isinstance(given, Outlines | Lattice):
         _check_centres(model, box, walls)
         _check_compartments(model, box, walls)
-    if isinstance(model.field, Diffusing):
-        model.field.check(walls, cell.radius, model.sensing.path_length)
+    check_fields(model, walls)

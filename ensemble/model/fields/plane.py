@@ -9,6 +9,8 @@ The matrix never changes, so it is factorized once. A steady state does not depe
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,21 @@ def rounded(values: Array) -> NDArray[np.float32]:
     return values.astype(np.float32)
 
 
+def first_state(field: Diffusing, mesh: Mesh) -> Array:
+    state = mesh.mean(field.at(*mesh.points, 0))
+    if field.edge_concentration is not None:
+        state[mesh.count :] = field.edge_concentration
+    return state
+
+
+class Cover(NamedTuple):
+    """The columns [y, x] under cells of one type, and what those cells do to the field."""
+
+    columns: NDArray[np.bool_]
+    uptake: float
+    secretion: float
+
+
 class Plane:
     """The concentration on the substrate.
 
@@ -32,14 +49,12 @@ class Plane:
         state: That of each patch. It alone decides the future.
     """
 
-    def __init__(self, field: Diffusing, mesh: Mesh) -> None:
+    def __init__(self, field: Diffusing, mesh: Mesh, state: Array | None = None) -> None:
         from scipy.sparse import diags_array
         from scipy.sparse.linalg import splu
 
         self.field, self.mesh, self._duration = field, mesh, field.duration(field.every)
-        self.state = mesh.mean(field.at(*mesh.points, 0))
-        if field.edge_concentration is not None:
-            self.state[mesh.count :] = field.edge_concentration
+        self.state = first_state(field, mesh) if state is None else state
         links = self._duration * field.diffusivity * mesh.conductance()[: mesh.count]
         self._inflow = links[:, mesh.count :] @ self.state[mesh.count :]
         diagonal = (1 + self._duration * field.decay) * mesh.area[: mesh.count] + links.sum(axis=1)
@@ -47,13 +62,17 @@ class Plane:
         # With pivots on the diagonal, a solve adds only positive terms: not even rounding makes Q negative.
         self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-    def update(self, covered: NDArray[np.bool_]) -> None:
-        """Go on by `field.every` steps, with cells on these columns [y, x]."""
-        field, mesh, now = self.field, self.mesh, self.state[: self.mesh.count]
-        under = np.bincount(mesh.patch[covered], minlength=mesh.count)
-        taken = self._duration * field.uptake / (now + field.half_saturation)  # at most 1, or it is refused
-        amounts = now * (mesh.area[: mesh.count] - under * taken) + self._duration * field.secretion * under
-        now[:] = self._factors.solve(amounts + self._inflow)
+    def update(self, *covers: Cover) -> None:
+        """Go on by `field.every` steps."""
+        mesh, now = self.mesh, self.state[: self.mesh.count]
+        left, secreted = mesh.area[: mesh.count], np.zeros(mesh.count)
+        for columns, uptake, secretion in covers:
+            under = np.bincount(mesh.patch[columns], minlength=mesh.count)
+            taken = (
+                self._duration * uptake / (now + self.field.half_saturation)
+            )  # at most 1, or it is refused
+            left, secreted = left - under * taken, secreted + self._duration * secretion * under
+        now[:] = self._factors.solve(now * left + secreted + self._inflow)
         now[np.abs(now) < _LEAST] = 0
 
     def concentration(self) -> NDArray[np.float32]:

@@ -13,7 +13,8 @@ LABELS = ("medium", "cytoplasm", "lamellipodium", "nucleus", "substrate", "ceili
 MEDIUM, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, SUBSTRATE, CEILING, WALL = range(7)
 
 #: An entry of a lattice is label | cell << CELL_SHIFT. The medium and what is frozen have cell 0.
-LABEL_BITS, CELL_SHIFT = 7, 3
+#: A replica numbers its cells by their rows in its table, and gives lattices out with their ids.
+LABEL_BITS, CELL_SHIFT, ENTRY_BITS = 7, 3, 0xFFFF
 
 
 def is_compartment(entry: Any) -> Any:

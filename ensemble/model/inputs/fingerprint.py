@@ -45,12 +45,14 @@ class Part(NamedTuple):
 
 
 class Fingerprint(NamedTuple):
-    """`sources` has the text of each file on the way, and `late` the modules that a function imports."""
+    """`sources` has the text of each file on the way, `late` the modules that a function imports, and
+    `attributes` every name that follows a dot."""
 
     digest: str
     parts: tuple[Part, ...]
     sources: dict[str, str]
     late: tuple[str, ...]
+    attributes: frozenset[str]
 
 
 class _Used(NamedTuple):
@@ -98,6 +100,7 @@ class _Walk:
         self.waiting: collections.deque[tuple[str, str, Any]] = collections.deque()
         self.sources: dict[str, str] = {}
         self.late: list[str] = []
+        self.attributes: set[str] = set()
 
     def _is_own(self, module: str | None, file: str | None) -> bool:
         top = str(module).partition(".")[0]
@@ -203,6 +206,7 @@ class _Walk:
         if not self._is_own(names.get("__name__"), file := code.co_filename):
             return _library_name(function) + self.describe(getattr(function, "__wrapped__", None))
         definition = definition_of(code)
+        self.attributes |= definition.attributes
         if definition.source:
             self.sources.setdefault(file, definition.source)
         reached: list[tuple[Any, str, Any]] = [
@@ -287,4 +291,4 @@ def fingerprint(function: Callable[..., Any], home: Path | None) -> Fingerprint:
         parts.append(Part(file, name, text if len(text) <= _SHORT else f"#{checksum(text.encode())}"))
     digest = checksum(ascii([(part.name, part.value) for part in parts]).encode())
     parts[0] = parts[0]._replace(name=plain.__name__ if plain else "the function")
-    return Fingerprint(digest, tuple(parts), walk.sources, tuple(walk.late))
+    return Fingerprint(digest, tuple(parts), walk.sources, tuple(walk.late), frozenset(walk.attributes))

@@ -82,6 +82,17 @@ def text(default: str | None) -> Any:
     return _setting(default, str)
 
 
+def allowed_values(cls: type[Any], prefix: str = "") -> dict[str, Allowed]:
+    """Every checked key of a dataclass and of those within it."""
+    allowed = {}
+    for field in dataclasses.fields(cls):
+        if "allowed" in field.metadata:
+            allowed[prefix + field.name] = field.metadata["allowed"]
+        elif isinstance(field.default_factory, type) and dataclasses.is_dataclass(field.default_factory):
+            allowed |= allowed_values(field.default_factory, f"{prefix}{field.name}.")
+    return allowed
+
+
 def unknown_key(key: str, known: Iterable[str]) -> InputError:
     """The error for a key that does not exist, with the nearest ones that do."""
     known = list(known)

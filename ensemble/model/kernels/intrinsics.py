@@ -134,3 +134,16 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(array, types.int64), generate
+
+
+@intrinsic
+def call_address(_: Any, address: Any, array: Any) -> Any:
+    """Call the C function `double f(void *)` at this address with an array's memory."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t])
+        data = context.make_array(array)(context, builder, arguments[1]).data
+        function = builder.inttoptr(arguments[0], kind.as_pointer())
+        return builder.call(function, [builder.bitcast(data, cgutils.voidptr_t)])
+
+    return types.float64(types.int64, array), generate

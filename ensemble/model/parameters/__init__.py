@@ -1,133 +1,59 @@
-"""Every constant of the model. The defaults are the paper's."""
+"""A `Model`: all the keys that decide a trajectory, with the values of each type of cell and of each time."""
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import functools
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ensemble.model.fields import Field, Linear
-from ensemble.model.inputs.ranges import choice, real, switch, whole
-from ensemble.model.parameters.population import MAX_SIDE, Population
+from ensemble.model.inputs.ranges import choice, flatten
+from ensemble.model.parameters.cell import (
+    MAIN_FIELD,
+    BoxParameters,
+    BreakParameters,
+    CellParameters,
+    ContactParameters,
+    SensingParameters,
+    VariationParameters,
+)
+from ensemble.model.parameters.population import MAX_CELLS, Population
+from ensemble.model.parameters.rule import Rule
+from ensemble.model.parameters.schedule import Change
+from ensemble.model.parameters.substrate import Substrate
 from ensemble.model.parameters.walls import Walls
 
-_ENERGY = 1e6
+#: The groups in which a type can have values of its own.
+TYPE_GROUPS = ("cell", "sensing", "variation", "cells")
 
-#: With a delay, the cell's path is remembered, and its signal renewed, every so many steps.
-PATH_EVERY = 100
-
-
-@dataclass(frozen=True)
-class CellParameters:
-    """The cell's size and mechanics.
-
-    Attributes:
-        radius: R, in voxels. The cell's volume is V = volume_factor × R³.
-        lamellipodium_fraction: φ, the lamellipodium's share of V.
-        nucleus_fraction: φN, the nucleus's share of V.
-        protrusion: λ, the work gained by advancing the rim by one voxel.
-        volume_stiffness: λV, the same for all compartments.
-        temperature: T, the amplitude of fluctuations.
-        volume_factor: The model's value of 4π/3.
-        disc_factor: The model's value of π, which sets the starting rim's width.
-        target_offset: Added to each compartment's target volume.
-    """
-
-    radius: float = real(10.0, 3, 50)
-    lamellipodium_fraction: float = real(0.1, 0, 1, above=True)
-    nucleus_fraction: float = real(0.15, 0, 1, above=True)
-    protrusion: float = real(150.0, 0, _ENERGY)
-    volume_stiffness: float = real(10.0, 0, _ENERGY)
-    temperature: float = real(100.0, 0, _ENERGY, above=True)
-    volume_factor: float = real(4.19, 1, 10)
-    disc_factor: float = real(3.14, 1, 10)
-    target_offset: float = real(0.5, -1e6, 1e6)
+#: Cells that divide may become so many times as many, unless `cells.limit` says otherwise.
+_USUAL_INCREASE = 64
 
 
-def _contact(default: float) -> float:
-    return real(default, -_ENERGY, _ENERGY)
-
-
-@dataclass(frozen=True)
-class ContactParameters:
-    """J for each pair of unlike labels, counted up to the squared distance `range_squared`."""
-
-    medium_cytoplasm: float = _contact(20.0)
-    medium_lamellipodium: float = _contact(40 / 3)
-    medium_nucleus: float = _contact(100.0)
-    medium_substrate: float = _contact(20.0)
-    medium_ceiling: float = _contact(-20.0)
-    cytoplasm_lamellipodium: float = _contact(10.0)
-    cytoplasm_nucleus: float = _contact(20.0)
-    cytoplasm_substrate: float = _contact(20.0)
-    cytoplasm_ceiling: float = _contact(20.0)
-    lamellipodium_nucleus: float = _contact(40.0)
-    lamellipodium_substrate: float = _contact(20 / 3)
-    lamellipodium_ceiling: float = _contact(40 / 3)
-    nucleus_substrate: float = _contact(100.0)
-    nucleus_ceiling: float = _contact(100.0)
-    range_squared: int = whole(4, 1, 8)
-
-
-@dataclass(frozen=True)
-class BoxParameters:
-    """The lattice: Lx = `side`, Ly = `side_y` (or `side`) and Lz = `height`.
-
-    Where null, the factors size it to the cell, or the layout to the cells.
-    """
-
-    side: int | None = whole(None, 8, MAX_SIDE)
-    side_y: int | None = whole(None, 8, MAX_SIDE)
-    height: int | None = whole(None, 6, 256)
-    side_factor: float = real(4.0, 2, 100)
-    height_factor: float = real(2.1, 1, 50)
-
-
-@dataclass(frozen=True)
-class SensingParameters:
-    """How the field turns cytoplasm into lamellipodium.
-
-    Attributes:
-        enabled: False leaves out the gate, the sensing and the conversion.
-        mu: μ, the steepness of the response. 0 is the control.
-        gate: Whether the gate divides by lamellipodium plus nucleus (`published`) or the whole cell.
-        conversion_scale: ρ, the probability of conversion where the signal equals its mean.
-        memory: The number of steps that the gate averages.
-        dissociation_constant: Kd. If set, the signal is the receptors' occupancy Q / (Q + Kd).
-        receptors: If set, so many receptors share the base, and their occupancy has counting noise.
-        delay: The cell responds to the field that it met so many steps ago.
-    """
-
-    enabled: bool = switch(True)
-    mu: float = real(1e6, -1e12, 1e12)
-    gate: str = choice("published", "paper")
-    conversion_scale: float = real(0.5, 0, 1)
-    memory: int = whole(100, 1, 10_000)
-    dissociation_constant: float | None = real(None, 0, 1e30, above=True)
-    receptors: int | None = whole(None, 1, 10**15)
-    delay: int = whole(0, 0, 1_000_000)
-
-    @property
-    def path_length(self) -> int:
-        """The number of past positions that the delay needs."""
-        return self.delay // PATH_EVERY + 2 if self.delay else 0
-
-
-@dataclass(frozen=True)
-class BreakParameters:
-    """When a lamellipodium counts as torn off.
-
-    At every check for `torn_steps` steps on end, `torn_fraction` of it must have no path to the
-    cytoplasm. A thin neck often opens for a moment and closes again; that is no tear.
-    """
-
-    check_every: int = whole(50, 1, 1_000_000)
-    torn_fraction: float = real(0.1, 0, 1, above=True)
-    torn_steps: int = whole(500, 0, 1_000_000)
+def _with_value(part: Any, path: list[str], value: Any) -> Any:
+    """A copy keeps what a part has read from the user's files."""
+    if not path:
+        return value
+    part = copy.copy(part)
+    members = part if isinstance(part, dict) else vars(part)
+    members[path[0]] = _with_value(members.get(path[0], {}), path[1:], value)
+    return part
 
 
 @dataclass(frozen=True)
 class Model:
-    """All that decides a replica's trajectory, except its seed."""
+    """All that decides a replica's trajectory, except its seed.
+
+    Attributes:
+        types: By name, the keys that `parameters.types` describes.
+        fields: The further fields, by name.
+        schedule: The entries that `parameters.schedule` describes.
+    """
 
     sampler: str = choice("interface", "reference")
     cell: CellParameters = dataclasses.field(default_factory=CellParameters)
@@ -138,3 +64,134 @@ class Model:
     sensing: SensingParameters = dataclasses.field(default_factory=SensingParameters)
     breaks: BreakParameters = dataclasses.field(default_factory=BreakParameters)
     field: Field = dataclasses.field(default_factory=lambda: Linear())
+    variation: VariationParameters = dataclasses.field(default_factory=VariationParameters)
+    substrate: Substrate = dataclasses.field(default_factory=Substrate)
+    rule: Rule = dataclasses.field(default_factory=Rule)
+    types: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
+    fields: dict[str, Field] = dataclasses.field(default_factory=dict)
+    schedule: tuple[dict[str, Any], ...] = ()
+
+    def value(self, key: str) -> Any:
+        """That of a dotted key. A type that has no value of its own gives the one that it goes by."""
+        group, *path = key.split(".")
+        if group != "types":
+            part = getattr(self, group)
+            return (
+                functools.reduce(getattr, path[1:], part[path[0]])
+                if group == "fields"
+                else getattr(part, path[0])
+            )
+        name, group, last = path
+        own = self.types[name].get(group, {})
+        if group == "adhesion":
+            return own.get(last, self.types[last].get(group, {}).get(name, self.cells.adhesion))
+        usual = getattr(self, group) if group in TYPE_GROUPS else self.all_fields[last]
+        return own.get(last, getattr(usual, last if group in TYPE_GROUPS else group))
+
+    def overrides(self, key: str) -> bool:
+        """Whether a type has its own value for a key such as `types.NAME.cell.radius`."""
+        _, name, group, last = key.split(".")
+        return last in self.types.get(name, {}).get(group, {})
+
+    def with_values(self, values: dict[str, Any]) -> Model:
+        parts: dict[str, Any] = {}
+        for key, value in values.items():
+            group, *path = key.split(".")
+            parts[group] = _with_value(parts.get(group, getattr(self, group)), path, value)
+        return dataclasses.replace(self, **parts)
+
+    @property
+    def all_fields(self) -> dict[str, Field]:
+        return {MAIN_FIELD: self.field, **self.fields}
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        """In the order of their numbers."""
+        return tuple(sorted(self.types))
+
+    @functools.cached_property
+    def kinds(self) -> tuple[Model, ...]:
+        """The model with the values of each type in turn. Without types, all cells are of one kind."""
+        own = ({group: self.types[name].get(group, {}) for group in TYPE_GROUPS} for name in self.type_names)
+        return tuple(dataclasses.replace(self, types={}).with_values(flatten(each)) for each in own) or (
+            self,
+        )
+
+    @property
+    def adhesion(self) -> NDArray[np.float64]:
+        """[type, type]."""
+        names = self.type_names
+        table = [[self.value(f"types.{name}.adhesion.{other}") for other in names] for name in names]
+        return np.array(table or [[self.cells.adhesion]], float)
+
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """Of each type at the start. Types without a share part the rest evenly."""
+        given = np.array([self.types[name].get("share") for name in self.type_names] or [1], float)
+        return np.where(np.isnan(given), max(1 - np.nansum(given), 0) / max(np.isnan(given).sum(), 1), given)
+
+    @property
+    def listed_types(self) -> NDArray[np.int64] | None:
+        """The number of each first cell's type, if the layout's file names them."""
+        return None
+
+    def exchange(self, field: str) -> list[tuple[float, float]]:
+        """Each type's uptake and secretion of a diffusing field."""
+        own = [
+            tuple(self.value(f"types.{name}.{rate}.{field}") for rate in ("uptake", "secretion"))
+            for name in self.type_names
+        ]
+        usual: Any = self.all_fields[field]
+        return own or [(usual.uptake, usual.secretion)]
+
+    @functools.cached_property
+    def changes(self) -> tuple[Change, ...]:
+        """The schedule, key by key, in the order of time."""
+        changes, model = [], self
+        for entry in self.schedule:
+            values = {key: value for key, value in entry.items() if key not in ("at", "over")}
+            changes += [
+                Change(key, entry["at"], entry["over"], model.value(key), to) for key, to in values.items()
+            ]
+            model = model.with_values(values)
+        return tuple(changes)
+
+    def values_at(self, step: int) -> dict[str, Any]:
+        """What the schedule has set, once this step is done."""
+        return {change.key: change.value(step) for change in self.changes if change.at <= step}
+
+    @functools.cached_property
+    def stages(self) -> tuple[Model, ...]:
+        """The model at the start, and after each entry of its schedule. Every value lies between theirs."""
+        steps = sorted({change.at + change.over for change in self.changes})
+        return self, *(self.with_values(self.values_at(step)) for step in steps)
+
+    def ever(self, *keys: str) -> bool:
+        """Whether any of these keys is on, for any type at any time."""
+        return any(kind.value(key) for stage in self.stages for kind in stage.kinds for key in keys)
+
+    @property
+    def varies(self) -> bool:
+        """Whether λ has a spread, wander, pauses or kinesis."""
+        return self.ever("variation.spread", "variation.wander", "variation.pause_time", "sensing.kinesis")
+
+    @property
+    def protrusion_varies(self) -> bool:
+        """Whether any cell's λ can differ from `cell.protrusion`."""
+        values = {kind.cell.protrusion for stage in self.stages for kind in stage.kinds}
+        return self.varies or bool(self.rule.function) or values != {self.cell.protrusion}
+
+    @property
+    def divides(self) -> bool:
+        return self.rule.divides or self.ever("cells.cycle")
+
+    @property
+    def turns_over(self) -> bool:
+        """Whether cells can be born or die."""
+        return bool(self.rule.function) or self.ever("cells.cycle", "cells.lifetime")
+
+    @functools.cached_property
+    def most_cells(self) -> int:
+        """The most that can be in the box at once."""
+        usual = min(_USUAL_INCREASE * self.cells.count, MAX_CELLS)
+        return (self.cells.limit or usual) if self.divides else self.cells.count

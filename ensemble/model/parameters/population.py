@@ -27,6 +27,9 @@ MAX_SIDE = 16_384
 #: A density is the number of cells on so many voxels of floor.
 DENSITY_AREA = 100 * 100
 
+#: The factors by which a cell's target volumes can be scaled.
+SMALLEST_SIZE, LARGEST_SIZE = 0.05, 8
+
 
 def read_centres(path: Path) -> NDArray[np.int64]:
     """[cell, (x, y)], each rounded to the nearest voxel."""
@@ -78,6 +81,12 @@ class Population:
         density: If set, the box is sized to hold so many cells on DENSITY_AREA, whatever their count.
         adhesion: Compartments a and b of two cells have J = (1 − adhesion) (J(a, medium) + J(b, medium)).
         gap: The wound's width. Null is three spacings, or what `box.side` leaves.
+        traction: The work that a cell gains by entering another along its heading.
+        traction_time: The steps over which its heading follows its motion.
+        cycle: The steps from birth to division, for a cell that has room. Null is no growth.
+        room: A cell has room while its base covers room × size × R² voxels.
+        lifetime: The mean steps until a cell dies. Null is for ever.
+        limit: The most cells that division may make. Null is 64 times the count, within MAX_CELLS.
         checksum: Of the file's content, filled in by `loaded`.
     """
 
@@ -88,6 +97,12 @@ class Population:
     density: float | None = real(None, 0.001, 1000)
     adhesion: float = real(0.0, -10, 1)
     gap: int | None = whole(None, 1, MAX_SIDE)
+    traction: float = real(0.0, 0, 1e6)
+    traction_time: float = real(500.0, 1, 1e12)
+    cycle: float | None = real(None, 0, 1e12, above=True)
+    room: float = real(4.5, 0, 1000)
+    lifetime: float | None = real(None, 0, 1e12, above=True)
+    limit: int | None = whole(None, 2, MAX_CELLS)
     checksum: str | None = text(None)
 
     @property

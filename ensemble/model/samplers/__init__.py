@@ -1,1 +1,5 @@
-"""The fast samplers, and the bookkeeping that they share with `ensemble.model.samplers.reference`."""
+"""Ways to do the same steps: `reference` plainly, `lone` fast for one cell in the open, `box` for any others.
+
+`choice` has their interface, `framing` keeps the cells in their windows, and `metropolis` is what the two
+fast ones share.
+"""

@@ -13,19 +13,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CYTOPLASM, NUCLEUS
+from ensemble.model.arena.lattice import CELL_SHIFT
 from ensemble.model.kernels.intrinsics import rarely
-from ensemble.model.kernels.jit import inlined, unsigned
+from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import Rng, binomial, to_unit, uniform
-from ensemble.model.state.cell import Rules
+from ensemble.model.parameters.population import LARGEST_SIZE
+from ensemble.model.physics.own_energy import LARGEST_TERM
+from ensemble.model.state.arrays import State
 from ensemble.model.state.record import VOLUME
+from ensemble.model.state.rules import Rules, kind_of
 
 _BINS_LOG2 = 8
 
 #: The fields that each sampler's record of tables has.
 ACCEPTANCE = [
     ("allowance", "i8", (2**_BINS_LOG2 + 1,)),  # −T ln u at the edges of equal bins of u
-    ("pressure_step", "i8", (8,)),  # by label: 2 λV, or 0 for the medium
     ("unit", "f8"),
     ("temperature", "f8"),
 ]
@@ -33,25 +35,38 @@ ACCEPTANCE = [
 
 def fill_acceptance(tables: NDArray[Any], rules: Rules, strongest_contact: float, voxels: int) -> float:
     """Fill those fields, and return the unit: the finest power of two in which no energy can exceed 2⁶⁰."""
+    kinds, temperature = rules.kinds, rules.kinds["temperature"][0]
+    targets = np.abs(
+        kinds["volume"] * (1 if rules.uniform else LARGEST_SIZE) + kinds["target_offset"][:, None]
+    )
     contact = 4 * len(rules.shell) * strongest_contact
-    volume = 4 * rules.volume_stiffness * (voxels + np.abs(rules.target_volume).max())
-    largest = contact + volume + abs(rules.protrusion) + 40 * rules.temperature
+    volume = 4 * kinds["volume_stiffness"].max() * (voxels + targets.max())
+    largest = (
+        contact
+        + volume
+        + abs(rules.protrusion)
+        + 40 * temperature
+        + (0 if rules.uniform else 4 * LARGEST_TERM)
+    )
     unit = 2.0 ** max(math.ceil(math.log2(largest)) - 60, -1000)
     edges = np.maximum(np.linspace(0, 1, 2**_BINS_LOG2 + 1), 2.0**-53)
-    tables["allowance"] = -rules.temperature * np.log(edges) / unit
-    tables["pressure_step"][0, CYTOPLASM : NUCLEUS + 1] = round(2 * rules.volume_stiffness / unit)
-    tables["unit"], tables["temperature"] = unit, rules.temperature
+    tables["allowance"] = -temperature * np.log(edges) / unit
+    tables["unit"], tables["temperature"] = unit, temperature
     return unit
 
 
-def pressures(tables: NDArray[Any], moments: NDArray[np.int64], rules: Rules) -> list[int]:
-    """2 λV (volume − target) of each label. The offset is rounded alone, so steps of 2 λV are exact."""
-    return [
-        int(step) * int(volume) - round(int(step) * target)
-        for step, volume, target in zip(
-            tables["pressure_step"][0], moments[:, VOLUME], rules.target_volume, strict=False
-        )
-    ]
+@inlined
+def in_units(tables: Any, energy: float) -> int:
+    return signed(np.rint(energy / tables.unit))
+
+
+@inlined
+def pressure_of(state: State, tables: Any, row: int, label: int, rules: Rules) -> tuple[int, int]:
+    """2 λV (volume − target) of a compartment, and 2 λV, by which it changes exactly with each voxel."""
+    cell = state.cells[row]
+    step = in_units(tables, 2 * kind_of(cell, rules).volume_stiffness)
+    volume = state.moments[row << CELL_SHIFT | label, VOLUME]
+    return step * volume - signed(np.rint(step * cell.target[label])), step
 
 
 @inlined

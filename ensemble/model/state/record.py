@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
 from ensemble.model.parameters import Model
+from ensemble.model.parameters.population import LARGEST_SIZE
 
 #: Each compartment's unwrapped centre and volume, then the direction of the gradient at the cell's
 #: centre, in radians (NaN where the field is flat).
@@ -28,8 +29,8 @@ BREAKS = ("torn", *(f"no_{name}" for name in COMPARTMENTS), "spans_box")
 TORN, SPANS_BOX = BREAKS.index("torn"), BREAKS.index("spans_box")
 
 
-#: The name of the model's first field, as opposed to those under `fields`.
-MAIN_FIELD = "field"
+#: What has become of a cell.
+FATES = ("living", "divided", "died")
 
 
 class Column(NamedTuple):
@@ -47,9 +48,16 @@ class Column(NamedTuple):
 
 def further_columns(model: Model) -> tuple[Column, ...]:
     """Those that apply to this model. Their order and ranges are part of the file format."""
-    box, columns = geometry(model), []
-    if box.count > 1:
-        columns += [Column("contact_faces", 3 * box.voxels), Column("cluster_size", box.count)]
+    faces, columns = 3 * geometry(model).voxels, []
+    if model.most_cells > 1:
+        columns += [Column("contact_faces", faces), Column("cluster_size", model.most_cells)]
+    if model.protrusion_varies:
+        columns += [Column("protrusion")]
+    if model.types:
+        columns += [
+            Column("type", len(model.types) - 1, model.type_names),
+            Column("unlike_contact_faces", faces),
+        ]
     return tuple(columns)
 
 
@@ -59,12 +67,9 @@ def columns_of(model: Model) -> tuple[str, ...]:
 
 def largest_volumes(model: Model) -> NDArray[np.float64]:
     """The largest target that each compartment of a cell can have. A lean record is exact up to these."""
-    return target_volumes(model)[CYTOPLASM:]
-
-
-def live_fields(model: Model) -> tuple[str, ...]:
-    """The names of the fields that the cells change. A snapshot keeps a plane of each."""
-    return (MAIN_FIELD,) if model.field.live else ()
+    size = LARGEST_SIZE if model.rule.function else 4 / 3 if model.divides else 1
+    targets = [target_volumes(kind, size) for kind in model.kinds]
+    return np.max(targets, axis=0)[CYTOPLASM:]
 
 
 def centre(samples: NDArray[np.float64], compartments: Sequence[str] = COMPARTMENTS) -> NDArray[np.float64]:

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from ensemble.config import overrides
 from ensemble.config.compose import compose_request
 from ensemble.config.experiment import FIELDS, replica_seed
-from ensemble.config.schema import allowed_values
 from ensemble.config.settings import Settings, walltime_seconds
 from ensemble.config.sources import Request, packaged_folder
 from ensemble.errors import InputError
+from ensemble.model.inputs.ranges import allowed_values
 from ensemble.model.parameters import Model
 from tests.commands import ROOT
 

@@ -5,7 +5,8 @@ import pytest
 import analysis
 import ensemble
 from ensemble.dataset.breakage import break_advice
-from ensemble.model.parameters import CellParameters, Model
+from ensemble.model.parameters import Model
+from ensemble.model.parameters.cell import CellParameters
 from ensemble.model.parameters.population import Population
 from ensemble.model.parameters.walls import Walls
 

@@ -14,7 +14,7 @@ from ensemble.model.replica import Replica
 from ensemble.model.samplers.lone.lookups import copy_states, tabulate
 from ensemble.model.samplers.lone.workspace import ACTIN, LAYER_SHIFT, ON_SUBSTRATE
 from ensemble.model.state.record import centre
-from tests.ensemble.cells import VOLUMES, drift_speed, replica, short_time_statistics
+from tests.ensemble.cells import VOLUMES, drift_speed, replica, short_time_statistics, track
 
 BURN_IN = 2000
 
@@ -50,7 +50,7 @@ def cell(fraction, protrusion, mu, seed):
     )
 
 
-def misfits(row, simulate=Replica.advance, replicas=7):
+def misfits(row, simulate=track, replicas=7):
     """The statistics whose median over the replicas is outside the tolerance."""
     runs = [
         short_time_statistics(simulate(cell(*row[:3], seed), row[3])[BURN_IN:]) for seed in range(replicas)
@@ -72,41 +72,45 @@ def changed(original, group, **values):
     part = dataclasses.replace(getattr(original.model, group), **values)
     return Replica(
         dataclasses.replace(original.model, **{group: part}),
-        np.random.SeedSequence(original.cell.rng.tolist()),
+        np.random.SeedSequence(original.dish.state.rng.tolist()),
     )
 
 
 def wrong_sign(original, steps):
-    return changed(original, "cell", protrusion=-original.model.cell.protrusion).advance(steps)
+    sampler = original.dish.sampler
+    sampler.tables = tabulate(
+        sampler.rules._replace(protrusion=-sampler.rules.protrusion), sampler.state.labels.shape
+    )
+    return track(original, steps)
 
 
 def gate_on_whole_cell(original, steps):
-    return changed(original, "sensing", gate="paper").advance(steps)
+    return track(changed(original, "sensing", gate="paper"), steps)
 
 
 def work_only_when_advancing(original, steps):
-    sampler, (source, target) = original.sampler, copy_states()
+    sampler, (source, target) = original.dish.sampler, copy_states()
     retracts = (source & 7 == MEDIUM) & (target & 7 == LAMELLIPODIUM)
-    without = tabulate(sampler.rules._replace(protrusion=0.0), original.cell.labels.shape)
+    without = tabulate(sampler.rules._replace(protrusion=0.0), original.dish.state.labels.shape)
     assert without["unit"] == sampler.tables["unit"]
     sampler.tables["copies"][0, retracts] = without["copies"][0, retracts]
-    return original.advance(steps)
+    return track(original, steps)
 
 
 def actin_follows_labels(original, steps):
     source, target = copy_states()
     after = ACTIN * ((source & 7 == LAMELLIPODIUM) & (target >> LAYER_SHIFT == ON_SUBSTRATE))
-    original.sampler.tables["copies"]["own_row"][0, :, 2] += (after - (target & ACTIN)).astype(np.uint32)
-    return original.advance(steps)
+    original.dish.sampler.tables["copies"]["own_row"][0, :, 2] += (after - (target & ACTIN)).astype(np.uint32)
+    return track(original, steps)
 
 
 def switch_of_plus_or_minus_one(original, steps):
     """The switch is set once a step, and not tested again: a negative probability converts nothing."""
-    rows = list(original.advance(100))
+    rows = list(track(original, 100))
     shares = [row[VOLUMES[1]] / row[VOLUMES[1:]].sum() for row in rows]
     for step in range(101, steps + 1):
-        original.cell.gate[:] = 10.0 if shares[-1] < sum(shares[-100:]) / 100 else -10.0
-        rows.append(original.advance(step)[0])
+        original.dish.state.gates[:] = 10.0 if shares[-1] < sum(shares[-100:]) / 100 else -10.0
+        rows.append(track(original, step)[0])
         shares.append(rows[-1][VOLUMES[1]] / rows[-1][VOLUMES[1:]].sum())
     return np.array(rows)
 
@@ -128,7 +132,7 @@ def test_misreadings_of_the_paper_do_not_match(misreading, symptom):
 def chemotaxis_misfits(mu, replicas):
     figures = []
     for seed in range(replicas):
-        samples = cell(0.05, 125, mu, seed).advance(100_000 + BURN_IN)[BURN_IN:]
+        samples = track(cell(0.05, 125, mu, seed), 100_000 + BURN_IN)[BURN_IN:]
         position = centre(samples)
         figures.append([*(position[-1] - position[0]) / len(position), drift_speed(samples, position, 1)])
     errors = np.abs(np.mean(figures, axis=0) - [0.0035, 0.0, 0.0048])

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from ensemble.config.experiment import check_model, model_from
+from ensemble.config.checks import check_model
+from ensemble.config.experiment import model_from
 from ensemble.errors import InputError
-from ensemble.model.arena.lattice import MEDIUM, NUCLEUS, WALL, geometry, initial_labels
+from ensemble.model.arena.lattice import MEDIUM, NUCLEUS, WALL, geometry
 from ensemble.model.arena.plating import plate, wall_columns
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import read_centres
@@ -63,7 +64,7 @@ def test_any_count_is_laid_out_at_its_spacing(layout, count):
 def test_each_column_takes_the_shape_of_the_nearest_centre_and_walls_win():
     cells = {"count": 4, "spacing": 24}
     model = checked(cells=cells, walls={"kind": "channel", "width": 43})
-    box, alone = geometry(model), initial_labels(geometry(Model()))
+    box, alone = geometry(model), plate(Model())
     expected = np.zeros(box.shape, int)
     for y, x in np.ndindex(box.shape[1:]):
         offsets = ((x, y) - box.centres + 24) % 48 - 24

@@ -6,12 +6,12 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from ensemble.model.arena.lattice import BASE, LAMELLIPODIUM, NUCLEUS, WALL, checkpoint_room, is_compartment
-from ensemble.model.crowd import windows
 from ensemble.model.physics import energy
-from ensemble.model.replica import start_replica
+from ensemble.model.replica import Replica
 from ensemble.model.samplers.box.addresses import GHOSTS
 from ensemble.model.samplers.box.batch import revise
 from ensemble.model.samplers.box.workspace import BATCH, NO_PAIR
+from ensemble.model.state import windows
 from ensemble.model.state.record import CLUSTER_SIZE, CONTACT_FACES, SPANS_BOX, TORN
 from tests.crowds import CASES, FOUR, NOISY, SMALL
 from tests.ensemble.cells import replica
@@ -23,14 +23,14 @@ def fast_changes(state, tables, crowd, rules):
     batch, height, worst, tried = state.batch[0], len(crowd.labels), 0.0, 0
     _, side_y, side = crowd.labels.shape
     for index in range(BATCH):
-        if not revise(state, tables[0], index):
+        if not revise(state, tables[0], crowd, rules, index):
             continue
         ends = []
         for voxel in (np.int64(batch.source[index]), np.int64(batch.target[index])):
             y, x = divmod(voxel // height, side + 2 * GHOSTS)
             ends.append((voxel % height, (y - GHOSTS) % side_y, (x - GHOSTS) % side))
         fast = batch.local_change[index] + state.pressure[batch.new[index]] - state.pressure[batch.old[index]]
-        plain = energy.energy_change(crowd, crowd.moments, ends[0], ends[1], rules)
+        plain = energy.energy_change(crowd, ends[0], ends[1], rules)
         worst, tried = max(worst, abs(fast * tables[0].unit - plain)), tried + 1
     return worst, tried
 
@@ -56,7 +56,7 @@ def shared_faces(labels, count):
 
 def check_sample(one, sample, near):
     """An independent unwrapping: each voxel's image nearest its cell's last centre. Returns the centres."""
-    labels, sides = one.lattice(), np.array(one.crowd.actin.shape[::-1])
+    labels, sides = one.lattice(), np.array(one.dish.state.actin.shape[::-1])
     periods = sides * (1, not one.model.walls.width)
     z, y, x = np.nonzero(is_compartment(labels))
     entries = labels[z, y, x]
@@ -78,7 +78,7 @@ def check_sample(one, sample, near):
 @pytest.mark.parametrize("case", CASES)
 def test_incremental_state_equals_recomputation(case):
     one, draws = replica(3, **CASES[case]), np.random.default_rng(0)
-    state, crowd, walls = one.sampler.state, one.crowd, one.lattice() == WALL
+    state, crowd, walls = one.dish.sampler.work, one.dish.state, one.lattice() == WALL
     near, checked = one.sample()[0, :, :2], 0
     last = 10_000 if case in ("crowded", "repelling in a channel") else 600
     for stop in (1, 57, *range(299, last, 300)):
@@ -91,7 +91,7 @@ def test_incremental_state_equals_recomputation(case):
         assert np.array_equal(kept[1:], crowd.moments[1:])
         for _ in range(30):
             state.batch["pick"] = draws.integers(2 * state.counts["slots"][0], size=BATCH)
-            worst, tried = fast_changes(state, one.sampler.tables, crowd, one.rules)
+            worst, tried = fast_changes(state, one.dish.sampler.tables, crowd, one.dish.rules)
             assert worst < 1e-6
             checked += tried
     assert checked > 1000
@@ -107,9 +107,9 @@ def test_incremental_state_equals_recomputation(case):
 def test_working_ahead_changes_no_decision(case):
     """With a 33rd neighbour that is always medium, each attempt counts its neighbours at its own turn."""
     ahead, in_turn = replica(5, **CASES[case]), replica(5, **CASES[case])
-    state = in_turn.sampler.state
+    state = in_turn.dish.sampler.work
     words, shell = np.pad(state.words, (0, len(state.words))), np.append(state.shell, len(state.words))
-    in_turn.sampler.state = state._replace(words=words, shell=shell)
+    in_turn.dish.sampler.work = state._replace(words=words, shell=shell)
     assert np.array_equal(ahead.advance(500), in_turn.advance(500), equal_nan=True)
 
 
@@ -125,7 +125,7 @@ def test_energy_change_is_the_difference_of_total_energies():
     case = CASES["repelling in a channel"]
     one = replica(4, **case | {"cell": SMALL | {"protrusion": 0}, "cells": FOUR})
     one.advance(300)
-    labels, rules, (height, side_y, side) = one.lattice(), one.rules, one.crowd.labels.shape
+    labels, rules, (height, side_y, side) = one.lattice(), one.dish.rules, one.dish.state.labels.shape
     contact = np.zeros((32, 32))
     for first, second in np.ndindex(contact.shape):
         a, b = (0 if entry == WALL else entry & 7 for entry in (first, second))
@@ -141,7 +141,11 @@ def test_energy_change_is_the_difference_of_total_energies():
         shifted = (
             padded[2 + dz :, 2 + dy :, 2 + dx :][:height, :side_y, :side] for dz, dy, dx in rules.shell
         )
-        excess = np.bincount(labels.ravel(), minlength=32).reshape(4, 8)[:, 1:4] - rules.target_volume[1:]
+        excess = (
+            np.bincount(labels.ravel(), minlength=32).reshape(4, 8)[:, 1:4]
+            - rules.kinds["volume"][0, 1:]
+            - 0.5
+        )
         return sum(contact[labels, other].sum() for other in shifted) / 2 + 10 * (excess**2).sum()
 
     other, before = np.roll(labels, -1, 2), total(labels)
@@ -151,7 +155,7 @@ def test_energy_change_is_the_difference_of_total_energies():
     for z, y, x in sources:
         after, target = labels.copy(), (z, y, (x + 1) % side)
         after[target] = labels[z, y, x]
-        change = energy.energy_change(one.crowd, one.crowd.moments, (z, y, x), target, rules)
+        change = energy.energy_change(one.dish.state, (z, y, x), target, rules)
         assert change == pytest.approx(total(after) - before, abs=1e-6)
 
 
@@ -165,7 +169,7 @@ def test_a_trajectory_does_not_depend_on_sampling_pauses_or_checkpoints(sampler)
     assert np.array_equal(fresh(breaks={"check_every": 9}).advance(700, sample_every=7), whole[6::7])
     parts = [paused.advance(stop) for stop in (1, 2, 103, 300)]
     assert np.array_equal(paused.sample()[0], whole[299])
-    resumed = start_replica(paused.model, np.random.SeedSequence(99), paused.checkpoint())
+    resumed = Replica(paused.model, np.random.SeedSequence(99), paused.checkpoint())
     assert np.array_equal(np.concatenate([*parts, resumed.advance(700)]), whole)
     assert resumed.checkpoint() == (paused.skip_to(700) or paused.checkpoint())
     assert len(resumed.checkpoint()) < checkpoint_room(paused.model) / 2
@@ -175,12 +179,12 @@ def test_a_trajectory_does_not_depend_on_sampling_pauses_or_checkpoints(sampler)
 def test_a_tear_across_the_seam_breaks_one_cell_alone(sampler):
     cell = {"lamellipodium_fraction": 0.2, "protrusion": 175}
     one = replica(1, sampler=sampler, cell=cell, cells={"count": 2, "spacing": 50}, breaks={"torn_steps": 50})
-    base, own = one.crowd.labels[BASE], 1 << 3 | LAMELLIPODIUM
+    base, own = one.dish.state.labels[BASE], 1 << 3 | LAMELLIPODIUM
     base.flat[np.flatnonzero(base == own)[:256]] = 0
     base[60:76, :8] = base[60:76, -8:] = own
-    windows.refit(one.crowd)
-    one.sampler.load()
-    one.attractant.renew(0)
+    one.dish.sampler.load()
+    one.dish.sampler.reframe()
+    one.dish.outdated = True
     one.advance(100)
     assert one.breaks[1, TORN] == 50
     assert (one.breaks >= 0).sum() == 1

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ensemble.model import replica as replica_module
 from ensemble.model.arena.lattice import MEDIUM
-from ensemble.model.crowd import replica as crowd_replica
-from ensemble.model.crowd import windows
 from ensemble.model.samplers.box.pairs import LEAST_FREE
-from ensemble.model.state.cell import rules_of
+from ensemble.model.state.contacts import touching_rows
 from ensemble.model.state.record import CLUSTER_SIZE, GRADIENT_ANGLE, centre
+from ensemble.model.state.rules import rules_of
 from tests.crowds import ROWS, SMALL, deviations, misfits
-from tests.ensemble.cells import replica, short_time_statistics
+from tests.ensemble.cells import replica, short_time_statistics, track
 
 
 @pytest.mark.parametrize("row", ROWS)
@@ -20,11 +20,11 @@ def test_the_rows_of_compucell_match(row):
 
 
 def test_a_wrong_contact_rule_does_not_match(monkeypatch):
-    def mean_for_sum(model):
-        rules = rules_of(model)
-        return rules._replace(between_cells=rules.between_cells / 2)
+    def mean_for_sum(*arguments):
+        rules = rules_of(*arguments)
+        return rules._replace(adhesion=(1 + rules.adhesion) / 2)
 
-    monkeypatch.setattr(crowd_replica, "rules_of", mean_for_sum)
+    monkeypatch.setattr(replica_module, "rules_of", mean_for_sum)
     assert "contact faces" in misfits(deviations("adhesion 0", replicas=1))
 
 
@@ -36,19 +36,20 @@ def first_sweeps(sampler, seed, spare=None):
     """What one hot sweep does to four touching cells, from the same start each time."""
     cells = {"count": 4, "spacing": 11, "adhesion": 0.4}
     one = replica(seed, sampler=sampler, cell=SMALL | {"temperature": 2000}, cells=cells)
-    crowd, outcomes = one.crowd, []
-    arrays = crowd.labels, crowd.actin, crowd.clock, crowd.clocks
+    crowd, outcomes = one.dish.state, []
+    arrays = crowd.labels, crowd.actin, crowd.clock, crowd.cells
     start = [array.copy() for array in arrays]
     for _ in range(600):
         for array, first in zip(arrays, start, strict=True):
             array[...] = first
-        windows.measure(crowd)
-        one.sampler.load()
+        one.dish.sampler.load()
         if spare:
-            one.sampler.state.counts["spare"] = spare
+            one.dish.sampler.work.counts["spare"] = spare
         one.advance(1)
         labels = one.lattice()
-        outcomes.append([(labels != start[0]).sum(), (labels == MEDIUM).sum(), crowd.faces.sum()])
+        outcomes.append(
+            [(labels != start[0]).sum(), (labels == MEDIUM).sum(), touching_rows(crowd)[:, 2].sum()]
+        )
     return np.array(outcomes)
 
 
@@ -64,11 +65,11 @@ def test_a_sweep_is_the_references_even_when_slots_keep_running_out():
 def test_cells_far_apart_have_the_lone_cells_statistics():
     def figures(tracks, speed=1.0):
         frames = (np.arange(200, 1200) * speed).astype(int)
-        return [list(short_time_statistics(track[frames]).values()) for track in tracks]
+        return [list(short_time_statistics(each[frames]).values()) for each in tracks]
 
     samples = replica(0, cell=SMALL, cells={"count": 49, "spacing": 60}).advance(1320)
     assert (samples[..., CLUSTER_SIZE] == 1).all()
-    lone = figures(replica(seed, cell=SMALL).advance(1200) for seed in range(100))
+    lone = figures(track(replica(seed, cell=SMALL), 1200) for seed in range(100))
     assert z_scores(figures(samples.swapaxes(0, 1)), lone).max() < 3.5
     assert z_scores(figures(samples.swapaxes(0, 1), speed=1.1), lone).max() > 3.5
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import ensemble
+from ensemble.config.checks import check_model
 from ensemble.config.compose import compose
-from ensemble.config.experiment import check_model, model_from
+from ensemble.config.experiment import model_from
 from ensemble.model.arena.density import density, uneven_densities
 from ensemble.model.arena.lattice import geometry
 from tests.commands import SMALL

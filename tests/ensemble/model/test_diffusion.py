@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from ensemble.errors import InputError
 from ensemble.model.fields.diffusing import FromFunction, FromLinear, FromUniform
-from ensemble.model.fields.plane import Plane
+from ensemble.model.fields.plane import Cover, Plane
 
 RADIUS = 10
 
@@ -20,7 +20,7 @@ def plane_of(walls, start=None, **keys):
 def after(plane, steps, covered=None):
     covered = np.zeros(plane.mesh.patch.shape, bool) if covered is None else covered
     for _ in range(steps // plane.field.every):
-        plane.update(covered)
+        plane.update(Cover(covered, plane.field.uptake, plane.field.secretion))
     return plane.concentration().astype(float)
 
 

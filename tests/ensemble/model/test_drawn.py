@@ -9,7 +9,8 @@ from PIL import Image
 from scipy import ndimage
 
 import ensemble
-from ensemble.config.experiment import check_model, model_from, with_files
+from ensemble.config.checks import check_model
+from ensemble.config.experiment import model_from, with_files
 from ensemble.model.arena.lattice import geometry, target_volumes
 from ensemble.model.arena.plating import plate
 from ensemble.model.inputs.assumptions import hearing_remarks

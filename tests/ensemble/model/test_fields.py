@@ -11,10 +11,10 @@ from ensemble.errors import InputError
 from ensemble.model.fields import Exponential, PointSource
 from ensemble.model.fields.user import Custom, Tabulated
 from ensemble.model.inputs.table_file import read_table
-from ensemble.model.physics.sensing import sense
+from ensemble.model.physics.sensing import Base, sense
 from ensemble.model.replica import Replica
 from ensemble.model.state.record import GRADIENT_ANGLE, centre
-from tests.ensemble.cells import replica
+from tests.ensemble.cells import replica, track
 
 # Smaller than the paper's, so that it turns sooner and costs a third as much.
 CELL = {"radius": 7, "lamellipodium_fraction": 0.07, "protrusion": 125}
@@ -26,7 +26,7 @@ def paths(field=None, sensing=None, steps=20_000, replicas=12):
     result = []
     for seed in range(replicas):
         one = replica(seed, cell=CELL, field=field or {"kind": "linear"}, sensing=sensing or {})
-        result.append(centre(one.advance(steps, 1000)) - len(one.cell.actin) // 2)
+        result.append(centre(track(one, steps, 1000)) - len(one.dish.state.actin) // 2)
     return np.array(result)
 
 
@@ -81,8 +81,11 @@ def test_saturated_receptors_hide_a_gradient():
 
 def test_occupancy_and_its_counting_noise():
     one = replica(0, cell=CELL, field={"kind": "linear", "slope": 1e-9, "concentration": 3000}, sensing=NOISY)
-    measure = numba.njit(lambda base, cell, rules: sense(base, len(base), cell, rules))
-    mean, deviation = np.mean([measure(np.arange(1000), one.cell, one.sampler.rules) for _ in range(200)], 0)
+    measure = numba.njit(lambda state, kinds, base, signal: sense(state, kinds[0], base, signal))
+    dish, base = one.dish, Base(np.arange(1000), 1000, np.zeros((1, 1)), False)
+    mean, deviation = np.mean(
+        [measure(dish.state, dish.rules.kinds, base, dish.signal) for _ in range(200)], 0
+    )
     assert mean == pytest.approx(0.75, abs=5e-4)
     assert deviation == pytest.approx(np.sqrt(0.75 * 0.25 / 100), rel=0.01)
 
@@ -90,7 +93,7 @@ def test_occupancy_and_its_counting_noise():
 def trajectory(field=None, sensing=None, steps=3000):
     model = model_from({"cell": CELL, "sensing": sensing or {}})
     model = dataclasses.replace(model, field=field or model.field)
-    return Replica(model, np.random.SeedSequence(1)).advance(steps)
+    return track(Replica(model, np.random.SeedSequence(1)), steps)
 
 
 def first_difference(first, second):
@@ -108,9 +111,9 @@ def test_a_delay_postpones_the_response_by_so_many_steps():
 
 def test_a_delayed_cell_senses_the_field_where_it_was():
     one = replica(2, cell=CELL, field={"kind": "point_source", "x": 0, "y": 0}, sensing={"delay": 2000})
-    path, side = centre(one.advance(4000)), len(one.cell.actin)
-    y, x = np.unravel_index(one.cell.signal.argmax(), (side, side))
-    peak = np.array([x, y]) + one.cell.clock[["origin_x", "origin_y"]][0].item() - side // 2
+    path, side = centre(track(one, 4000)), len(one.dish.state.actin)
+    y, x = np.unravel_index(one.dish.signal.argmax(), (side, side))
+    peak = np.array([x, y]) + one.dish.cells[["origin_x", "origin_y"]][0].item() - side // 2
     travelled = path[-1] - path[-2001]
     assert np.hypot(*travelled) > 3
     assert peak == pytest.approx(travelled, abs=0.51)

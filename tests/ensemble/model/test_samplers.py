@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from ensemble.model.arena.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry, initial_labels
+from ensemble.model.arena.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry
+from ensemble.model.arena.plating import plate
 from ensemble.model.kernels import rng
 from ensemble.model.parameters import Model
 from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
-from ensemble.model.samplers import window
 from ensemble.model.samplers.lone import lookups
 from ensemble.model.samplers.lone.pairs import LEAST_FREE
 from ensemble.model.samplers.metropolis import attempts_left
-from tests.ensemble.cells import replica, short_time_statistics
+from tests.ensemble.cells import replica, short_time_statistics, track
 
 SMALL = {"radius": 4.5, "lamellipodium_fraction": 0.15}
 
@@ -22,7 +22,7 @@ SMALL = {"radius": 4.5, "lamellipodium_fraction": 0.15}
 def test_starting_shape():
     box = geometry(Model())
     assert box.shape == (21, 67, 67)
-    assert np.bincount(initial_labels(box).ravel())[1:4].tolist() == [3358, 420, 623]
+    assert np.bincount(plate(Model()).ravel())[1:4].tolist() == [3358, 420, 623]
 
 
 def z_scores(first, second):
@@ -33,7 +33,7 @@ def block_statistics(sampler, seeds, speed=1.0):
     """`speed` runs the clock fast, as a sampler with too many attempts would."""
     blocks = []
     for seed in seeds:
-        samples = replica(seed, sampler=sampler, cell=SMALL).advance(int(1200 * speed))
+        samples = track(replica(seed, sampler=sampler, cell=SMALL), int(1200 * speed))
         samples = samples[(np.arange(200, 1200) * speed).astype(int)]
         blocks.append(list(short_time_statistics(samples).values()))
     return np.array(blocks)
@@ -48,14 +48,24 @@ def test_samplers_agree_in_the_steady_state():
 def first_sweeps(sampler, seed, count, spare=None, **cell):
     """How many voxels one sweep changes, and the volumes after it, from the same start each time."""
     one = replica(seed, sampler=sampler, cell=SMALL | cell)
-    start, outcomes = one.cell.labels.copy(), []
+    start, clock, cells, outcomes = (
+        one.dish.state.labels.copy(),
+        one.dish.state.clock.copy(),
+        one.dish.state.cells.copy(),
+        [],
+    )
     for _ in range(count):
-        one.cell.labels[:], one.cell.actin[:], one.cell.clock[:] = start, 0, 0
-        one.sampler.load()
+        (
+            one.dish.state.labels[:],
+            one.dish.state.actin[:],
+            one.dish.state.clock[:],
+            one.dish.state.cells[:],
+        ) = start, 0, clock, cells
+        one.dish.sampler.load()
         if spare:
-            one.sampler.state.counts["spare"] = spare
+            one.dish.sampler.work.counts["spare"] = spare
         one.advance(1)
-        outcomes.append([(one.lattice() != start).sum(), *one.sampler.moments[1:, 3]])
+        outcomes.append([(one.lattice() != start).sum(), *one.dish.state.moments[1:4, 3]])
     return np.array(outcomes)
 
 
@@ -79,7 +89,7 @@ def both_energy_changes(state, table, cell, rules):
             words = np.int64(state.words[source]), np.int64(state.words[target])
             fast = lookups.local_change(table[0], *words) + lookups.pressure_change(state.pressure, *words)
             voxels = [(v // plane, v % plane // state.side, v % state.side) for v in (source, target)]
-            plain = energy.energy_change(cell, state.moments, voxels[0], voxels[1], rules)
+            plain = energy.energy_change(cell, voxels[0], voxels[1], rules)
             worst = max(worst, abs(fast * table[0].unit - plain))
     return worst
 
@@ -91,6 +101,11 @@ def unlike_pairs(labels):
         unlike = (labels != other) & (np.maximum(labels, other) <= NUCLEUS)
         pairs |= set(map(frozenset, zip(index[unlike], np.roll(index, -1, axis)[unlike], strict=True)))
     return pairs
+
+
+def moments_of(voxels):
+    z, y, x = np.nonzero(voxels)
+    return [x.sum(), y.sum(), z.sum(), len(z)]
 
 
 ODD = {"medium_cytoplasm": 17.3, "cytoplasm_lamellipodium": 7.77, "lamellipodium_ceiling": -3.1}
@@ -110,9 +125,9 @@ def test_incremental_state_equals_recomputation(case):
     one = replica(3, **CASES[case])
     for stop in (1, 57, 999, 1999) if case == "foam" else (1, 57, 999, 1999, 9999, 19_999):
         one.advance(stop)
-        one.sampler.store()
-        state, labels = one.sampler.state, one.cell.labels
-        assert np.array_equal(state.moments[1:], window.lattice_moments(labels)[1:])
+        one.dish.sampler.store()
+        state, labels = one.dish.sampler.work, one.dish.state.labels
+        assert state.moments[1:4].tolist() == [moments_of(labels == label) for label in (1, 2, 3)]
         ends = state.ends[2 : 2 * state.counts["slots"][0] + 2].reshape(-1, 2)
         listed = [frozenset(pair) for pair in ends if pair[0]]
         assert len(listed) == len(set(listed))
@@ -121,11 +136,13 @@ def test_incremental_state_equals_recomputation(case):
         assert sorted(state.base[: state.counts["base"][0]]) == base.tolist()
         # F is the lamellipodium as it was before this step's conversions.
         converted = state.changed[: state.counts["changed"][0]] - state.side**2
-        stale = np.flatnonzero(one.cell.actin != (labels[BASE] == LAMELLIPODIUM))
+        stale = np.flatnonzero(one.dish.state.actin != (labels[BASE] == LAMELLIPODIUM))
         assert sorted(converted) == stale.tolist()
-        assert both_energy_changes(state, one.sampler.tables, one.cell, one.sampler.rules) < 1e-7
+        assert (
+            both_energy_changes(state, one.dish.sampler.tables, one.dish.state, one.dish.sampler.rules) < 1e-7
+        )
     if case in ("foam", "dissolving across the seam"):
-        assert labels[BASE:-1, :, 0].any() or one.cell.clock["origin_x"] != 0
+        assert labels[BASE:-1, :, 0].any() or one.dish.state.cells["origin_x"] != 0
 
 
 def total_energy(labels, rules):
@@ -137,22 +154,22 @@ def total_energy(labels, rules):
         contact[labels, padded[2 + dz :, 2 + dy :, 2 + dx :][:height, :side, :side]].sum()
         for dz, dy, dx in rules.shell
     )
-    excess = np.bincount(labels.ravel(), minlength=4)[1:4] - rules.target_volume[1:]
-    return pairs / 2 + rules.volume_stiffness * (excess**2).sum()
+    excess = np.bincount(labels.ravel(), minlength=4)[1:4] - rules.kinds["volume"][0, 1:] - 0.5
+    return pairs / 2 + 10 * (excess**2).sum()
 
 
 def test_energy_change_is_the_difference_of_total_energies():
     one = replica(4, cell=SMALL | {"protrusion": 0}, contact=ODD)
     one.advance(300)
-    one.sampler.store()
-    cell, rules = one.cell, one.sampler.rules
+    one.dish.sampler.store()
+    cell, rules = one.dish.state, one.dish.sampler.rules
     cell.labels[:] = np.roll(cell.labels, (12, 11), axis=(1, 2))  # onto the seam
     pairs, before = sorted(map(sorted, unlike_pairs(cell.labels))), total_energy(cell.labels, rules)
     for pair in pairs[::7]:
         source, target = (np.unravel_index(voxel, cell.labels.shape) for voxel in pair)
         after = cell.labels.copy()
         after[target] = after[source]
-        change = energy.energy_change(cell, one.sampler.moments, source, target, rules)
+        change = energy.energy_change(cell, source, target, rules)
         assert change == pytest.approx(total_energy(after, rules) - before, abs=1e-6)
 
 
@@ -162,7 +179,7 @@ def test_centres_are_unwrapped_exactly(sampler, steps):
     one = replica(5, sampler=sampler, cell={"radius": 6, "protrusion": 130}, box={"side": 44})
     near, origins = np.array([22.0, 22.0]), set()
     for stop in range(200, steps + 1, 200):
-        sample, lattice = one.advance(stop, sample_every=200)[0], one.lattice()
+        sample, lattice = track(one, stop, sample_every=200)[0], one.lattice()
         for label in (CYTOPLASM, LAMELLIPODIUM, NUCLEUS):
             z, y, x = np.nonzero(lattice == label)
             xy = np.stack([x, y], axis=1)
@@ -171,7 +188,7 @@ def test_centres_are_unwrapped_exactly(sampler, steps):
                 [*xy.mean(axis=0), z.mean(), len(z)], abs=1e-9
             )
         near = sample[:2]
-        origins.add(one.cell.clock[["origin_x", "origin_y"]][0].item())
+        origins.add(one.dish.state.cells[["origin_x", "origin_y"]][0].item())
     assert len(origins) > (5 if sampler == "interface" else 1)
 
 
@@ -180,7 +197,7 @@ def test_a_trajectory_does_not_depend_on_sampling_pauses_or_checkpoints(sampler)
     def fresh():
         return replica(6, sampler=sampler, cell=SMALL)
 
-    epoch = fresh().sampler.epoch
+    epoch = fresh().epoch
     whole, paused = fresh().advance(5 * epoch), fresh()
     assert np.array_equal(fresh().advance(5 * epoch, sample_every=7), whole[6::7])
     parts = [paused.advance(stop) for stop in (1, 2, epoch + 3, 2 * epoch)]
@@ -192,17 +209,17 @@ def test_a_tear_is_dated_and_strays_do_not_hide_it():
     one = replica(0, cell={"lamellipodium_fraction": 0.05, "protrusion": 220})
 
     def loose_share():
-        one.sampler.store()
-        labels = one.cell.labels
+        one.dish.sampler.store()
+        labels = one.dish.state.labels
         pieces = ndimage.label(np.isin(labels, (CYTOPLASM, LAMELLIPODIUM)))[0]
         body = np.bincount(pieces[labels == CYTOPLASM]).argmax()
         return (pieces[labels == LAMELLIPODIUM] != body).mean()
 
     shares = {}
-    while one.cell.breaks[0] < 0 and one.step < 50_000:
+    while one.breaks[0, 0] < 0 and one.step < 50_000:
         one.advance(one.step + 50)
         shares[one.step] = loose_share()
-    torn = one.cell.breaks[0]
+    torn = one.breaks[0, 0]
     assert torn == one.step - 500
     assert shares[torn - 50] < 0.1 <= min(shares[step] for step in range(torn, one.step + 1, 50))
     assert any(shares[step] < 1 for step in range(torn, one.step + 1, 50))
@@ -211,22 +228,22 @@ def test_a_tear_is_dated_and_strays_do_not_hide_it():
 @pytest.mark.parametrize(("share", "torn"), [(0.3, 50), (0.0, -1)])
 def test_a_part_of_the_lamellipodium_that_leaves_is_a_tear(share, torn):
     one = replica(1, cell={"lamellipodium_fraction": 0.2, "protrusion": 175}, breaks={"torn_steps": 50})
-    base, width = one.cell.labels[BASE], int(np.sqrt(share * 838))
+    base, width = one.dish.state.labels[BASE], int(np.sqrt(share * 838))
     base.flat[np.flatnonzero(base == LAMELLIPODIUM)[: width**2]] = 0
     base[3 : 3 + width, 3 : 3 + width] = LAMELLIPODIUM
-    one.sampler.load()
+    one.dish.sampler.load()
     one.advance(200)
-    assert one.cell.breaks[0] == torn
+    assert one.breaks[0, 0] == torn
 
 
 @pytest.mark.parametrize("sampler", ["interface", "reference"])
 def test_a_vanished_compartment_is_dated(sampler):
     one = replica(0, sampler=sampler, cell=SMALL | {"volume_stiffness": 0.01})
-    samples = one.advance(400)
-    assert one.cell.breaks[NUCLEUS] > 0
+    samples = track(one, 400)
+    assert one.breaks[0, NUCLEUS] > 0
     for label in (CYTOPLASM, LAMELLIPODIUM, NUCLEUS):
         gone = samples[:, 4 * label - 1] == 0
-        assert one.cell.breaks[label] == (gone.argmax() + 1 if gone.any() else -1)
+        assert one.breaks[0, label] == (gone.argmax() + 1 if gone.any() else -1)
         assert np.isnan(samples[gone, 4 * label - 4]).all()
 
 

@@ -13,7 +13,7 @@ from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
 from ensemble.model.arena.lattice import BASE, is_compartment
 from ensemble.model.arena.plating import wall_columns
-from ensemble.model.replica import start_replica
+from ensemble.model.replica import Replica
 from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from ensemble.render.colours import ATTRACTANT
 from tests.commands import SMALL, fingerprint, run
@@ -51,11 +51,11 @@ def lone(sensing=None, **field):
 
 def test_snapshots_hold_the_attractant(whole):
     condition, seed, _ = recipe(whole, 0, 1)
-    again = start_replica(condition.model, replica_seed(seed, condition.model, 1))
+    again = Replica(condition.model, replica_seed(seed, condition.model, 1))
     again.skip_to(450)
     stored, walls = dict(whole.concentrations(0, 1)), wall_columns(condition.model)
     assert list(stored) == [0, 150, 300, 450, 600]
-    np.testing.assert_array_equal(stored[450], again.concentration())
+    np.testing.assert_array_equal(stored[450], again.concentrations()["field"])
     assert (np.isnan(stored[450]) == walls).all()
     assert stored[450][is_compartment(again.lattice()[BASE])].max() < 900 < stored[450][~walls].max()
     with h5py.File(whole.path / "run.h5") as file:

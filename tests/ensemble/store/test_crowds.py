@@ -13,7 +13,7 @@ import ensemble
 from ensemble.config.compose import compose
 from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
-from ensemble.model.replica import start_replica
+from ensemble.model.replica import Replica
 from ensemble.model.state.record import BREAKS
 from ensemble.run import worker
 from ensemble.run.plan import Task
@@ -39,7 +39,7 @@ def whole(tmp_path_factory, kernels):
 
 def test_each_cell_is_stored_as_it_was_simulated(whole, monkeypatch):
     condition, seed, stored = recipe(whole, 2, 1)
-    replica = start_replica(condition.model, replica_seed(seed, condition.model, 1))
+    replica = Replica(condition.model, replica_seed(seed, condition.model, 1))
     expected = np.concatenate([replica.sample(), replica.advance(390, 1)])
     assert whole.cell_counts == (1, 4, 9)
     assert expected[-1, :, -2].max() > 0

@@ -38,7 +38,7 @@ def test_plain_h5py_opens_a_moved_run_and_can_repeat_it(grown):
             int(file.attrs["seed"]), spawn_key=(*group.attrs["spawn_key"].tolist(), 0)
         )
         again = Replica(model_from(json.loads(group["config"][()])), seed)
-        assert np.array_equal(group["samples/0"][1:701], again.advance(2100, 3))
+        assert np.array_equal(group["samples/0"][1:701], again.advance(2100, 3)[:, 0])
         assert np.array_equal(group["snapshots/0"][3], again.lattice())
         assert np.array_equal(group["samples/0"], run.samples(1, 0))
         assert np.array_equal(group["snapshots/0"], [lattice for _, lattice in run.snapshots(1, 0)])

@@ -76,6 +76,12 @@ def coordinates(box: Any, voxel: int) -> tuple[int, int, int]:
 
 
 @inlined
+def column_of(box: Any, voxel: int) -> int:
+    """Its place in an array [y, x] with the ghosts."""
+    return _divide(voxel, box.column)[0]
+
+
+@inlined
 def place_key(y: int, x: int) -> int:
     """The low byte of each coordinate: voxels that are near each other have near keys."""
     return (y & 255) << 8 | x & 255

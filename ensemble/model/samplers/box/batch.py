@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ensemble.model.kernels.intrinsics import lowest_bit, multiply_wide, prefetch
+from ensemble.model.kernels.intrinsics import lowest_bit, multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, narrow, signed, unsigned
 from ensemble.model.samplers.box.addresses import (
     Strides,
@@ -24,6 +24,7 @@ from ensemble.model.samplers.box.shell import (
     prefetch_shell,
     read_plain_shell,
 )
+from ensemble.model.samplers.box.traits import weigh_traits
 from ensemble.model.samplers.box.workspace import (
     ACTIN,
     ALONG_X,
@@ -36,6 +37,8 @@ from ensemble.model.samplers.box.workspace import (
     OWNER,
     Packed,
 )
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 #: In a box of more voxels than this, the neighbours are fetched so many attempts ahead.
 _CACHED_VOXELS, _SHELLS_AHEAD = 500_000, 5
@@ -56,9 +59,9 @@ def _locate(batch: Any, box: Any, index: int) -> None:
 
 
 @inlined
-def _read(state: Packed, batch: Any, index: int) -> None:
-    batch.source_words[index] = two_words(state.words, batch.source[index])
-    batch.target_words[index] = two_words(state.words, batch.target[index])
+def _read(work: Packed, batch: Any, index: int) -> None:
+    batch.source_words[index] = two_words(work.words, batch.source[index])
+    batch.target_words[index] = two_words(work.words, batch.target[index])
 
 
 @inlined
@@ -80,9 +83,9 @@ def _classify(batch: Any, index: int) -> None:
 
 
 @inlined
-def _weigh_alone(state: Packed, tables: Any, batch: Any, index: int, offsets: Strides) -> None:
+def _weigh_alone(work: Packed, tables: Any, batch: Any, index: int, offsets: Strides) -> None:
     owners = batch.source_owner[index], batch.target_owner[index]
-    low, high, of_source, of_target = read_plain_shell(state.words, batch.target[index], offsets, owners)
+    low, high, of_source, of_target = read_plain_shell(work.words, batch.target[index], offsets, owners)
     batch.local_change[index] = change_if_alone(tables, signed(batch.case[index]), counts(low, high))
     batch.low[index], batch.high[index] = low, high
     batch.of_source[index], batch.of_target[index] = of_source, of_target
@@ -106,9 +109,9 @@ def _weigh_strangers(tables: Any, batch: Any, index: int) -> None:
 
 
 @inlined
-def _weigh_any_shell(state: Packed, tables: Any, batch: Any, index: int) -> None:
+def _weigh_any_shell(work: Packed, tables: Any, batch: Any, index: int) -> None:
     owners, case = (batch.source_owner[index], batch.target_owner[index]), signed(batch.case[index])
-    every, to_source, to_target = count_any_shell(state, signed(batch.target[index]), owners)
+    every, to_source, to_target = count_any_shell(work, signed(batch.target[index]), owners)
     batch.local_change[index] = change_if_alone(tables, case, every) + change_by_strangers(
         tables, case, to_source, to_target
     )
@@ -116,24 +119,24 @@ def _weigh_any_shell(state: Packed, tables: Any, batch: Any, index: int) -> None
 
 
 @inlined
-def _fetch_shell(state: Packed, batch: Any, coming: int, offsets: Strides) -> int:
+def _fetch_shell(work: Packed, batch: Any, coming: int, offsets: Strides) -> int:
     """Start to fetch what the first of these attempts will read, and return the others."""
     if coming:
         index = lowest_bit(coming)
-        prefetch_shell(state, signed(batch.target[index]), offsets)
-        prefetch(state.pressure, signed(batch.source_owner[index]))
+        prefetch_shell(work, signed(batch.target[index]), offsets)
+        prefetch(work.pressure, signed(batch.source_owner[index]))
     return coming & coming - 1
 
 
 @inlined
-def _weigh_all(state: Packed, tables: Any, unlike: int) -> None:
-    batch, left, coming = state.batch[0], unlike, unlike if len(state.words) > _CACHED_VOXELS else 0
-    offsets = strides(state.box[0])
+def _weigh_all(work: Packed, tables: Any, unlike: int) -> None:
+    batch, left, coming = work.batch[0], unlike, unlike if len(work.words) > _CACHED_VOXELS else 0
+    offsets = strides(work.box[0])
     for _ in range(_SHELLS_AHEAD):
-        coming = _fetch_shell(state, batch, coming, offsets)
+        coming = _fetch_shell(work, batch, coming, offsets)
     while left:
-        coming = _fetch_shell(state, batch, coming, offsets)
-        _weigh_alone(state, tables, batch, lowest_bit(left), offsets)
+        coming = _fetch_shell(work, batch, coming, offsets)
+        _weigh_alone(work, tables, batch, lowest_bit(left), offsets)
         left &= left - 1
     left = unlike & ~equal_lanes(batch.strangers, 0)
     while left:
@@ -142,44 +145,49 @@ def _weigh_all(state: Packed, tables: Any, unlike: int) -> None:
 
 
 @inlined
-def prepare(state: Packed, tables: Any, first: int, directed: int) -> tuple[int, int]:
+def prepare(work: Packed, tables: Any, state: State, rules: Rules, first: int) -> tuple[int, int]:
     """Work out the attempts of the draws from `first` on, as the lattice is now.
 
     Returns those whose two voxels are unlike, and those that must be revised at their turn: a free slot may
     be in use by then.
     """
-    batch = state.batch[0]
+    batch, directed = work.batch[0], unsigned(2 * work.counts[0].slots)
+    work.counts[0].first_draw = first
     for index in range(BATCH):
         # One draw serves twice: the product's high word picks a slot and a direction, and the low word is
         # a uniform number for the acceptance.
-        pick = multiply_wide(state.draws[unsigned(first + index)], directed)[0]
-        batch.pick[index], batch.pair[index] = pick, state.slots[pick >> unsigned(1)]
+        pick = multiply_wide(work.draws[unsigned(first + index)], directed)[0]
+        batch.pick[index], batch.pair[index] = pick, work.slots[pick >> unsigned(1)]
     for index in range(BATCH):  # vectorized
-        _locate(batch, state.box[0], index)
+        _locate(batch, work.box[0], index)
     for index in range(BATCH):
-        _read(state, batch, index)
+        _read(work, batch, index)
     for index in range(BATCH):  # vectorized
         _classify(batch, index)
     unlike, free = ~equal_lanes(batch.difference, 0), equal_lanes(batch.pair, NO_PAIR)
-    if len(state.shell) != PLAIN_SHELL:
+    if len(work.shell) != PLAIN_SHELL:
         return unlike, unlike | free
-    _weigh_all(state, tables, unlike)
+    _weigh_all(work, tables, unlike)
+    if rarely(not rules.uniform):
+        weigh_traits(work, tables, state, rules, unlike)
     return unlike, free
 
 
 @inlined
-def revise(state: Packed, tables: Any, index: int) -> bool:
+def revise(work: Packed, tables: Any, state: State, rules: Rules, index: int) -> bool:
     """Work out one attempt again, and return whether its two voxels are unlike."""
-    batch = state.batch[0]
-    batch.pair[index] = state.slots[batch.pick[index] >> 1]
-    _locate(batch, state.box[0], index)
-    _read(state, batch, index)
+    batch = work.batch[0]
+    batch.pair[index] = work.slots[batch.pick[index] >> 1]
+    _locate(batch, work.box[0], index)
+    _read(work, batch, index)
     _classify(batch, index)
     if batch.difference[index] == 0:
         return False
-    if len(state.shell) != PLAIN_SHELL:
-        _weigh_any_shell(state, tables, batch, index)
+    if len(work.shell) != PLAIN_SHELL:
+        _weigh_any_shell(work, tables, batch, index)
     else:
-        _weigh_alone(state, tables, batch, index, strides(state.box[0]))
+        _weigh_alone(work, tables, batch, index, strides(work.box[0]))
         _weigh_strangers(tables, batch, index)
+    if rarely(not rules.uniform):
+        weigh_traits(work, tables, state, rules, 1 << index)
     return True

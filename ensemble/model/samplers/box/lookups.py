@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import LAMELLIPODIUM, MEDIUM, NUCLEUS
+from ensemble.model.arena.lattice import MEDIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, unsigned
-from ensemble.model.physics.energy import among_medium
+from ensemble.model.physics.energy import among_medium, between_cells, is_at_rim
 from ensemble.model.samplers.box.shell import Counts
 from ensemble.model.samplers.box.workspace import COMPARTMENT
 from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance
-from ensemble.model.state.cell import Rules
+from ensemble.model.state.rules import Rules
 
 _KINDS = NUCLEUS + 1
 _MAX_HEIGHT = 256
@@ -38,6 +38,7 @@ TABLES = np.dtype(
         ("copies", COPY, (_KINDS**2,)),  # by new × 4 + old
         *ACCEPTANCE,
         ("fixed", "i8", (_MAX_HEIGHT * 3 * _KINDS**2,)),  # by `case_of`: what depends on no neighbour
+        ("rim", "i1", (_MAX_HEIGHT * 3 * _KINDS**2,)),  # by the same: what that gains for each unit of λ
     ],
     align=True,
 )
@@ -45,7 +46,9 @@ TABLES = np.dtype(
 
 def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
     tables, height = np.zeros(1, TABLES), shape[0]
-    strongest = max(np.abs(rules.contact).max(), np.abs(rules.between_cells).max())
+    labels = np.arange(len(rules.contact))
+    between = between_cells(rules.adhesion[0, 0], labels[:, None], labels, rules)
+    strongest = max(np.abs(rules.contact).max(), np.abs(between).max())
     unit = fill_acceptance(tables, rules, strongest, math.prod(shape))
     copies, (new, old) = tables["copies"][0], np.divmod(np.arange(_KINDS**2), _KINDS)
 
@@ -54,18 +57,18 @@ def tabulate(rules: Rules, shape: tuple[int, ...]) -> NDArray[Any]:
         cytoplasm, lamellipodium, nucleus = np.rint(energy[:, 1:] / unit).astype(np.int64).T
         return np.stack([cytoplasm, lamellipodium, nucleus - cytoplasm - lamellipodium], axis=1)
 
-    own, other = rules.contact[:_KINDS, :_KINDS], rules.between_cells[:_KINDS, :_KINDS].copy()
+    own, other = rules.contact[:_KINDS, :_KINDS], between[:_KINDS, :_KINDS]
     other[MEDIUM] = own[MEDIUM]
     over_medium = own - own[:, [MEDIUM]]
     copies["per_neighbour"][:, :3] = per_count(over_medium[new] - over_medium[old])
     copies["per_stranger_to_source"][:, :3] = per_count((other - own)[new])
     copies["per_stranger_to_target"][:, :3] = per_count((own - other)[old])
-    at_rim = (new + old == LAMELLIPODIUM) & (new * old == MEDIUM)
-    work = -rules.protrusion * at_rim * np.array([[-1], [0], [1]])
+    rim, stiffness = is_at_rim(new, old) * np.array([[1], [0], [-1]]), rules.kinds["volume_stiffness"][0]
     contact = np.array([among_medium(rules, z, height) for z in range(height)])
-    volume = rules.volume_stiffness * (new != MEDIUM) + rules.volume_stiffness * (old != MEDIUM)
-    fixed = np.rint(((contact[:, new] - contact[:, old] + volume)[:, None] + work) / unit)
+    volume = stiffness * (new != MEDIUM) + stiffness * (old != MEDIUM)
+    fixed = np.rint(((contact[:, new] - contact[:, old] + volume)[:, None] + rules.protrusion * rim) / unit)
     tables["fixed"][0, : fixed.size] = fixed.ravel()
+    tables["rim"][0, : fixed.size] = np.broadcast_to(rim, fixed.shape).ravel()
     return tables
 
 

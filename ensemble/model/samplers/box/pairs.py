@@ -37,52 +37,52 @@ def _bit(pair: int) -> int:
 
 
 @inlined
-def list_opened(state: Packed) -> None:
+def list_opened(work: Packed) -> None:
     """Give a slot to each pair in `opened` that has none. Either way it does the same stores."""
-    counts, free = state.counts[0], state.counts[0].free
+    counts, free = work.counts[0], work.counts[0].free
     for index in range(counts.opened):
-        pair = signed(state.opened[unsigned(index)])
-        word = signed(state.words[unsigned(pair >> AXIS_BITS)])
+        pair = signed(work.opened[unsigned(index)])
+        word = signed(work.words[unsigned(pair >> AXIS_BITS)])
         lacks = word & _bit(pair) == 0
-        state.words[unsigned(pair >> AXIS_BITS)] = word | _bit(pair)
-        state.slots[state.free[unsigned(free - 1)]] = select(lacks, pair, NO_PAIR)
+        work.words[unsigned(pair >> AXIS_BITS)] = word | _bit(pair)
+        work.slots[work.free[unsigned(free - 1)]] = select(lacks, pair, NO_PAIR)
         free -= lacks
     counts.free, counts.opened = free, 0
 
 
 @inlined
-def free_slots(state: Packed, ended: int) -> None:
+def free_slots(work: Packed, ended: int) -> None:
     """Free the slots of these attempts of the batch. Two of them may have drawn the same."""
-    batch, free = state.batch[0], state.counts[0].free
+    batch, free = work.batch[0], work.counts[0].free
     while ended:
         slot = batch.pick[unsigned(lowest_bit(ended))] >> 1
-        pair = signed(state.slots[unsigned(slot)])
-        state.words[unsigned(pair >> AXIS_BITS)] &= ~_bit(pair)
-        state.slots[unsigned(slot)], state.free[unsigned(free)] = NO_PAIR, slot
+        pair = signed(work.slots[unsigned(slot)])
+        work.words[unsigned(pair >> AXIS_BITS)] &= ~_bit(pair)
+        work.slots[unsigned(slot)], work.free[unsigned(free)] = NO_PAIR, slot
         free += pair != NO_PAIR
         ended &= ended - 1
-    state.counts[0].free = free
+    work.counts[0].free = free
 
 
 @inlined
-def reserve_slots(state: Packed) -> None:
+def reserve_slots(work: Packed) -> None:
     """Add slots until there are enough to spare."""
-    counts = state.counts[0]
-    while counts.free < counts.spare and counts.slots < len(state.slots):
-        state.slots[counts.slots], state.free[counts.free] = NO_PAIR, counts.slots
+    counts = work.counts[0]
+    while counts.free < counts.spare and counts.slots < len(work.slots):
+        work.slots[counts.slots], work.free[counts.free] = NO_PAIR, counts.slots
         counts.slots += 1
         counts.free += 1
 
 
 @inlined
-def _list_row(state: Packed, first: int, end: int, slots: int) -> int:
-    words, (column, _, row, _) = state.words, strides(state.box[0])
+def _list_row(work: Packed, first: int, end: int, slots: int) -> int:
+    words, (column, _, row, _) = work.words, strides(work.box[0])
     for voxel in range(first, end):
         own, listed = signed(words[unsigned(voxel)]) & IDENTITY, 0
         for axis, stride in ((ALONG_Z, 1), (ALONG_X, column), (ALONG_Y, row)):
             other = signed(words[unsigned(voxel + stride)]) & IDENTITY
             unlike = (other != own) & (not is_frozen(other)) & (not is_frozen(own))
-            state.slots[unsigned(slots)] = voxel << AXIS_BITS | axis  # always written, but only then kept
+            work.slots[unsigned(slots)] = voxel << AXIS_BITS | axis  # always written, but only then kept
             slots += unlike
             listed |= (LISTED << axis) * unlike
         words[unsigned(voxel)] = own | listed
@@ -90,11 +90,11 @@ def _list_row(state: Packed, first: int, end: int, slots: int) -> int:
 
 
 @kernel
-def list_pairs(state: Packed) -> None:
+def list_pairs(work: Packed) -> None:
     """Fill the slots afresh, in an order that depends on the labels alone."""
-    counts, box, slots = state.counts[0], state.box[0], 0
+    counts, box, slots = work.counts[0], work.box[0], 0
     for y in range(box.side_y):
-        slots = _list_row(state, voxel_at(box, 0, y, 0), voxel_at(box, 0, y, box.side), slots)
+        slots = _list_row(work, voxel_at(box, 0, y, 0), voxel_at(box, 0, y, box.side), slots)
     counts.slots, counts.free = slots, 0
     # The number of pairs wanders by about its square root within a sweep, and grows by a quarter after this.
     counts.spare = LEAST_FREE + int(1.5 * math.sqrt(slots)) + slots // 200

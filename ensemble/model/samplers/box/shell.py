@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -30,6 +31,8 @@ PLAIN_SHELL = len(_LANES)
 #: In a set, the two halves of the vector take turns. That needs no shuffle across the vector.
 _HALF = PLAIN_SHELL // 2
 _ORDER = [lane for pair in zip(range(_HALF), range(_HALF, PLAIN_SHELL), strict=True) for lane in pair]
+#: The (dz, dy, dx) of each bit of a set.
+OFFSETS = np.array([_LANES[lane] for lane in _ORDER])
 FACE_BITS = sum(1 << bit for bit, lane in enumerate(_ORDER) if sum(map(abs, _LANES[lane])) == 1)
 
 #: How many neighbours have bit 0 of their compartment set, bit 1, and both.
@@ -101,11 +104,11 @@ def _add(tally: Counts, word: int) -> Counts:
 
 
 @inlined
-def count_any_shell(state: Packed, voxel: int, owners: tuple[int, int]) -> tuple[Counts, Counts, Counts]:
+def count_any_shell(work: Packed, voxel: int, owners: tuple[int, int]) -> tuple[Counts, Counts, Counts]:
     """For any contact range: all neighbours, and those that lack each owner."""
     every = not_first = not_second = (0, 0, 0)
-    for offset in state.shell:
-        word = signed(state.words[unsigned(voxel + offset)])
+    for offset in work.shell:
+        word = signed(work.words[unsigned(voxel + offset)])
         every = _add(every, word)
         not_first = _add(not_first, word * (word & OWNER != owners[0]))
         not_second = _add(not_second, word * (word & OWNER != owners[1]))
@@ -113,10 +116,10 @@ def count_any_shell(state: Packed, voxel: int, owners: tuple[int, int]) -> tuple
 
 
 @inlined
-def prefetch_shell(state: Packed, voxel: int, strides: Strides) -> None:
+def prefetch_shell(work: Packed, voxel: int, strides: Strides) -> None:
     right, left, back, front = strides
     for middle in (voxel + front, voxel, voxel + back):
-        prefetch(state.words, middle + left)
-        prefetch(state.words, middle + right)
+        prefetch(work.words, middle + left)
+        prefetch(work.words, middle + right)
     for offset in strides:
-        prefetch(state.words, voxel + 2 * offset)
+        prefetch(work.words, voxel + 2 * offset)

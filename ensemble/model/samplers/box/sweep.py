@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from typing import Any
 
-from ensemble.model.crowd.members import Crowd
 from ensemble.model.kernels.intrinsics import lowest_bit, rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import binomial, fill
@@ -20,6 +19,8 @@ from ensemble.model.samplers.box.pairs import LEAST_FREE, free_slots, list_opene
 from ensemble.model.samplers.box.shell import FACE_BITS
 from ensemble.model.samplers.box.workspace import BATCH, DRAWS, NO_PAIR, Packed
 from ensemble.model.samplers.metropolis import accepts, attempts_left
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 _FINISHED = -1
 
@@ -31,24 +32,24 @@ def _runs_short(counts: Any) -> bool:
 
 @inlined
 def _decide(
-    state: Packed, tables: Any, crowd: Crowd, first: int, ready: int, waiting: int
+    work: Packed, tables: Any, state: State, first: int, ready: int, waiting: int
 ) -> tuple[int, int, int]:
     """Decide the `ready` attempts, until a copy reaches one that is `waiting` or the free slots run short.
 
     Returns the last that was decided, all that the copies have reached, and those whose own copy has
     ended their pair and that no later one has reached.
     """
-    batch, counts, index, reached, ended = state.batch[0], state.counts[0], 0, 0, 0
+    batch, counts, index, reached, ended = work.batch[0], work.counts[0], 0, 0, 0
     directed = unsigned(2 * counts.slots)
     while ready:
         index, ready = lowest_bit(ready), ready & ready - 1
         new, old = signed(batch.new[index]), signed(batch.old[index])
-        change = batch.local_change[index] + state.pressure[unsigned(new)] - state.pressure[unsigned(old)]
-        if accepts(tables, change, state.draws[unsigned(first + index)] * directed):
+        change = batch.local_change[index] + work.pressure[unsigned(new)] - work.pressure[unsigned(old)]
+        if accepts(tables, change, work.draws[unsigned(first + index)] * directed):
             move = Move(signed(batch.target[index]), signed(batch.z[index]), batch.place[index], new, old)
             if rarely(batch.strangers[index] & FACE_BITS):
-                trade_faces(state, crowd, move)
-            near = relabel(state, tables, move)
+                trade_faces(work, state, move)
+            near = relabel(work, move)
             reached, ended = reached | near, ended & ~near | 1 << index
             if rarely(near & waiting & -2 << index) or rarely(_runs_short(counts)):
                 break
@@ -56,52 +57,52 @@ def _decide(
 
 
 @inlined
-def _try_batch(state: Packed, tables: Any, crowd: Crowd, first: int, count: int) -> int:
+def _try_batch(work: Packed, tables: Any, state: State, rules: Rules, first: int, count: int) -> int:
     """Decide the attempts of `count` draws. If the free slots run short first, return how many were tried."""
-    batch, counts = state.batch[0], state.counts[0]
-    unlike, outdated = prepare(state, tables, first, unsigned(2 * counts.slots))
+    batch, counts = work.batch[0], work.counts[0]
+    unlike, outdated = prepare(work, tables, state, rules, first)
     waiting, tried = ~(-2 << count - 1), _FINISHED
     ended = waiting & ~(unlike | outdated)
     while (unlike | outdated) & waiting:
         index = lowest_bit((unlike | outdated) & waiting)
         if outdated >> index & 1:
             if batch.pair[index] == NO_PAIR:
-                list_opened(state)  # one of those pairs may get this very slot
-            unlike = unlike & ~(1 << index) | revise(state, tables, index) << index
+                list_opened(work)  # one of those pairs may get this very slot
+            unlike = unlike & ~(1 << index) | revise(work, tables, state, rules, index) << index
             outdated ^= 1 << index
             waiting &= -1 << index
             continue
         before_outdated = (outdated & waiting) - 1 & ~(outdated & waiting)
         ready = unlike & waiting & before_outdated
-        index, reached, closed = _decide(state, tables, crowd, first, ready, waiting)
+        index, reached, closed = _decide(work, tables, state, first, ready, waiting)
         waiting, outdated, ended = waiting & -2 << index, outdated | reached, ended & ~reached | closed
         if _runs_short(counts):
             tried, ended = index + 1, 0
             break
-    list_opened(state)
-    free_slots(state, ended)
+    list_opened(work)
+    free_slots(work, ended)
     return tried
 
 
 @inlined
-def _metropolis(state: Packed, tables: Any, crowd: Crowd, hits: int) -> int:
+def _metropolis(work: Packed, tables: Any, state: State, rules: Rules, hits: int) -> int:
     """Try `hits` random slots. If the free slots run short first, return how many were tried."""
     for done in range(0, hits, BATCH):
         if done % DRAWS == 0:
-            fill(crowd.streams, state.draws, min(hits - done, DRAWS))
-        tried = _try_batch(state, tables, crowd, done % DRAWS, min(hits - done, BATCH))
+            fill(state.streams, work.draws, min(hits - done, DRAWS))
+        tried = _try_batch(work, tables, state, rules, done % DRAWS, min(hits - done, BATCH))
         if tried != _FINISHED or (done + BATCH) % DRAWS == 0 or done + BATCH >= hits:
-            settle(state, crowd)
+            settle(work, state)
         if tried != _FINISHED:
             return done + tried
     return _FINISHED
 
 
 @inlined
-def sweep(state: Packed, tables: Any, crowd: Crowd) -> None:
-    attempts = crowd.labels.size
+def sweep(work: Packed, tables: Any, state: State, rules: Rules) -> None:
+    attempts = state.labels.size
     while attempts > 0:
-        reserve_slots(state)
-        hits = binomial(crowd.rng, attempts, state.counts[0].slots / (3 * crowd.labels.size))
-        tried = _metropolis(state, tables, crowd, hits)
-        attempts = 0 if tried == _FINISHED else attempts_left(crowd.rng, attempts, hits, tried)
+        reserve_slots(work)
+        hits = binomial(state.rng, attempts, work.counts[0].slots / (3 * state.labels.size))
+        tried = _metropolis(work, tables, state, rules, hits)
+        attempts = 0 if tried == _FINISHED else attempts_left(state.rng, attempts, hits, tried)

@@ -1,9 +1,9 @@
-"""The crowd sampler's data.
+"""The box sampler's data.
 
 Each voxel is one 16-bit word:
 
     bits 0-1    its compartment, or 0 for the medium and for what is frozen
-    bits 2-12   its cell
+    bits 2-12   its cell's row
     bits 13-15  set if its pair with the next voxel along z, x or y has a slot
 
 A frozen voxel has no cell, and uses those bits for FROZEN, ACTIN and HAS_GHOST.
@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CELL_SHIFT
-from ensemble.model.crowd.members import Crowd
+from ensemble.model.arena.lattice import CEILING, CELL_SHIFT
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.samplers.box.addresses import (
     GHOSTS,
     box_record,
 )
-from ensemble.model.state.cell import Rules
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 COMPARTMENT, OWNER_SHIFT, OWNER = 3, 2, 0x1FFC
 IDENTITY = OWNER | COMPARTMENT
@@ -76,8 +76,20 @@ COUNTS = np.dtype(
         ("opened", "i8"),  # the lengths of these three lists
         ("copied", "i8"),
         ("changed", "i8"),
+        ("first_draw", "i8"),  # the batch's
     ],
     align=True,
+)
+
+#: By how much a cell differs from the tables.
+TRAITS = np.dtype(
+    [
+        ("pull", "i8", (1 << AXIS_BITS,)),  # its traction along each axis
+        ("protrusion", "i8"),
+        ("stiffness", "i8"),
+        ("temperature", "f8"),
+        ("kind", "i8"),
+    ]
 )
 
 
@@ -88,6 +100,9 @@ class Packed(NamedTuple):
     slots: NDArray[np.uint32]
     free: NDArray[np.uint32]
     pressure: NDArray[np.int64]  # 2 λV (volume − target), by a word's IDENTITY
+    pressure_step: NDArray[np.int64]  # 2 λV, by the same
+    traits: NDArray[Any]  # a TRAITS record for each row
+    bare: NDArray[np.uint8]  # [z − 1, column]: the neighbours that are bare substrate. Empty if none is.
     shell: NDArray[np.int64]  # the neighbours' offsets
     opened: NDArray[np.uint32]  # pairs that have formed, and may yet lack a slot
     copied: NDArray[np.int64]  # the copies that the moments and `changed` have yet to follow
@@ -121,19 +136,32 @@ def _on_huge_pages(count: int, dtype: type[Any]) -> NDArray[Any]:
     return memory[-memory.ctypes.data % page :][:size].view(dtype)
 
 
-def allocate(crowd: Crowd, rules: Rules) -> Packed:
+def _bare_neighbours(state: State, rules: Rules) -> NDArray[np.uint8]:
+    bare = state.labels[0] == CEILING
+    counts = np.zeros((2, *bare.shape), np.uint8)
+    for dz, dy, dx in rules.shell[rules.shell[:, 0] < 0]:
+        counts[-dz - 1] += np.roll(bare, (-dy, -dx), axis=(0, 1))
+    return np.pad(counts, [(0, 0), (GHOSTS, GHOSTS), (GHOSTS, GHOSTS)], "wrap").reshape(2, -1)[
+        : 2 * bare.any()
+    ]
+
+
+def allocate(state: State, rules: Rules) -> Packed:
     """Room for the worst case, a foam in which all pairs are unlike. Untouched pages cost no memory."""
-    box, voxels, (column, side_y, _) = box_record(crowd.labels.shape), crowd.labels.size, crowd.labels.shape
-    row = int(box["row"]["value"][0])
+    box, voxels, (column, side_y, _) = box_record(state.labels.shape), state.labels.size, state.labels.shape
+    row, identities = int(box["row"]["value"][0]), max(len(state.cells) << OWNER_SHIFT, 2 * HAS_GHOST)
     return Packed(
         words=_on_huge_pages((side_y + 2 * GHOSTS) * row, np.uint16),
         slots=_on_huge_pages(3 * voxels, np.uint32),
         free=np.zeros(3 * voxels + 1, np.uint32),
-        pressure=np.zeros(max(len(crowd.clocks) << OWNER_SHIFT, 2 * HAS_GHOST), np.int64),
+        pressure=np.zeros(identities, np.int64),
+        pressure_step=np.zeros(identities, np.int64),
+        traits=np.zeros(len(state.cells), TRAITS),
+        bare=_bare_neighbours(state, rules),
         shell=rules.shell @ np.array([1, row, column]),
         opened=np.zeros(6 * BATCH + 1, np.uint32),
         copied=np.zeros(DRAWS, np.int64),
-        changed=np.zeros(voxels + 2 * crowd.actin.size, np.uint32),
+        changed=np.zeros(voxels + 2 * state.actin.size + 1, np.uint32),
         draws=np.zeros(DRAWS, np.uint64),
         batch=np.zeros(1, ATTEMPTS),
         counts=np.zeros(1, COUNTS),

@@ -4,87 +4,105 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ensemble.model.arena.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM
 from ensemble.model.kernels.intrinsics import select
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.kernels.rng import below, uniform
-from ensemble.model.physics.sensing import conversion_probability, sense, update_gate
-from ensemble.model.samplers.lone.copies import read_cursor, relabel, settle
+from ensemble.model.physics.motion import anchors_move, within_reach
+from ensemble.model.physics.sensing import Base, choose_conversions, open_gate, senses
+from ensemble.model.samplers.lone.copies import coordinates, read_cursor, relabel, settle
 from ensemble.model.samplers.lone.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.samplers.lone.workspace import ACTIN, Interface
-from ensemble.model.state.cell import Cell, Rules
-from ensemble.model.state.record import VOLUME
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 
 @inlined
-def _senses(label: int) -> bool:
+def _is_base(label: int) -> bool:
     return (label == CYTOPLASM) | (label == LAMELLIPODIUM)
 
 
 @inlined
-def list_base(state: Interface) -> None:
+def list_base(work: Interface) -> None:
     """List the base afresh, and the voxels that the next snapshot must look at."""
-    counts, plane = state.counts[0], state.side**2
+    counts, plane = work.counts[0], work.side**2
     listed = changed = 0
     for site in range(plane):
-        word = state.words[BASE * plane + site]
-        state.place[site] = -1
-        if _senses(word & LABEL_BITS):
-            state.base[listed], state.place[site] = site, listed
+        word = work.words[BASE * plane + site]
+        work.place[site] = -1
+        if _is_base(word & LABEL_BITS):
+            work.base[listed], work.place[site] = site, listed
             listed += 1
         if (word & ACTIN != 0) != (word & LABEL_BITS == LAMELLIPODIUM):
-            state.changed[changed] = BASE * plane + site
+            work.changed[changed] = BASE * plane + site
             changed += 1
     counts.base, counts.changed = listed, changed
 
 
 @inlined
-def snapshot(state: Interface) -> None:
+def _follow_changes(work: Interface) -> None:
     """Bring F and the list of the base up to date, at the voxels that have changed."""
-    counts, plane = state.counts[0], state.side**2
+    counts, plane = work.counts[0], work.side**2
     listed, nowhere = counts.base, plane
     for index in range(counts.changed):
-        voxel = state.changed[unsigned(index)]
-        word, site = signed(state.words[voxel]), signed(voxel) - BASE * plane
-        label, place = word & LABEL_BITS, signed(state.place[unsigned(site)])
-        state.words[voxel] = (word & ~ACTIN) | (ACTIN * (label == LAMELLIPODIUM))
+        voxel = work.changed[unsigned(index)]
+        word, site = signed(work.words[voxel]), signed(voxel) - BASE * plane
+        label, place = word & LABEL_BITS, signed(work.place[unsigned(site)])
+        work.words[voxel] = (word & ~ACTIN) | (ACTIN * (label == LAMELLIPODIUM))
         # Without branches: a voxel that joins goes to the end, and the last fills the place of one
         # that leaves. Otherwise the same stores go to a spare entry.
-        joins, leaves = _senses(label) & (place < 0), (not _senses(label)) & (place >= 0)
-        last = state.base[unsigned(max(listed - 1, 0))]
+        joins, leaves = _is_base(label) & (place < 0), (not _is_base(label)) & (place >= 0)
+        last = work.base[unsigned(max(listed - 1, 0))]
         moved, to = select(leaves, last, select(joins, site, nowhere)), select(leaves, place, listed)
-        state.base[unsigned(to)], state.place[unsigned(moved)] = moved, to
-        state.place[unsigned(select(leaves, site, nowhere))] = -1
+        work.base[unsigned(to)], work.place[unsigned(moved)] = moved, to
+        work.place[unsigned(select(leaves, site, nowhere))] = -1
         listed += signed(joins) - signed(leaves)
-    counts.base, counts.changed = listed, 0
+    counts.base = listed
 
 
 @inlined
-def _bring_forward(state: Interface, cell: Cell, index: int) -> None:
-    """One round of a Fisher-Yates shuffle: only as much of the base is shuffled as is visited."""
-    base, readings = state.base, cell.readings
-    other = index + below(cell.rng, state.counts[0].base - index)
-    base[index], base[other] = base[other], base[index]
-    readings[index], readings[other] = readings[other], readings[index]
-    state.place[base[index]], state.place[base[other]] = index, other
+def _limit_reach(work: Interface, state: State, voxel: int, rules: Rules) -> None:
+    word, (x, y, _) = signed(work.words[unsigned(voxel)]), coordinates(work, voxel)
+    pulls = (word & LABEL_BITS == LAMELLIPODIUM) & within_reach(state, 0, y, x, rules)
+    work.words[unsigned(voxel)] = (word & ~ACTIN) | (ACTIN * pulls)
 
 
 @inlined
-def sense_and_convert(state: Interface, tables: Any, cell: Cell, rules: Rules) -> None:
-    whole, threshold = update_gate(state.moments, cell, rules)
-    counts = state.counts[0]
-    mean = deviation = 0.0
-    for index in range(counts.base):
-        if state.moments[LAMELLIPODIUM, VOLUME] / whole > threshold:
-            break
-        if index == 0 and rules.mu != 0:  # a closed gate and the control have no use for the signal
-            mean, deviation = sense(state.base, counts.base, cell, rules)
-        _bring_forward(state, cell, index)
-        voxel = BASE * state.side**2 + signed(state.base[index])
-        if state.words[voxel] & LABEL_BITS != CYTOPLASM:
-            continue
-        if uniform(cell.rng) <= conversion_probability(cell.readings[index], mean, deviation, rules):
-            if counts.tail - counts.head < LEAST_FREE:
-                reserve_slots(state)
-            move = voxel, signed(LAMELLIPODIUM), signed(state.words[voxel])
-            settle(state, relabel(state, tables, cell, rules, move, read_cursor(state)))
+def snapshot(work: Interface, state: State, rules: Rules) -> None:
+    counts = work.counts[0]
+    _follow_changes(work)
+    if rules.limits_reach:
+        for voxel in work.changed[: counts.changed]:
+            _limit_reach(work, state, signed(voxel), rules)
+        for site in work.base[: counts.base if anchors_move(state) else 0]:
+            _limit_reach(work, state, BASE * work.side**2 + signed(site), rules)
+    counts.changed = 0
+
+
+@inlined
+def _follow_shuffle(work: Interface, visited: int) -> None:
+    """Each voxel that has come to the front has left its place to another."""
+    for index in range(visited):
+        left = work.place[work.base[index]]
+        if left >= visited:
+            work.place[work.base[left]] = left
+        work.place[work.base[index]] = index
+
+
+@inlined
+def convert(work: Interface, tables: Any, state: State, signal: NDArray[np.float64], rules: Rules) -> None:
+    """`sensing.conversions`, on the list of the base that the snapshots keep."""
+    counts, allowed = work.counts[0], open_gate(state, 0, rules) if senses(state.cells[0], rules) else 0
+    if allowed == 0:
+        return
+    base = Base(work.base, counts.base, work.lattice[BASE], False)
+    chosen, visited = choose_conversions(state, 0, base, allowed, signal, rules)
+    _follow_shuffle(work, visited)
+    for site in state.chosen[:chosen]:
+        if counts.tail - counts.head < LEAST_FREE:
+            reserve_slots(work)
+        voxel = BASE * work.side**2 + signed(site)
+        move = voxel, signed(LAMELLIPODIUM), signed(work.words[voxel])
+        settle(work, relabel(work, tables, state, rules, move, read_cursor(work)))

@@ -14,7 +14,8 @@ from ensemble.model.samplers.lone.lookups import look_up
 from ensemble.model.samplers.lone.pairs import plain_faces, update_pairs, wrapped_faces
 from ensemble.model.samplers.lone.vector_pairs import USE_VECTORS, choose_slots, write_pairs
 from ensemble.model.samplers.lone.workspace import IRREGULAR, RECIPROCAL_BITS, Interface
-from ensemble.model.state.cell import Cell, Rules
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 Row = tuple[int, int, int, int]
 
@@ -32,17 +33,17 @@ class Cursor(NamedTuple):
 
 
 @inlined
-def read_cursor(state: Interface) -> Cursor:
-    counts = state.counts[0]
+def read_cursor(work: Interface) -> Cursor:
+    counts = work.counts[0]
     return Cursor(counts.head, counts.tail, 0)
 
 
 @inlined
-def coordinates(state: Interface, voxel: int) -> tuple[int, int, int]:
+def coordinates(work: Interface, voxel: int) -> tuple[int, int, int]:
     """(x, y, z), dividing by multiplication."""
-    row = (voxel * state.reciprocal) >> RECIPROCAL_BITS
-    z = (row * state.reciprocal) >> RECIPROCAL_BITS
-    return voxel - row * state.side, row - z * state.side, z
+    row = (voxel * work.reciprocal) >> RECIPROCAL_BITS
+    z = (row * work.reciprocal) >> RECIPROCAL_BITS
+    return voxel - row * work.side, row - z * work.side, z
 
 
 @inlined
@@ -69,53 +70,53 @@ def _row(lanes: NDArray[np.uint32]) -> Row:
 
 
 @inlined
-def _add_to_any_shell(state: Interface, voxel: int, change: int, rules: Rules) -> None:
+def _add_to_any_shell(work: Interface, voxel: int, change: int, rules: Rules) -> None:
     """The same for any contact range, and across the seam."""
-    side = state.side
-    x, y, z = coordinates(state, voxel)
+    side = work.side
+    x, y, z = coordinates(work, voxel)
     for index in range(len(rules.shell)):
         dz, dy, dx = rules.shell[index, 0], rules.shell[index, 1], rules.shell[index, 2]
         if z + dz >= 0:
-            state.words[((z + dz) * side + (y + dy) % side) * side + (x + dx) % side] += change
+            work.words[((z + dz) * side + (y + dy) % side) * side + (x + dx) % side] += change
 
 
 @inlined
-def add_to_neighbours(state: Interface, voxel: int, change: int, rules: Rules) -> None:
-    if state.words[voxel] & IRREGULAR:
-        _add_to_any_shell(state, voxel, change, rules)
+def add_to_neighbours(work: Interface, voxel: int, change: int, rules: Rules) -> None:
+    if work.words[voxel] & IRREGULAR:
+        _add_to_any_shell(work, voxel, change, rules)
     else:
         own, other = (change, change, 0, change), (change, change, change, 0)
-        _add_to_plain_shell(state.words, voxel, state.side, own, other)
+        _add_to_plain_shell(work.words, voxel, work.side, own, other)
 
 
 @inlined
 def relabel(
-    state: Interface, tables: Any, cell: Cell, rules: Rules, move: tuple[int, int, int], cursor: Cursor
+    work: Interface, tables: Any, state: State, rules: Rules, move: tuple[int, int, int], cursor: Cursor
 ) -> Cursor:
     """Carry out `move`: the target voxel, the source's word and the target's word. `settle` finishes it."""
-    (voxel, source_word, word), side = move, state.side
+    (voxel, source_word, word), side = move, work.side
     copy, new, old = look_up(tables, source_word, word), source_word & LABEL_BITS, word & LABEL_BITS
-    state.pressure[unsigned(new)] += tables.pressure_step[unsigned(new)]
-    state.pressure[unsigned(old)] -= tables.pressure_step[unsigned(old)]
-    state.copied[unsigned(cursor.copied)] = voxel | old << _OLD_SHIFT | new << _NEW_SHIFT
+    work.pressure[unsigned(new)] += tables.pressure_step[unsigned(new)]
+    work.pressure[unsigned(old)] -= tables.pressure_step[unsigned(old)]
+    work.copied[unsigned(cursor.copied)] = voxel | old << _OLD_SHIFT | new << _NEW_SHIFT
 
     queue = cursor.head, cursor.tail
     if rarely(word & IRREGULAR):
-        x, y, _ = coordinates(state, voxel)
-        queue = update_pairs(state, voxel, wrapped_faces(voxel, x, y, side), (old, new), queue)
-        _add_to_any_shell(state, voxel, copy.other_row[0], rules)
-        state.words[voxel] += new - old
+        x, y, _ = coordinates(work, voxel)
+        queue = update_pairs(work, voxel, wrapped_faces(voxel, x, y, side), (old, new), queue)
+        _add_to_any_shell(work, voxel, copy.other_row[0], rules)
+        work.words[voxel] += new - old
         if new != MEDIUM and (min(x, y) == 0 or max(x, y) == side - 1):
-            cell.clock[0].at_edge = True
+            state.clock[0].at_edge |= state.cells[0].span_x.guard != 0
     elif USE_VECTORS:
         # The shell is updated while the slots are on their way from memory.
         faces = plain_faces(voxel, side)
-        slots, closing, queue = choose_slots(state, voxel, faces, (old, new), queue)
-        _add_to_plain_shell(state.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
-        write_pairs(state, voxel, faces, slots, closing)
+        slots, closing, queue = choose_slots(work, voxel, faces, (old, new), queue)
+        _add_to_plain_shell(work.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
+        write_pairs(work, voxel, faces, slots, closing)
     else:
-        queue = update_pairs(state, voxel, plain_faces(voxel, side), (old, new), queue)
-        _add_to_plain_shell(state.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
+        queue = update_pairs(work, voxel, plain_faces(voxel, side), (old, new), queue)
+        _add_to_plain_shell(work.words, voxel, side, _row(copy.own_row), _row(copy.other_row))
     return Cursor(queue[0], queue[1], cursor.copied + 1)
 
 
@@ -131,23 +132,23 @@ def _tally(moments: Row, label: int, entry: int, place: tuple[int, int, int]) ->
 
 
 @inlined
-def settle(state: Interface, cursor: Cursor) -> None:
+def settle(work: Interface, cursor: Cursor) -> None:
     """Store the cursor, and let `moments` and `changed` follow its copies. No attempt needs either."""
     cytoplasm = lamellipodium = nucleus = (0, 0, 0, 0)
     for index in range(cursor.copied):  # vectorized
-        entry = signed(state.copied[unsigned(index)])
-        place = coordinates(state, entry & _VOXEL_BITS)
+        entry = signed(work.copied[unsigned(index)])
+        place = coordinates(work, entry & _VOXEL_BITS)
         cytoplasm = _tally(cytoplasm, CYTOPLASM, entry, place)
         lamellipodium = _tally(lamellipodium, LAMELLIPODIUM, entry, place)
         nucleus = _tally(nucleus, NUCLEUS, entry, place)
-    add_lanes(state.moments, 4 * CYTOPLASM, cytoplasm)
-    add_lanes(state.moments, 4 * LAMELLIPODIUM, lamellipodium)
-    add_lanes(state.moments, 4 * NUCLEUS, nucleus)
+    add_lanes(work.moments, 4 * CYTOPLASM, cytoplasm)
+    add_lanes(work.moments, 4 * LAMELLIPODIUM, lamellipodium)
+    add_lanes(work.moments, 4 * NUCLEUS, nucleus)
 
-    counts = state.counts[0]
-    changed, above_base = counts.changed, (BASE + 1) * state.side**2
+    counts = work.counts[0]
+    changed, above_base = counts.changed, (BASE + 1) * work.side**2
     for index in range(cursor.copied):
-        voxel = signed(state.copied[unsigned(index)]) & _VOXEL_BITS
-        state.changed[unsigned(changed)] = voxel  # always written, but kept only for a voxel of the base
+        voxel = signed(work.copied[unsigned(index)]) & _VOXEL_BITS
+        work.changed[unsigned(changed)] = voxel  # always written, but kept only for a voxel of the base
         changed += voxel < above_base
     counts.head, counts.tail, counts.changed = cursor.head, cursor.tail, changed

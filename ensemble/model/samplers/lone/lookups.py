@@ -17,16 +17,18 @@ from ensemble.model.arena.lattice import (
     NUCLEUS,
 )
 from ensemble.model.kernels.jit import inlined
-from ensemble.model.physics.energy import among_medium
+from ensemble.model.physics.energy import among_medium, is_at_rim
 from ensemble.model.samplers.lone.workspace import (
     ACTIN,
     BULK,
     LAYER_SHIFT,
     NEIGHBOUR_COUNT,
+    Interface,
     layer_heights,
 )
-from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance
-from ensemble.model.state.cell import Rules
+from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance, in_units, pressure_of
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 _SOURCE_STATES = 16  # a word's label and F
 _TARGET_STATES = 128  # and its layer
@@ -51,6 +53,8 @@ TABLES = np.dtype(
     [
         ("copies", COPY, (_TARGET_STATES * _ROW,)),
         *ACCEPTANCE,
+        ("pressure_step", "i8", (8,)),  # by label: 2 λV, or 0 for the medium
+        ("extra_work", "i8"),  # the λ in `copies`, less that of the rules
     ],
     align=True,
 )
@@ -69,9 +73,9 @@ def _fixed_part(source: NDArray[Any], target: NDArray[Any], rules: Rules, height
     new, old, layer = source & LABEL_BITS, target & LABEL_BITS, target >> LAYER_SHIFT
     surroundings = _surroundings(rules, height)
     contact = surroundings[layer, new] - surroundings[layer, old]
-    volume = rules.volume_stiffness * (new != MEDIUM) + rules.volume_stiffness * (old != MEDIUM)
-    at_rim = ((new == LAMELLIPODIUM) & (old == MEDIUM)) | ((new == MEDIUM) & (old == LAMELLIPODIUM))
-    work = -rules.protrusion * at_rim * ((source & ACTIN) - (target & ACTIN)) / ACTIN
+    stiffness = rules.kinds["volume_stiffness"][0]
+    volume = stiffness * (new != MEDIUM) + stiffness * (old != MEDIUM)
+    work = -rules.protrusion * is_at_rim(new, old) * ((source & ACTIN) - (target & ACTIN)) / ACTIN
     return contact + volume + work
 
 
@@ -107,6 +111,19 @@ def look_up(tables: Any, source_word: int, target_word: int) -> Any:
     """The COPY record for these two voxels."""
     index = (target_word & (_TARGET_STATES - 1)) * _ROW + (source_word & (_SOURCE_STATES - 1))
     return tables.copies[index]
+
+
+@inlined
+def follow_table(work: Interface, tables: Any, state: State, rules: Rules) -> None:
+    """Take over the cell's target volumes and its λ."""
+    for label in range(CYTOPLASM, NUCLEUS + 1):
+        work.pressure[label], tables.pressure_step[label] = pressure_of(state, tables, 0, label, rules)
+    change = in_units(tables, state.cells[0].protrusion - rules.protrusion) - tables.extra_work
+    tables.extra_work += change
+    for layer in range(0, _TARGET_STATES, 1 << LAYER_SHIFT):
+        for new, old in ((LAMELLIPODIUM, MEDIUM), (MEDIUM, LAMELLIPODIUM)):
+            look_up(tables, new | ACTIN, layer | old).fixed -= change
+            look_up(tables, new, layer | old | ACTIN).fixed += change
 
 
 @inlined

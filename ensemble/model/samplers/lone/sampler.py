@@ -1,4 +1,4 @@
-"""The interface sampler's whole step, and the passage between its data and a plain `Cell`."""
+"""The lone cell's whole step, and the passage between the sampler's data and the `State`."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.lattice import BASE, LABEL_BITS, MEDIUM
 from ensemble.model.kernels.jit import kernel, signed, unsigned
-from ensemble.model.samplers.lone.base import list_base, sense_and_convert, snapshot
+from ensemble.model.physics.breaks import note_tears, tears_are_due
+from ensemble.model.physics.motion import derive
+from ensemble.model.physics.recording import Recording, end_step
+from ensemble.model.samplers.framing import frame
+from ensemble.model.samplers.lone.base import convert, list_base, snapshot
 from ensemble.model.samplers.lone.copies import add_to_neighbours
-from ensemble.model.samplers.lone.lookups import tabulate
+from ensemble.model.samplers.lone.lookups import follow_table, tabulate
 from ensemble.model.samplers.lone.pairs import list_pairs
 from ensemble.model.samplers.lone.sweep import sweep
 from ensemble.model.samplers.lone.workspace import (
@@ -21,72 +25,86 @@ from ensemble.model.samplers.lone.workspace import (
     allocate,
     fixed_bits,
 )
-from ensemble.model.samplers.metropolis import pressures
-from ensemble.model.samplers.observe import Recording, note_breaks, record
-from ensemble.model.samplers.window import lattice_moments
-from ensemble.model.state.cell import Cell, Rules
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
+from ensemble.model.state.windows import measure, needs_framing
 
 
 @kernel
 def advance(
-    state: Interface, tables: NDArray[Any], cell: Cell, rules: Rules, stop: int, recording: Recording
+    work: Interface,
+    tables: NDArray[Any],
+    state: State,
+    rules: Rules,
+    stop: int,
+    signal: NDArray[np.float64],
+    recording: Recording,
 ) -> None:
-    clock = cell.clock[0]
+    clock = state.clock[0]
+    derive(state, rules)
+    follow_table(work, tables[0], state, rules)
     while clock.step < stop:
         if not clock.swept:
-            sweep(state, tables[0], cell, rules)
+            sweep(work, tables[0], state, rules)
             clock.swept = True
-        if clock.at_edge and clock.step >= clock.recentre_from:
+        if needs_framing(state):
             return
-        snapshot(state)
-        if rules.senses:
-            sense_and_convert(state, tables[0], cell, rules)
-        clock.step, clock.swept = clock.step + 1, False
-        note_breaks(state.words, state.moments, cell, rules)
-        record(state.moments, cell, recording)
+        snapshot(work, state, rules)
+        convert(work, tables[0], state, signal, rules)
+        end_step(state, rules, recording)
+        if tears_are_due(state, rules):
+            note_tears(state, work.lattice, signed(LABEL_BITS), rules)
+    for y in range(work.side):
+        labels, words = state.labels[BASE, y], work.lattice[BASE, y]
+        for x in range(len(labels)):
+            labels[x] = words[x] & LABEL_BITS
 
 
 @kernel
-def _count_neighbours(state: Interface, height: int, rules: Rules) -> None:
-    for voxel in range(BASE * state.side**2, (height - 1) * state.side**2):
-        label = signed(state.words[unsigned(voxel)] & LABEL_BITS)
+def _count_neighbours(work: Interface, height: int, rules: Rules) -> None:
+    for voxel in range(BASE * work.side**2, (height - 1) * work.side**2):
+        label = signed(work.words[unsigned(voxel)] & LABEL_BITS)
         if label != MEDIUM:
-            add_to_neighbours(state, voxel, NEIGHBOUR_COUNT[label], rules)
+            add_to_neighbours(work, voxel, NEIGHBOUR_COUNT[label], rules)
 
 
 @kernel
-def _make_lists(state: Interface, height: int) -> None:
-    list_pairs(state, height)
-    list_base(state)
+def _make_lists(work: Interface, height: int) -> None:
+    list_pairs(work, height)
+    list_base(work)
 
 
-class InterfaceSampler:
-    """The default sampler. `cell.labels` and `cell.actin` are current only after `store`."""
+class LoneSampler:
+    """The default sampler for one cell in the open."""
 
     epoch = 1000
 
-    def __init__(self, cell: Cell, rules: Rules) -> None:
-        self.cell, self.rules = cell, rules
-        self.state = allocate(cell)
-        self.moments = self.state.moments
-        self.tables = tabulate(rules, cell.labels.shape)
-        self._fixed_bits = fixed_bits(cell, rules)
-        self._words = self.state.words[: cell.labels.size].reshape(cell.labels.shape)
+    def __init__(self, state: State, rules: Rules) -> None:
+        self.state, self.work, self._fixed_bits = state, allocate(state), fixed_bits(state, rules)
+        self.adopt(rules)
 
     def load(self) -> None:
-        np.bitwise_or(self._fixed_bits, self.cell.labels, out=self._words)
-        self._words[BASE] |= self.cell.actin * np.uint8(ACTIN)
-        _count_neighbours(self.state, len(self._words), self.rules)
-        self.moments[:] = lattice_moments(self.cell.labels)
-        self.state.pressure[: len(self.moments)] = pressures(self.tables, self.moments, self.rules)
+        words = self.work.lattice
+        np.bitwise_or(self._fixed_bits, self.state.labels, out=words)
+        words[BASE] |= self.state.actin * np.uint8(ACTIN)
+        _count_neighbours(self.work, len(words), self.rules)
+        measure(self.state)
         self.begin_epoch()
 
     def store(self) -> None:
-        np.bitwise_and(self._words, LABEL_BITS, out=self.cell.labels, casting="unsafe")
-        self.cell.actin[:] = self._words[BASE] & ACTIN != 0
+        np.bitwise_and(self.work.lattice, LABEL_BITS, out=self.state.labels, casting="unsafe")
+        self.state.actin[:] = self.work.lattice[BASE] & ACTIN != 0
+
+    def adopt(self, rules: Rules) -> None:
+        self.rules, self.tables = rules, tabulate(rules, self.state.labels.shape)
 
     def begin_epoch(self) -> None:
-        _make_lists(self.state, len(self._words))
+        _make_lists(self.work, len(self.work.lattice))
 
-    def advance(self, stop: int, recording: Recording) -> None:
-        advance(self.state, self.tables, self.cell, self.rules, stop, recording)
+    def reframe(self) -> None:
+        self.store()
+        frame(self.state, self.rules)
+        self.load()
+
+    def advance(self, stop: int, signal: NDArray[np.float64], recording: Recording) -> None:
+        advance(self.work, self.tables, self.state, self.rules, stop, signal, recording)

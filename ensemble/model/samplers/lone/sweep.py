@@ -10,15 +10,19 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+from ensemble.model.arena.lattice import LABEL_BITS
 from ensemble.model.kernels.intrinsics import multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import binomial, fill
-from ensemble.model.samplers.lone.copies import read_cursor, relabel, settle
+from ensemble.model.physics.energy import direction_of
+from ensemble.model.physics.own_energy import own_energy
+from ensemble.model.samplers.lone.copies import coordinates, read_cursor, relabel, settle
 from ensemble.model.samplers.lone.lookups import local_change, pressure_change
 from ensemble.model.samplers.lone.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.samplers.lone.workspace import LOOKAHEAD, Interface
-from ensemble.model.samplers.metropolis import accepts, attempts_left
-from ensemble.model.state.cell import Cell, Rules
+from ensemble.model.samplers.metropolis import accepts, attempts_left, in_units
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 _FINISHED = -1
 _FIRST_END = unsigned(2)  # after slot 0
@@ -26,13 +30,13 @@ _LARGE_CELL = unsigned(10_000)  # directed pairs
 
 
 @inlined
-def _prefetch_attempt(state: Interface, draw: int, directed: int) -> None:
+def _prefetch_attempt(work: Interface, draw: int, directed: int) -> None:
     """Start to fetch what a coming attempt will read. It pays once the cell outgrows the CPU's cache."""
     end = multiply_wide(draw, directed)[0] + _FIRST_END
-    target = signed(state.ends[end])
-    prefetch(state.words, target)
-    prefetch(state.words, state.ends[end ^ unsigned(1)])
-    prefetch(state.slot_of, 3 * target)
+    target = signed(work.ends[end])
+    prefetch(work.words, target)
+    prefetch(work.words, work.ends[end ^ unsigned(1)])
+    prefetch(work.slot_of, 3 * target)
 
 
 class Proposal(NamedTuple):
@@ -47,63 +51,75 @@ class Proposal(NamedTuple):
 
 
 @inlined
-def _propose(state: Interface, tables: Any, draw: int, directed: int) -> Proposal:
+def _propose(work: Interface, tables: Any, draw: int, directed: int) -> Proposal:
     # One draw serves twice: the product's high word picks one end of a slot as the target, and the
     # low word is a uniform number for the acceptance.
     pick, bits = multiply_wide(draw, directed)
     end = pick + _FIRST_END
-    target, source = state.ends[end], state.ends[end ^ unsigned(1)]
-    source_word, target_word = signed(state.words[source]), signed(state.words[target])
+    target, source = work.ends[end], work.ends[end ^ unsigned(1)]
+    source_word, target_word = signed(work.words[source]), signed(work.words[target])
     change = local_change(tables, source_word, target_word)
     return Proposal(end, signed(target), source_word, target_word, change, bits)
 
 
 @inlined
-def _is_stale(state: Interface, proposal: Proposal) -> bool:
-    target, source = state.ends[proposal.end], state.ends[proposal.end ^ unsigned(1)]
+def _is_stale(work: Interface, proposal: Proposal) -> bool:
+    target, source = work.ends[proposal.end], work.ends[proposal.end ^ unsigned(1)]
     return (
         (target ^ proposal.target)
-        | (state.words[target] ^ proposal.target_word)
-        | (state.words[source] ^ proposal.source_word)
+        | (work.words[target] ^ proposal.target_word)
+        | (work.words[source] ^ proposal.source_word)
     ) != 0
 
 
 @inlined
-def _metropolis(state: Interface, tables: Any, cell: Cell, rules: Rules, hits: int) -> int:
+def _own_change(work: Interface, tables: Any, state: State, rules: Rules, proposal: Proposal) -> int:
+    if not proposal.target:  # a free slot
+        return 0
+    source = coordinates(work, signed(work.ends[proposal.end ^ unsigned(1)]))[::-1]
+    target = coordinates(work, proposal.target)[::-1]
+    labels = proposal.source_word & LABEL_BITS, proposal.target_word & LABEL_BITS
+    return in_units(tables, own_energy(state, labels, target, direction_of(source, target), rules))
+
+
+@inlined
+def _metropolis(work: Interface, tables: Any, state: State, rules: Rules, hits: int) -> int:
     """Try `hits` random slots. If the free slots run short first, return how many were tried.
 
     No CPU can predict the acceptance, and a wrong guess throws away all the work begun after it. So
     the following attempt is worked out before the present one is decided, and again in the rare case
     that the present one has changed what it read.
     """
-    draws, directed = state.draws, unsigned(2 * state.counts[0].slots)
-    cursor, tried = read_cursor(state), _FINISHED
-    fill(cell.streams, draws, hits)
-    following = _propose(state, tables, draws[0], directed)
+    draws, directed = work.draws, unsigned(2 * work.counts[0].slots)
+    cursor, tried = read_cursor(work), _FINISHED
+    fill(state.streams, draws, hits)
+    following = _propose(work, tables, draws[0], directed)
     for hit in range(1, hits + 1):
         if directed > _LARGE_CELL:
-            _prefetch_attempt(state, draws[unsigned(hit + LOOKAHEAD)], directed)
+            _prefetch_attempt(work, draws[unsigned(hit + LOOKAHEAD)], directed)
         _, target, source_word, target_word, change, bits = following
-        change += pressure_change(state.pressure, source_word, target_word)
-        following = _propose(state, tables, draws[unsigned(hit)], directed)
+        change += pressure_change(work.pressure, source_word, target_word)
+        if rarely(rules.own_energy != 0):
+            change += _own_change(work, tables, state, rules, following)
+        following = _propose(work, tables, draws[unsigned(hit)], directed)
         if accepts(tables, change, bits):
-            cursor = relabel(state, tables, cell, rules, (target, source_word, target_word), cursor)
+            cursor = relabel(work, tables, state, rules, (target, source_word, target_word), cursor)
             if rarely(cursor.tail - cursor.head < LEAST_FREE):
                 tried = hit
                 break
-            if rarely(_is_stale(state, following)):
-                following = _propose(state, tables, draws[unsigned(hit)], directed)
-    settle(state, cursor)
+            if rarely(_is_stale(work, following)):
+                following = _propose(work, tables, draws[unsigned(hit)], directed)
+    settle(work, cursor)
     return tried
 
 
 @inlined
-def sweep(state: Interface, tables: Any, cell: Cell, rules: Rules) -> None:
-    attempts = cell.labels.size
+def sweep(work: Interface, tables: Any, state: State, rules: Rules) -> None:
+    attempts = state.labels.size
     while attempts > 0:
-        reserve_slots(state)
-        hits = binomial(cell.rng, attempts, state.counts[0].slots / (3 * cell.labels.size))
-        tried = _metropolis(state, tables, cell, rules, hits)
+        reserve_slots(work)
+        hits = binomial(state.rng, attempts, work.counts[0].slots / (3 * state.labels.size))
+        tried = _metropolis(work, tables, state, rules, hits)
         # With more slots the odds of a hit change, so the rest of the sweep is drawn anew. That
         # holds after the last hit too, or the choice would depend on the future.
-        attempts = 0 if tried == _FINISHED else attempts_left(cell.rng, attempts, hits, tried)
+        attempts = 0 if tried == _FINISHED else attempts_left(state.rng, attempts, hits, tried)

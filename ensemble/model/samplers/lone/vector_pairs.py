@@ -69,16 +69,16 @@ def _trade(_: Any, arrays: Any, faces: Any, keys: Any, labels: Any, queue: Any) 
 
 @inlined
 def choose_slots(
-    state: Interface, voxel: int, faces: Faces, labels: tuple[int, int], queue: tuple[int, int]
+    work: Interface, voxel: int, faces: Faces, labels: tuple[int, int], queue: tuple[int, int]
 ) -> tuple[Six, int, tuple[int, int]]:
     """The first half: each face's slot, a bit for each face that closes, and the queue's head and tail."""
-    return _trade((state.words, state.slot_of, state.free), faces, pair_keys(voxel, faces), labels, queue)
+    return _trade((work.words, work.slot_of, work.free), faces, pair_keys(voxel, faces), labels, queue)
 
 
 @inlined
-def write_pairs(state: Interface, voxel: int, faces: Faces, slots: Six, closing: int) -> None:
+def write_pairs(work: Interface, voxel: int, faces: Faces, slots: Six, closing: int) -> None:
     """The second half: put each pair in its slot, or empty the slot."""
     keys = pair_keys(voxel, faces)
     for face in range(6):
-        state.slot_of[unsigned(keys[face])] = slots[face]
-        state.slots[unsigned(slots[face])] = select(closing >> face & 1, 0, (faces[face] << 32) | voxel)
+        work.slot_of[unsigned(keys[face])] = slots[face]
+        work.slots[unsigned(slots[face])] = select(closing >> face & 1, 0, (faces[face] << 32) | voxel)

@@ -1,4 +1,4 @@
-"""The interface sampler's data.
+"""The lone cell's sampler's data.
 
 Each voxel is one 32-bit word, so that a single load tells all that ΔE needs to know of it:
 
@@ -18,9 +18,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import NUCLEUS
 from ensemble.model.kernels.rng import STREAMS
-from ensemble.model.state.cell import Cell, Rules
+from ensemble.model.state.arrays import State
+from ensemble.model.state.rules import Rules
 
 ACTIN = 1 << 3
 LAYER_SHIFT = 4
@@ -59,13 +59,14 @@ class Interface(NamedTuple):
     """The lattice and all that is kept up to date with it. Voxels are flat indices."""
 
     words: NDArray[np.uint32]
+    lattice: NDArray[np.uint32]  # the same memory, as [z, y, x]
     side: int
     reciprocal: int  # 1 / side, rounded up, in fixed point
     slots: NDArray[np.int64]  # the two voxels of a pair, 32 bits each; 0 if the slot is free
     ends: NDArray[np.uint32]  # the same memory, voxel by voxel
     slot_of: NDArray[np.uint32]  # the slot of the pair at 3 × (its lower voxel) + axis
     free: NDArray[np.uint32]
-    moments: NDArray[np.int64]  # Σx, Σy, Σz and the volume of each label
+    moments: NDArray[np.int64]  # the state's
     pressure: NDArray[np.int64]  # 2 λV (volume − target) of each label
     copied: NDArray[np.uint32]  # the copies that `moments` and `changed` have yet to follow
     changed: NDArray[np.uint32]  # the voxels of z = 1 that may have changed since the snapshot
@@ -80,9 +81,9 @@ def layer_heights(height: int) -> dict[int, int]:
     return {ON_SUBSTRATE: 1, NEAR_SUBSTRATE: 2, NEAR_CEILING: height - 3, ON_CEILING: height - 2}
 
 
-def fixed_bits(cell: Cell, rules: Rules) -> NDArray[np.uint8]:
+def fixed_bits(state: State, rules: Rules) -> NDArray[np.uint8]:
     """The bits of each word that never change."""
-    bits = np.full(cell.labels.shape, IRREGULAR, np.uint8)
+    bits = np.full(state.labels.shape, IRREGULAR, np.uint8)
     if len(rules.shell) == PLAIN_SHELL:
         bits[:, 2:-2, 2:-2] = 0
     for layer, z in layer_heights(len(bits)).items():
@@ -90,22 +91,24 @@ def fixed_bits(cell: Cell, rules: Rules) -> NDArray[np.uint8]:
     return bits
 
 
-def allocate(cell: Cell) -> Interface:
+def allocate(state: State) -> Interface:
     """Room for the worst case, a foam in which all pairs are unlike. Untouched pages cost no memory."""
-    height, side, _ = cell.labels.shape
-    voxels, plane = cell.labels.size, side * side
+    height, side, _ = state.labels.shape
+    voxels, plane = state.labels.size, side * side
     slots = np.zeros(3 * voxels + 1, np.int64)
+    # Counts are also added beyond the walls, to save a test. Spare planes at the end take those above the
+    # ceiling; those below the substrate are sent there too.
+    words = np.zeros((height + 2) * plane, np.uint32)
     return Interface(
-        # Counts are also added beyond the walls, to save a test. Spare planes at the end take those
-        # above the ceiling; those below the substrate are sent there too.
-        words=np.zeros((height + 2) * plane, np.uint32),
+        words=words,
+        lattice=words[:voxels].reshape(state.labels.shape),
         side=side,
         reciprocal=2**RECIPROCAL_BITS // side + 1,
         slots=slots,
         ends=slots.view(np.uint32),
         slot_of=np.zeros(3 * voxels, np.uint32),
         free=np.zeros(9 * voxels + LANES, np.uint32),
-        moments=np.zeros((NUCLEUS + 1, 4), np.int64),
+        moments=state.moments,
         pressure=np.zeros(8, np.int64),
         copied=np.zeros(voxels, np.uint32),
         changed=np.zeros(voxels + 2 * plane, np.uint32),

@@ -1,0 +1,2 @@
+# Cells can stick everywhere.
+kind: full

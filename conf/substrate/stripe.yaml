@@ -1,0 +1,3 @@
+# A coated band along x.
+kind: stripe
+width: 26
