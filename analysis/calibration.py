@@ -33,7 +33,7 @@ POINTS = 1001
 #: Like the model cell at φ 0.05, λ 175: the fast time holds a sixth of the variance, and ε = 0.21.
 TWO_TIMES = KnownWalk(persistence=600, noise=1, drift=0.3, fast_spread=0.2**0.5, fast_persistence=15)
 
-#: Jitter is half of each step's variance, so S and a localization error that is not there compete for it.
+#: Jitter is over half of each step's variance, and an absent localization error competes with S for it.
 JITTER = KnownWalk(spread=0.3, persistence=15, noise=0.12, drift=0.15)
 
 #: The r.m.s. length of a step of `WALK`.
