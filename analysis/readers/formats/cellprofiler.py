@@ -22,6 +22,7 @@ from analysis.readers.cleaning.steps import Steps
 from analysis.readers.formats.plain import PLACE, read_points
 from analysis.readers.messages import NotTracksError, quoted
 from analysis.readers.options import Options
+from analysis.readers.tabular.cells import lenient_numbers
 from analysis.readers.tabular.columns import SPELLINGS, TRACK_NOT_POINT, Columns, key_of
 from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.source import Source
@@ -66,15 +67,22 @@ def _read_tracked(table: Table, columns: Columns, label: re.Match[str], options:
     wanted = {name: f"{label[1]}trackobjects{name}{label[2]}" for name in _FEATURES}
     wanted |= {"image": "imagenumber", "object": "objectnumber"}
     indices = {name: keys.index(key) for name, key in wanted.items() if key in keys}
-    indices |= {"label": columns["track"][-1], "x": columns["x"][0], "y": columns["y"][0]}
+    indices |= {"x": columns["x"][0], "y": columns["y"][0]}
     places = [index for index, key in enumerate(keys) if PLACE.fullmatch(key)]
-    cells = table.read(set(indices.values()), places)
-    objects = pd.DataFrame({name: cells[index] for name, index in indices.items()}).dropna(subset="image")
+    cells = table.read(set(indices.values()), {*places, columns["track"][-1]})
+    labels = cells[columns["track"][-1]]
+    numbers = np.append(lenient_numbers(list(labels.categories), None), np.nan)[labels.codes]
+    objects = pd.DataFrame({name: cells[index] for name, index in indices.items()} | {"label": numbers})
+    objects = objects.dropna(subset="image")
     if objects.empty or ("object" in objects and objects.duplicated(["image", "object"]).mean() > 0.01):
         return read_points(table, columns, "CellProfiler objects", options)  # Several exports were joined.
 
     images = cells[indices["image"]]
     starts = _movie_starts(objects)
+    for index in places:  # A pipeline without groups tracks on from one well into the next.
+        codes = pd.Series(cells[index].codes[objects.index]).groupby(objects["image"].to_numpy()).max()
+        changes = codes.index[1:][np.diff(codes) != 0]
+        starts = np.union1d(starts, changes) if 3 * len(changes) < len(codes) else starts
     movie = np.maximum(np.searchsorted(starts, np.nan_to_num(images), side="right") - 1, 0)
     if len(starts) > 1:
         place = next((index for index in places if _tell_apart(cells[index], movie, objects.index)), None)
@@ -92,7 +100,7 @@ def _read_tracked(table: Table, columns: Columns, label: re.Match[str], options:
         if columns.get("frame") == (indices["image"],):
             points["frame"] -= (starts - starts[0])[movie[points.index]]
         recording.warnings.append(
-            f"The labels start again, so the table was read as {len(starts)} movies, each with tracks of its "
+            f"The table holds {len(starts)} movies, each with tracks of its "
             f"own. If these are dishes or days, give --group {quoted(table.names[place])}, so that the "
             "intervals cover their differences."
         )

@@ -136,7 +136,13 @@ def read_points(
 
 def _mark_interpolated(recording: Recording, labels: pd.Categorical, name: str) -> None:
     """A tracker makes up points within a track. A flag that marks only whole tracks means something else."""
-    flags, tracks = truth(labels) == 1, recording.points["track"].array.codes
+    values, tracks = truth(labels), recording.points["track"].array.codes
+    flags = values == 1
+    if (unclear := np.isnan(values) & ~_tidy(labels).isna()).any():
+        recording.warnings.append(
+            f"{quoted(name)} has values such as {quoted(labels[unclear][0])}, whose points were kept. "
+            "Write 1 for a point that the tracker made up, and 0 for any other."
+        )
     if np.isin(tracks[flags], tracks[~flags]).any():
         recording.points["interpolated"] = flags
         recording.notes.append(f"{quoted(name)} marks the points that the tracker made up.")

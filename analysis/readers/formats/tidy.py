@@ -14,6 +14,7 @@ from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.export import check_versions, numeric_setting, setting, unescaped
 from analysis.readers.formats.plain import read_points
 from analysis.readers.options import Options
+from analysis.readers.tabular.cells import tidy_name
 from analysis.readers.tabular.columns import SPELLINGS, key_of
 from analysis.readers.tabular.roles import find_roles
 from analysis.readers.tabular.table import Table, relabel
@@ -43,7 +44,7 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
         raise InputError("there are no points in it. Export the tracks again.")
     for role in {"track", "parent", "group", "scene"} & set(points):
         labels = points[role].array
-        points[role] = relabel(labels, [unescaped(text) for text in labels.categories])
+        points[role] = relabel(labels, [unescaped(tidy_name(text)) or None for text in labels.categories])
     if "condition" not in points:
         return [_condition(recording, points, name, options)]
     return each_condition(

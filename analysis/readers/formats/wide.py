@@ -17,17 +17,27 @@ from analysis.readers.tabular.columns import (
     cell_columns,
     describe,
     find_columns,
+    key_of,
     names_role,
     split_role,
 )
 from analysis.readers.tabular.table import Table, is_blank
+from analysis.readers.tabular.words import hint_of
 
 _CLOCKS = ("t", "frame")
 
 
 def recognises(table: Table, options: Options) -> bool:
     chosen = not {"track", "x", "y"}.isdisjoint(options.columns)
-    return not chosen and not names_role(table.names, "track") and bool(cell_columns(table.names))
+    hints = [hint.role for name in table.names if (hint := hint_of(name))]
+    if chosen or names_role(table.names, "track") or hints.count("track") == 1:
+        return False
+    xs = [
+        (key_of(table.names[roles["x"]]), table.units[roles["x"]])
+        for roles in cell_columns(table.names).values()
+    ]
+    in_two_units = len({key for key, _ in xs}) == 1 and len({unit for _, unit in xs if unit}) == len(xs)
+    return bool(xs) and not in_two_units
 
 
 def read(table: Table, options: Options) -> Recording:

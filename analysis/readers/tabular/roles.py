@@ -19,6 +19,7 @@ def find_roles(table: Table, spellings: Spellings, options: Options) -> Columns:
     preferred: list[str | None] = [*SECONDS, *(raw + real if options.pixel_size else real + raw), FRAME]
 
     def pick(rivals: Sequence[int]) -> int | None:
+        rivals = [index for index in rivals if any(map(str.strip, table.sample(index)))] or rivals[:1]
         units = [table.units[index] for index in rivals]
         texts = [[cell.strip() for cell in table.sample(index)] for index in rivals]
         first, *others = (lenient_numbers(cells, unit) for cells, unit in zip(texts, units, strict=True))

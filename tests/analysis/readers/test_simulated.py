@@ -137,3 +137,9 @@ def test_a_folder_of_replicas_is_grouped_by_parameters(save, tmp_path):
 
 def test_a_renamed_file_has_lost_its_radius(save, tmp_path):
     assert "radius" in refusal(displacements(save).rename(tmp_path / "cell.dat"))
+
+
+def test_an_export_keeps_its_parents_and_passes_over_other_columns(save):
+    daughter = exported(track=1_000_001, t=200 + 50 * np.arange(4.0), parent=0, type="leader")
+    condition = one(save(pd.concat([exported(type="leader"), daughter]).to_csv(index=False)))
+    assert {track.name: track.parent for track in condition.tracks} == {"0": None, "1000001": "0"}

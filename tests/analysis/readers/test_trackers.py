@@ -38,6 +38,7 @@ def test_a_dummy_variable_of_whole_tracks_drops_nothing():
     condition = one(walks().assign(dummy=walks()["track"] % 2))
     assert paths(condition) == paths(walks())
     assert "marks whole tracks" in doubts(condition)
+    assert "values such as '2'" in doubts(one(walks().assign(dummy=2)))
 
 
 def test_icys_spreadsheet(save):
@@ -134,10 +135,14 @@ def test_cellprofilers_movies_with_fewer_columns(absent):
     assert paths(one(table)) == paths(in_turn(movies))
 
 
-def test_cellprofilers_own_name_for_the_movies_is_kept():
+@pytest.mark.parametrize("tracked_on", [False, True])
+def test_cellprofilers_own_name_for_the_movies_is_kept(tracked_on):
     table = cellprofiler([dividing(0), dividing(1)])
+    if tracked_on:
+        table.loc[table["ImageNumber"] == 31, table.filter(like="Parent").columns] = 30, 1
     condition = one(table.assign(Metadata_Well=np.where(table["ImageNumber"] > 30, "B2", "A1")))
     assert {track.name[:3] for track in condition.tracks} == {"A1:", "B2:"}
+    assert paths(condition) == paths(in_turn([dividing(0), dividing(1)]))
     assert "--group 'Metadata_Well'" in doubts(condition)
 
 
@@ -178,6 +183,7 @@ def test_positions_in_two_units():
     for options in ({}, {"pixel_size": 0.5}):
         condition = one(table, **options)
         assert (paths(condition), condition.units.length) == (paths(points), "µm")
+    assert paths(one(table.drop(columns="track"))) == paths(points)
     assert "could each be x" in refusal(table.assign(x_um=walks(seed=1)["x"]))
 
 
@@ -229,7 +235,7 @@ def test_words_are_not_enough():
     assert paths(one(points.assign(**{"wobble x": noise[0], "wobble y": noise[1]}))) == paths(walks())
     assert "no x or y column" in refusal(points.assign(**{"spot x": noise[0], "spot y": noise[1]}))
     rivals = points.assign(**{"raw x": points["spot x"], "raw y": points["spot y"]})
-    assert "several pairs of columns" in refusal(rivals)
+    assert "several pairs of columns" in refusal(rivals.rename(columns={"track": "ID of track"}))
 
 
 def proposals(message):
