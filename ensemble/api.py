@@ -67,6 +67,10 @@ def simulate(
     for each in CODE_KEYS:
         if (function := functions[each.keyword]) is not None:
             values[each.key] = name_of(function)
+    for key in [
+        key for key, value in values.items() if callable(value) and key.endswith((".function", ".energy"))
+    ]:
+        functions[key], values[key] = values[key], name_of(values[key])
     team = join_team()
     with handling(stop.ask):
         composition = agree_on(team, Request(from_python(values)), functions)

@@ -33,7 +33,12 @@ def _render(add: Any) -> None:
     add("--stop", type=int, metavar="STEP", help="default: the last saved step")
     add("--frames", type=int, default=100, metavar="N", help="at most so many (default: 100)")
     add("--vtk", action="store_true", help="also write each frame for ParaView")
-    add("--field", metavar="FILE.py:NAME", help="the function of a custom field, to replay it")
+    add(
+        "--field",
+        action="append",
+        metavar="FILE.py:NAME",
+        help="the function of each custom field, to replay it",
+    )
     add("--rule", metavar="FILE.py:NAME", help="the same for rule.function")
     add("--energy", metavar="FILE.py:NAME", help="the same for rule.energy")
 

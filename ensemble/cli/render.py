@@ -21,8 +21,9 @@ def main(arguments: argparse.Namespace) -> int:
     subject = choose_subject(run, arguments.condition, arguments.replica)
     timeline = choose_steps(subject, arguments.start, arguments.stop, arguments.frames)
     steps, given = timeline.steps, {each.keyword: getattr(arguments, each.keyword) for each in CODE_KEYS}
+    used = {each.keyword for each in code_keys(subject.condition.model)}
     for each in CODE_KEYS:
-        if given[each.keyword] is not None and each not in code_keys(subject.condition.model):
+        if given[each.keyword] is not None and each.keyword not in used:
             raise InputError(f"--{each.keyword} is for a {each.what}, and this run has none. Leave it out.")
     if timeline.stored:
         source, frames = "from stored snapshots", stored_frames(subject, steps, progress)

@@ -70,8 +70,14 @@ def with_types(model: Model, types: Any) -> Model:
 
 
 def check_types(model: Model) -> None:
-    """Refuse shares that do not add up, and an adhesion table that contradicts itself."""
+    """Refuse an unknown type in the layout, shares that do not add up, and adhesions that conflict."""
     names = model.type_names
+    for number, name in enumerate(model.cells.types or () if names else (), 1):
+        if name not in names:
+            raise InputError(
+                f"Cell {number} of {model.cells.layout} has the type {name!r}, which is not known. The types "
+                f"are: {', '.join(names)}. Correct it, or add the type with +types.NAME.share=null."
+            )
     if abs(model.shares.sum() - 1) > 0.011:  # three times 0.33 will do
         shares = ", ".join(
             f"types.{name}.share={share:g}" for name, share in zip(names, model.shares, strict=True)

@@ -18,13 +18,14 @@ from numpy.typing import NDArray
 from ensemble.config.cell_types import check_name, with_types
 from ensemble.config.schedule_entries import with_schedule
 from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
-from ensemble.config.user_code import CODE_KEYS, coded_groups
+from ensemble.config.user_code import CODE_KEYS, as_first_field, coded_groups, worded_for
 from ensemble.errors import InputError
 from ensemble.model.arena.density import uneven_densities
 from ensemble.model.arena.solvers import in_terms_of
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.diffusing import STARTS, FromUniform
 from ensemble.model.fields.user import Custom, Tabulated
+from ensemble.model.inputs.assumptions import remark
 from ensemble.model.inputs.ranges import Allowed, build, flatten
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import MAIN_FIELD
@@ -34,12 +35,13 @@ FIELDS: dict[str, type[Field]] = {
 }
 
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
-FILE_KEYS = ("field.file", "walls.file", "cells.layout")
-_LOCATIONS = ("field.file", "walls.file", *(each.key for each in CODE_KEYS))
+FILE_KEYS = ("field.file", "walls.file", "substrate.file", "cells.layout")
+_LOCATIONS = (*FILE_KEYS[:-1], *(each.key for each in CODE_KEYS))
 _UNSEEDED = ("breaks.", *(f"{each.group}.code" for each in CODE_KEYS if not each.seeds))
 _CHECKSUMS = {
     "field.checksum": "field.file or field.function",
     "walls.checksum": "walls.file",
+    "substrate.checksum": "substrate.file",
     "cells.checksum": "cells.layout",
 } | {
     f"{group}.code": " or ".join(each.key for each in CODE_KEYS if each.group == group)
@@ -103,20 +105,34 @@ class UserFile(NamedTuple):
     path: str
     part: Any  # it has `values`, `checksum` and `loaded`
 
+    @property
+    def group(self) -> str:
+        return self.key.rpartition(".")[0]
+
 
 def user_files(model: Model) -> list[UserFile]:
-    in_use = isinstance(model.field, Tabulated), model.walls.from_file, model.cells.from_file
-    files = []
-    for key in itertools.compress(FILE_KEYS, in_use):
-        group, name = key.split(".")
-        files.append(UserFile(key, getattr(getattr(model, group), name) or "", getattr(model, group)))
-    return files
+    names = dict(key.split(".") for key in FILE_KEYS)
+    return [
+        UserFile(f"{group}.{name}", getattr(part, name) or "", part)
+        for group, part in model.groups.items()
+        if isinstance(part, Tabulated) or getattr(part, "from_file", False)
+        for name in [names.get(group, names["field"])]
+    ]
 
 
 def with_files(model: Model, copy_of: Callable[[UserFile], NDArray[Any] | None]) -> Model:
     """The model with the content of its files. Only those of which there is no copy are read."""
-    parts = {file.key.partition(".")[0]: file.part.loaded(copy_of(file)) for file in user_files(model)}
-    return dataclasses.replace(model, **parts)
+    for file in user_files(model):
+        try:
+            model = model.with_values({file.group: file.part.loaded(copy_of(file))})
+        except InputError as error:
+            raise InputError(worded_for(file.group, str(error))) from error
+    if model.cells.types and not model.types:
+        remark(
+            f"The types in {model.cells.layout} are not used, as the run has none. Add them with +types.NAME."
+        )
+        model = model.with_values({"cells": model.cells.without_types()})
+    return model
 
 
 def physics(model: Model) -> dict[str, Any]:
@@ -124,7 +140,7 @@ def physics(model: Model) -> dict[str, Any]:
 
     A checksum stands for each file and function, so that they may be moved.
     """
-    keys = {key: value for key, value in flat_keys(model).items() if key not in _LOCATIONS}
+    keys = {key: value for key, value in flat_keys(model).items() if as_first_field(key) not in _LOCATIONS}
     return keys | {"cells.layout": "file"} if model.cells.from_file else keys
 
 
@@ -136,7 +152,8 @@ def surroundings(model: Model) -> tuple[str, ...]:
 
 def spoken(key: str) -> str:
     """A key of `physics`, as a message should name it. No user has typed a checksum."""
-    return f"the content of {_CHECKSUMS[key]}" if key in _CHECKSUMS else key
+    named = _CHECKSUMS.get(as_first_field(key))
+    return worded_for(key.rpartition(".")[0], f"the content of {named}") if named else key
 
 
 def dynamics(model: Model) -> dict[str, Any]:
@@ -150,9 +167,13 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     The condition enters through the keys that differ from their defaults, so a key that is added later
     leaves every stream as it was. How breaks are looked for does not enter.
     """
-    defaults = physics(Model(field=type(model.field)()))  # type: ignore[call-arg]
-    defaults |= {"field.kind": "linear", "field.start": "uniform"}
-    keys = {key: value for key, value in physics(model).items() if not key.startswith(_UNSEEDED)}
+    usual = {name: type(field)() for name, field in model.all_fields.items()}  # type: ignore[call-arg]
+    defaults = physics(Model(field=usual.pop(MAIN_FIELD), fields=usual))
+    defaults |= {"field.kind": "linear"} | {f"fields.{name}.kind": None for name in usual}
+    defaults |= {key: "uniform" for key in defaults if as_first_field(key) == "field.start"}
+    keys = {
+        key: value for key, value in physics(model).items() if not as_first_field(key).startswith(_UNSEEDED)
+    }
     changed = {key: value for key, value in keys.items() if value != defaults.get(key)}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
@@ -191,7 +212,12 @@ class Experiment:
         """For each condition, what is allowed but probably not meant."""
         models = [condition.model for condition in self.conditions]
         found = [
-            [text for group in coded_groups(model).values() for text in group.cautions()] for model in models
+            [
+                worded_for(name, text)
+                for name, group in coded_groups(model).items()
+                for text in group.cautions()
+            ]
+            for model in models
         ]
         for place, text in uneven_densities(models).items():
             found[place].append(text)

@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ensemble.config.experiment import FILE_KEYS
 from ensemble.config.schema import OPEN_KEYS, known_keys
-from ensemble.config.user_code import CODE_KEYS
+from ensemble.config.user_code import CODE_KEYS, as_first_field
 from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters.population import LAYOUTS
@@ -155,9 +155,11 @@ def from_shell(arguments: Sequence[str], multirun: bool, appends: bool = False) 
         if key in GROUPS and (text.isdecimal() or text in ("null", "true", "false")) and key not in _LITERAL:
             line = f"{line.partition('=')[0]}='{text}'"  # an option's name is text, whatever it looks like
         elif (
-            key in _LITERAL and not argument.startswith("~") and not _NAMED_LAYOUTS.fullmatch(f"{key}={text}")
+            as_first_field(key) in _LITERAL
+            and not argument.startswith("~")
+            and not _NAMED_LAYOUTS.fullmatch(f"{key}={text}")
         ):
-            if multirun and "," in text and key in _SWEPT_PATHS:
+            if multirun and "," in text and as_first_field(key) in _SWEPT_PATHS:
                 line = _axis(key, [_literal(part) for part in text.split(",")])
             else:
                 line = f"{line.partition('=')[0]}={_written(_literal(text))}"

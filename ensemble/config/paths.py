@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import filecmp
 import os
 from collections.abc import Container, Mapping
@@ -34,11 +33,9 @@ def beside_configs(model: Model, configs: Mapping[Path, str], typed: Container[s
     """`configs` has the text of each of the user's YAML files, and `typed` the keys of the command line."""
     paths = {own.key: (own.path, "") for own in user_files(model)}
     for each in code_keys(model):
-        file, colon, name = getattr(getattr(model, each.group), each.name).rpartition(":")
+        file, colon, name = model.value(each.key).rpartition(":")
         paths |= {each.key: (file, colon + name)} if file.endswith(".py") else {}
     for key, (path, ending) in paths.items():
         if key not in typed and (found := _found(key, path, configs)) != path:
-            group, name = key.split(".")
-            changed = dataclasses.replace(getattr(model, group), **{name: found + ending})
-            model = dataclasses.replace(model, **{group: changed})
+            model = model.with_values({key: found + ending})
     return model

@@ -7,6 +7,7 @@ no default of a later release.
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 import json
 from pathlib import Path
@@ -24,16 +25,14 @@ from ensemble.model.inputs.ranges import flatten
 
 def _values(condition: NamedModel) -> dict[str, Any]:
     """The model, with each file by a path that holds in any working directory."""
-    values = dataclasses.asdict(condition.model)
-    for group in coded_groups(condition.model):
-        del values[group]["code"]
-        values[group].pop("checksum", None)
-    for own in user_files(condition.model):
-        group, name = own.key.split(".")
-        values[group][name] = str(Path(own.path).absolute())
-        values[group].pop("checksum", None)
-    for each in code_keys(condition.model):
-        values[each.group][each.name] = absolute_name(values[each.group][each.name])
+    model = condition.model
+    paths = {own.key: str(Path(own.path).absolute()) for own in user_files(model)}
+    paths |= {each.key: absolute_name(model.value(each.key)) for each in code_keys(model)}
+    values = dataclasses.asdict(model.with_values(paths))
+    for group in {*coded_groups(model), *(own.group for own in user_files(model))}:
+        keys = functools.reduce(dict.__getitem__, group.split("."), values)
+        for mark in ("code", "checksum"):
+            keys.pop(mark, None)
     return values
 
 

@@ -177,7 +177,7 @@ def changed_code(run: Path, stored: Experiment, asked: Experiment) -> dict[str, 
     uses, found = list(_uses(asked)), {}
     for condition in stored.conditions:
         for key in code_keys(condition.model):
-            group = getattr(condition.model, key.group)
+            group = condition.model.groups[key.group]
             codes = [use.code for use in uses if use.key == key]
             digest = group.digests.get(key.name)
             if codes and not digest and not any(group.predates(use.group) for use in uses if use.key == key):

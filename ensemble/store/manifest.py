@@ -13,6 +13,7 @@ import h5py
 
 from ensemble.config.experiment import Experiment, NamedModel, UserFile, model_from, user_files, with_files
 from ensemble.config.settings import Settings
+from ensemble.config.user_code import as_first_field
 from ensemble.model.arena.lattice import LABELS
 from ensemble.model.inputs.ranges import build
 from ensemble.model.state.record import BREAKS, COLUMNS
@@ -20,7 +21,12 @@ from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp
 from ensemble.store.quota import Outcome, Quota
 
 #: The group that keeps the content of each kind of user's file.
-_COPIES = {"field.file": "fields", "walls.file": "masks", "cells.layout": "layouts"}
+_COPIES = {
+    "field.file": "fields",
+    "walls.file": "masks",
+    "substrate.file": "coatings",
+    "cells.layout": "layouts",
+}
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Manifest:
 
 
 def _place_of(own: UserFile) -> str:
-    return f"{_COPIES[own.key]}/{own.part.checksum}"
+    return f"{_COPIES[as_first_field(own.key)]}/{own.part.checksum}"
 
 
 def write_manifest(file: h5py.File, manifest: Manifest) -> None:

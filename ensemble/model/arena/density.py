@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ensemble.model.arena.lattice import geometry
+from ensemble.model.arena.patterns import sizing_mask
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import DENSITY_AREA
 
@@ -45,8 +46,13 @@ def uneven_densities(models: Sequence[Model]) -> dict[int, str]:
     """
     sweeps = defaultdict(list)
     for place, model in enumerate(models):
-        sized = model.walls.from_file or model.cells.from_file or model.cells.density
-        if model.cells.count > 1 and not sized and (not model.box.side or model.cells.layout == "wound"):
+        sized = sizing_mask(model) or model.cells.from_file or model.cells.density
+        if (
+            model.cells.count > 1
+            and not sized
+            and not model.substrate.radius
+            and (not model.box.side or model.cells.layout == "wound")
+        ):
             sweeps[_apart_from_count(model)].append(place)
     warnings: dict[int, str] = {}
     for places in sweeps.values():

@@ -84,6 +84,7 @@ def drawn_lattice(model: Model, box: Geometry, layout: Outlines | Lattice) -> ND
     walls = model.walls.columns(box.side, box.side_y)
     if isinstance(layout, Lattice):
         entries = layout.entries.copy()
+        entries[0] = SUBSTRATE  # each replica prints its pattern anew
     else:
         entries, volumes = np.zeros(box.shape, np.uint16), target_volumes(model)
         entries[0], entries[-1] = SUBSTRATE, CEILING
@@ -127,6 +128,11 @@ def _check_lattice(model: Model, lattice: Lattice, walls: NDArray[np.bool_]) -> 
         raise InputError(
             f"The lattice {name} has walls that this run lacks, or cells where this run has walls. Give the "
             "keys under walls as in the run that it comes from."
+        )
+    if (entries[0] != SUBSTRATE).any() and model.substrate.kind == "full":
+        raise InputError(
+            f"The lattice {name} has bare substrate, and this run has no pattern. Give the keys under "
+            f"substrate as in the run that it comes from, or set its first plane to {SUBSTRATE}."
         )
     counts = np.bincount(entries[in_cell], minlength=lattice.count << CELL_SHIFT).reshape(-1, LABEL_BITS + 1)
     typical, volume = float(np.median(counts.sum(axis=1))), cell_volume(model)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
+from ensemble.model.arena.patterns import pattern_sides, sizing_mask
 from ensemble.model.inputs.label_file import MAX_PIXELS
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.layouts import Centres, Lattice, Outlines
@@ -56,7 +57,7 @@ def _check_density(model: Model) -> None:
     cells = model.cells
     for other, is_set in (
         ("box.side", model.box.side),
-        (f"the mask {model.walls.file}", model.walls.from_file),
+        ("a mask", sizing_mask(model)),
         (f"cells.layout={cells.layout}", cells.layout not in ("grid", "colony")),
         ("cells.spacing", cells.spacing and cells.layout == "grid"),
     ):
@@ -69,27 +70,28 @@ def _given_sides(model: Model) -> tuple[int | None, int | None]:
     box = model.box
     if model.cells.density and model.cells.count > 1:
         return _sides_at_density(model, model.cells.density)
-    if not model.walls.from_file:
+    if (mask := sizing_mask(model)) is None:
         return box.side, box.side_y
-    side_y, side = model.walls.values.shape
+    file, (side, side_y) = mask
     if box.side not in (None, side) or box.side_y not in (None, side_y):
         raise InputError(
-            f"The mask {model.walls.file} makes the box {side} × {side_y}, one voxel for each pixel. "
+            f"The mask {file} makes the box {side} × {side_y}, one voxel for each pixel. "
             "Leave out box.side and box.side_y, or resize the mask."
         )
     return side, side_y
 
 
 def _sides(model: Model, side: int, side_y: int) -> tuple[int, int]:
-    """The given sides, or else these. `box.side_y` defaults to `box.side`."""
+    """The given sides, or else these, with room for a pattern. `box.side_y` defaults to `box.side`."""
     given, given_y = _given_sides(model)
+    side, side_y = map(max, (side, side_y), pattern_sides(model))
     if model.walls.width:
         side_y = max(side_y, model.walls.width + _CHANNEL_WALLS)
     return given or side, given_y or given or side_y
 
 
 def _too_many(model: Model, side: int, side_y: int, most: int) -> InputError:
-    larger = "use a mask with more room" if model.walls.from_file else "raise box.side or box.side_y"
+    larger = "use a mask with more room" if sizing_mask(model) else "raise box.side or box.side_y"
     larger = "lower cells.density" if model.cells.density else larger
     return InputError(
         f"cells.count={model.cells.count} does not fit: a box of {side} × {side_y} has room for {most} in a "
@@ -115,7 +117,10 @@ def _grid(model: Model, room: Room) -> Placement:
     if (most := (side // spacing) * (side_y // spacing)) < count:
         raise _too_many(model, side, side_y, most)
     row, column = np.divmod(np.arange(count), min(columns, side // spacing))
-    return Placement(side, side_y, spacing // 2 + spacing * np.stack([column, row], axis=1))
+    places = spacing * np.stack([column, row], axis=1)
+    on_pattern = any(pattern_sides(model))  # which lies in the middle
+    first = ((side, side_y) - places.max(axis=0)) // 2 if on_pattern else spacing // 2
+    return Placement(side, side_y, first + places)
 
 
 @functools.lru_cache(maxsize=64)
@@ -205,15 +210,11 @@ def _drawn(model: Model, layout: Outlines | Lattice) -> Placement:
         raise InputError(f"{name} would be {side:,} × {side_y:,} voxels: crop it, or lower cells.scale.")
     sides = given or side, given_y or given or side_y
     height = len(layout.entries) if isinstance(layout, Lattice) else None
-    fits = (
-        sides == layout.sides if height or model.walls.from_file else sides[0] >= side and sides[1] >= side_y
-    )
+    fits = sides == layout.sides if height or sizing_mask(model) else sides[0] >= side and sides[1] >= side_y
     if not fits or (height and model.box.height not in (None, height)):
         size = f"{side} × {side_y}" + (f" × {height}" if height else "")
         remedy = (
-            "Give a mask of that size"
-            if model.walls.from_file and not fits
-            else "Leave out the keys under box"
+            "Give a mask of that size" if sizing_mask(model) and not fits else "Leave out the keys under box"
         )
         raise InputError(f"{name} makes the box {size} voxels. {remedy}.")
     return Placement(*sides, layout.centres, height=height)
@@ -223,7 +224,7 @@ def _listed(model: Model, room: Room, centres: NDArray[np.int64]) -> Placement:
     side, side_y = _sides(model, *[max(int(centres.max()) + room.usual_side // 2 + 1, room.usual_side)] * 2)
     if (outside := (centres >= (side, side_y)).any(axis=1)).any():
         x, y = centres[outside.argmax()]
-        larger = "use a larger mask" if model.walls.from_file else "raise box.side or box.side_y"
+        larger = "use a larger mask" if sizing_mask(model) else "raise box.side or box.side_y"
         raise InputError(
             f"The centre ({x}, {y}) in {model.cells.layout} is outside the box of {side} × {side_y}. "
             f"Move it, or {larger}."

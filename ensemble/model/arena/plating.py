@@ -23,6 +23,7 @@ from ensemble.model.arena.lattice import (
     geometry,
     starting_shape,
 )
+from ensemble.model.arena.patterns import check_pattern, sizing_mask
 from ensemble.model.arena.solvers import check_fields
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.layouts import Lattice, Outlines
@@ -93,7 +94,7 @@ def _check_size(model: Model, box: Geometry) -> None:
             remedy = "Crop the image, or lower cells.scale and cell.radius"
         raise InputError(
             f"A box of {box.side} × {box.side_y} × {box.height} voxels is past the limit of {most:,}. "
-            f"{'Use a smaller mask, or lower box.height' if model.walls.from_file else remedy}."
+            f"{'Use a smaller mask, or lower box.height' if sizing_mask(model) else remedy}."
         )
     if not box.fixed and box.side > MAX_LONE_SIDE:
         raise InputError(
@@ -119,7 +120,7 @@ def _check_sides(model: Model, box: Geometry, walls: NDArray[np.bool_]) -> None:
                     f"At cells.density={model.cells.density:g}, the box of {box.count} cells is {size} wide, "
                     f"and a cell needs {least} not to meet itself. Lower the density, or raise cells.count."
                 )
-            by_mask = model.walls.from_file and name != "height"
+            by_mask = sizing_mask(model) and name != "height"
             what = "a mask without a wall along its edges" if by_mask else f"box.{name}"
             raise InputError(
                 f"A cell of cell.radius={model.cell.radius:g} does not fit a box of {name} {size}: "
@@ -198,4 +199,5 @@ def check_start(model: Model) -> None:
     if not isinstance(given, Outlines | Lattice):
         _check_centres(model, box, walls)
         _check_compartments(model, box, walls)
+    check_pattern(model, box.side, box.side_y, box.centres)
     check_fields(model, walls)

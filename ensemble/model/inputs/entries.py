@@ -25,9 +25,9 @@ def is_compartment(entry: Any) -> Any:
 def lattice_of(values: NDArray[Any], most: int) -> NDArray[np.uint16]:
     """A lattice [z, y, x] of at most so many cells, numbered from 0 in the order of their ids."""
     entries = whole_numbers(values)
-    if (entries[0] != SUBSTRATE).any() or (entries[-1] != CEILING).any():
+    if not np.isin(entries[0], (SUBSTRATE, CEILING)).all() or (entries[-1] != CEILING).any():
         raise ValueError(
-            f"it has three axes, but is no lattice, whose first plane is all {SUBSTRATE} and whose last is "
+            f"it has three axes, but is no lattice, whose first plane is {SUBSTRATE} and whose last is "
             f"all {CEILING} (of a stack of label images, save one plane)"
         )
     inner = entries[1:-1]

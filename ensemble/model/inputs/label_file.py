@@ -1,4 +1,4 @@
-"""Reading a segmented image, in which each cell has its own number, and telling it from other pictures."""
+"""Reading pictures: a mask's greys, or a segmented image, in which each cell has its own number."""
 
 from __future__ import annotations
 
@@ -63,6 +63,24 @@ def read_pixels(path: Path) -> NDArray[Any]:
             return _tiff_of_64_bits(path)
         except (struct.error, IndexError, KeyError, TypeError, RuntimeError) as error:
             raise ValueError(f"it is damaged, or compressed in a rare way ({error})") from error
+    except (Image.DecompressionBombError, SyntaxError) as error:
+        raise ValueError(str(error)) from error
+
+
+def read_grey(path: Path) -> tuple[NDArray[np.float64], int]:
+    """[y, x], and the value of white. In a drawing on a transparent background, what is opaque is white."""
+    from PIL import Image
+
+    try:
+        with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
+            check_pixels(*image.size)
+            if image.has_transparency_data:
+                opaque = np.asarray(image.convert("RGBA"))[..., 3] >= 128
+                if not opaque.all():
+                    return opaque.astype(float), 1
+            if image.mode.startswith(("I", "F")):
+                return np.asarray(image, float), 1 if image.mode == "F" else 2**16 - 1
+            return np.asarray(image.convert("RGBA").convert("L"), float), 2**8 - 1
     except (Image.DecompressionBombError, SyntaxError) as error:
         raise ValueError(str(error)) from error
 

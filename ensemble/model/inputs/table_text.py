@@ -128,13 +128,37 @@ def _trimmed(table: Table, blank: list[int], content: Content, say: Callable[[st
     return {number: cells[first : last + 1] for number, cells in table.items()}
 
 
+def _filled(lines: Table) -> Table:
+    return {number: cells for number, cells in lines.items() if any(cells)}
+
+
+def _ends_in_names(table: Table) -> bool:
+    """Whether each line is two numbers and a word."""
+    kinds = ([_is_number(cell) for cell in cells if cell] for cells in table.values())
+    return bool(table) and all(each == [True, True, False] for each in kinds)
+
+
+def types_of_text(data: bytes) -> list[str] | None:
+    """Of a table of centres: its column `type`, or without a header a third column of words."""
+    rows = list((table := _filled(_split(data))).values())
+    for start, header in enumerate(rows):
+        names = [cell.lower() for cell in header]
+        if names.count("x") == names.count("y") == 1:
+            if "type" not in names:
+                return None
+            return [(*cells, *[""] * len(names))[names.index("type")] for cells in rows[start + 1 :]]
+    return [[cell for cell in cells if cell][2] for cells in rows] if _ends_in_names(table) else None
+
+
 def rows_of_text(data: bytes, content: Content, say: Callable[[str], None]) -> list[list[float]]:
     """`say` hears of all that is left out and might have been meant."""
     lines = _split(data)
-    table = {number: cells for number, cells in lines.items() if any(cells)}
+    table = _filled(lines)
     blank = [number for number, cells in lines.items() if len(cells) > 1 and not any(cells)]
     if content is Content.CENTRES and (named := _named(table, ("x", "y"))) is not None:
         table = named
+    elif content is Content.CENTRES and _ends_in_names(table):
+        table = {number: [cell for cell in cells if cell][:2] for number, cells in table.items()}
     elif table:
         head, *body = table.values()
         if body and len(head) == len(body[0]) - 1 and _counts(head) and _counts([cells[0] for cells in body]):

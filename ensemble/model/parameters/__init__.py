@@ -101,6 +101,13 @@ class Model:
         return dataclasses.replace(self, **parts)
 
     @property
+    def groups(self) -> dict[str, Any]:
+        """Each group of keys, by what its keys begin with. `with_values` can replace one whole."""
+        own = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        further = {f"fields.{name}": field for name, field in self.fields.items()}
+        return {name: group for name, group in own.items() if dataclasses.is_dataclass(group)} | further
+
+    @property
     def all_fields(self) -> dict[str, Field]:
         return {MAIN_FIELD: self.field, **self.fields}
 
@@ -133,7 +140,8 @@ class Model:
     @property
     def listed_types(self) -> NDArray[np.int64] | None:
         """The number of each first cell's type, if the layout's file names them."""
-        return None
+        names = self.cells.types if self.types else None
+        return None if names is None else np.array([self.type_names.index(name) for name in names], np.int64)
 
     def exchange(self, field: str) -> list[tuple[float, float]]:
         """Each type's uptake and secretion of a diffusing field."""

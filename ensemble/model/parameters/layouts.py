@@ -19,9 +19,20 @@ LEAST_SIDE = 8
 
 @dataclass(frozen=True, eq=False)
 class Centres:
-    """[cell, (x, y)]."""
+    """[cell, (x, y)], and the name of each cell's type if the file has those."""
 
     centres: NDArray[np.int64]
+    types: tuple[str, ...] | None = None
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """As one array, which `layout_of` takes."""
+        if self.types is None:
+            return self.centres
+        names = np.array([name.encode() for name in self.types])
+        rows = np.zeros(self.count, [("x", "<i8"), ("y", "<i8"), ("type", names.dtype)])
+        rows["x"], rows["y"], rows["type"] = *self.centres.T, names
+        return rows
 
     @property
     def count(self) -> int:
@@ -100,6 +111,9 @@ class Lattice:
 
 def layout_of(values: NDArray[Any], scale: float) -> Centres | Outlines | Lattice:
     """What a file held is told by its shape."""
+    if values.dtype.names:
+        types = tuple(name.decode() for name in values["type"])
+        return Centres(np.stack([values["x"], values["y"]], axis=1), types)
     if values.ndim == 3:
         return Lattice(values)
     return Outlines(values, scale) if values.shape[1] >= LEAST_SIDE else Centres(values)

@@ -17,7 +17,7 @@ from ensemble.model.inputs.entries import lattice_of
 from ensemble.model.inputs.label_file import PICTURES, label_image, read_pixels
 from ensemble.model.inputs.ranges import real, text, whole
 from ensemble.model.inputs.table_file import array_checksum, numpy_array, read_numbers, refusing
-from ensemble.model.inputs.table_text import Content
+from ensemble.model.inputs.table_text import Content, types_of_text
 from ensemble.model.parameters.layouts import LEAST_SIDE, Centres, Lattice, Outlines, layout_of
 
 LAYOUTS = ("grid", "colony", "wound")
@@ -67,7 +67,9 @@ def read_layout(path: Path) -> NDArray[Any]:
             return lattice_of(values, MAX_CELLS) if is_lattice else label_image(values, path, MAX_CELLS)
         if is_picture:
             raise ValueError(f"it is under {LEAST_SIDE} pixels wide")
-    return read_centres(path)
+    centres = read_centres(path)
+    types = types_of_text(path.read_bytes()) if values is None else None
+    return Centres(centres, tuple(types) if types else None).values
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,14 @@ class Population:
     def given(self) -> Centres | Outlines | Lattice | None:
         """What the file says, if the layout is one."""
         return layout_of(self.values, self.scale) if self.from_file else None
+
+    @property
+    def types(self) -> tuple[str, ...] | None:
+        """The name of each cell's type, if the file has those."""
+        return self.given.types if isinstance(self.given, Centres) else None
+
+    def without_types(self) -> Population:
+        return self.loaded(self.given.centres) if self.given and self.types else self
 
     def loaded(self, values: NDArray[Any] | None = None) -> Population:
         values = self.values if values is None else values

@@ -4,38 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.inputs.label_file import PICTURES, check_pixels
+from ensemble.model.inputs.label_file import PICTURES, read_grey
 from ensemble.model.inputs.ranges import choice, switch, text, whole
 from ensemble.model.inputs.table_file import array_checksum, read_numbers, refusing
 from ensemble.model.inputs.table_text import Content
+from ensemble.model.parameters.layouts import LEAST_SIDE
 from ensemble.model.parameters.population import MAX_SIDE
 
 
 def _picture(path: Path) -> NDArray[np.bool_]:
-    """The lighter pixels, or the opaque ones of a drawing on a transparent background."""
-    from PIL import Image
-
-    try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
-            check_pixels(*image.size)
-            if image.has_transparency_data:
-                opaque = np.asarray(image.convert("RGBA"))[..., 3] >= 128
-                if not opaque.all():
-                    return opaque
-            deep = image.mode.startswith(("I", "F"))
-            grey = np.asarray(image if deep else image.convert("RGBA").convert("L"), float)
-    except (Image.DecompressionBombError, SyntaxError) as error:
-        raise ValueError(str(error)) from error
+    grey, _ = read_grey(path)
     # Halfway between its own extremes, so that masks of 0 and 1, 255 or 65,535 all read alike.
     return grey > (grey.min() + grey.max()) / 2 if np.ptp(grey) else grey > 0
+
+
+def check_mask_size(mask: NDArray[Any]) -> None:
+    if not LEAST_SIDE <= min(mask.shape) <= max(mask.shape) <= MAX_SIDE:
+        raise ValueError(
+            f"it is {mask.shape[1]:,} × {mask.shape[0]:,}, not {LEAST_SIDE} to {MAX_SIDE:,} each way"
+        )
 
 
 def read_mask(path: Path) -> NDArray[np.uint8]:
@@ -45,8 +40,7 @@ def read_mask(path: Path) -> NDArray[np.uint8]:
     )
     with refusing(f"walls.file={path}", remedy):
         mask = _picture(path) if path.suffix.lower() in PICTURES else read_numbers(path, Content.MASK) != 0
-        if not 8 <= min(mask.shape) <= max(mask.shape) <= MAX_SIDE:
-            raise ValueError(f"it is {mask.shape[1]:,} × {mask.shape[0]:,}, not 8 to {MAX_SIDE:,} each way")
+        check_mask_size(mask)
     return np.ascontiguousarray(mask, np.uint8)
 
 
