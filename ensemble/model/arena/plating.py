@@ -9,22 +9,10 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.model.arena.drawn import check_drawn, drawn_lattice
-from ensemble.model.arena.lattice import (
-    BASE,
-    CELL_SHIFT,
-    CYTOPLASM,
-    LABELS,
-    LAMELLIPODIUM,
-    MEDIUM,
-    NUCLEUS,
-    WALL,
-    Geometry,
-    cell_volume,
-    geometry,
-    starting_shape,
-)
+from ensemble.model.arena.lattice import BASE, Geometry, cell_volume, geometry, starting_shape
 from ensemble.model.arena.patterns import check_pattern, sizing_mask
 from ensemble.model.arena.solvers import check_fields
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS, WALL
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.layouts import Lattice, Outlines
 

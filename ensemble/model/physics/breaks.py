@@ -7,15 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import (
-    BASE,
-    CELL_SHIFT,
-    CYTOPLASM,
-    FACES,
-    LABEL_BITS,
-    LAMELLIPODIUM,
-    NUCLEUS,
-)
+from ensemble.model.arena.lattice import BASE, FACES
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.state.arrays import State
 from ensemble.model.state.record import SPANS_BOX, TORN, VOLUME

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import (
-    BASE,
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import (
     CEILING,
     CELL_SHIFT,
     LABEL_BITS,

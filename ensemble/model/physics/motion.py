@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel, unsigned
 from ensemble.model.parameters.cell import HOLD, MOST_ENERGY
 from ensemble.model.state.arrays import State

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ensemble.model.arena.lattice import CELL_SHIFT, LABEL_BITS, MEDIUM
+from ensemble.model.inputs.entries import CELL_SHIFT, LABEL_BITS, MEDIUM
 from ensemble.model.kernels.intrinsics import call_address
 from ensemble.model.kernels.jit import inlined, signed
 from ensemble.model.state.arrays import State

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel
 from ensemble.model.physics.breaks import note_vanished
 from ensemble.model.physics.motion import follow

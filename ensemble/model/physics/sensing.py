@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.kernels.rng import below, normal_pair, uniform
 from ensemble.model.state.arrays import State

@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_compartment
+from ensemble.model.arena.lattice import BASE
 from ensemble.model.fields import NEVER
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_compartment
 from ensemble.model.kernels.jit import inlined, kernel, signed
 from ensemble.model.state.arrays import State
 from ensemble.model.state.record import SPANS_BOX

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CELL_SHIFT
+from ensemble.model.inputs.entries import CELL_SHIFT
 from ensemble.model.kernels.intrinsics import rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import Rng, binomial, to_unit, uniform

@@ -20,12 +20,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import (
-    BASE,
+from ensemble.model.arena.lattice import BASE, FACES
+from ensemble.model.inputs.entries import (
     CELL_SHIFT,
     CYTOPLASM,
     ENTRY_BITS,
-    FACES,
     LABEL_BITS,
     LAMELLIPODIUM,
     MEDIUM,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.arena import lattice
-from ensemble.model.arena.lattice import CELL_SHIFT
+from ensemble.model.inputs.entries import CELL_SHIFT
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.kernels.rng import Rng
 from ensemble.model.state.table import CELL, SHARED

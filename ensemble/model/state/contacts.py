@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, is_compartment
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CELL_SHIFT, is_compartment
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.state.arrays import State
 

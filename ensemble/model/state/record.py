@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import COMPARTMENTS, CYTOPLASM, geometry, target_volumes
+from ensemble.model.arena.lattice import COMPARTMENTS, geometry, target_volumes
+from ensemble.model.inputs.entries import CYTOPLASM
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import LARGEST_SIZE
 

@@ -7,16 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import (
-    CEILING,
-    COMPARTMENTS,
-    LABELS,
-    MEDIUM,
-    NUCLEUS,
-    WALL,
-    compartment_volumes,
-    geometry,
-)
+from ensemble.model.arena.lattice import COMPARTMENTS, compartment_volumes, geometry
+from ensemble.model.inputs.entries import CEILING, LABELS, MEDIUM, NUCLEUS, WALL
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.parameters import Model
 

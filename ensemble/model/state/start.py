@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CEILING, geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.arena.plating import plate
 from ensemble.model.fields import NEVER
+from ensemble.model.inputs.entries import CEILING
 from ensemble.model.kernels.rng import seeded
 from ensemble.model.parameters import Model
 from ensemble.model.state.arrays import CLOCK

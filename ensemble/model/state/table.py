@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ensemble.model.arena.lattice import NUCLEUS
+from ensemble.model.inputs.entries import NUCLEUS
 from ensemble.model.state.record import BREAKS
 
 #: A cell's window along one axis: the stretch of the periodic box that holds it.

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, is_compartment
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CELL_SHIFT, is_compartment
 from ensemble.model.kernels.intrinsics import add_lanes
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.state.arrays import State

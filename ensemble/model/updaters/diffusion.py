@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, LABEL_BITS, WALL, is_compartment
+from ensemble.model.arena.lattice import BASE
 from ensemble.model.arena.solvers import remembered_planes, resolved, smallest_radius
 from ensemble.model.fields.plane import Cover, Plane, first_state, rounded
+from ensemble.model.inputs.entries import CELL_SHIFT, LABEL_BITS, WALL, is_compartment
 from ensemble.model.parameters.cell import PATH_EVERY
 from ensemble.model.updaters.dish import Dish, next_multiple
 

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM
+from ensemble.model.arena.lattice import BASE
 from ensemble.model.fields import NEVER, Array
 from ensemble.model.fields.plane import rounded
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM
 from ensemble.model.parameters.cell import PATH_EVERY
 from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from ensemble.model.updaters.diffusion import LiveField

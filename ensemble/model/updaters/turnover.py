@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import RunError
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS, renumbered
+from ensemble.model.arena.lattice import renumbered
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import HOLD
 from ensemble.model.parameters.population import MAX_CELLS

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ensemble.model.arena.lattice import BASE, CELL_SHIFT, LABEL_BITS, LAMELLIPODIUM, MEDIUM
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CELL_SHIFT, LABEL_BITS, LAMELLIPODIUM, MEDIUM
 from ensemble.model.kernels.intrinsics import add_lanes, rarely, select, subtract_lanes
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.physics.motion import anchors_move, within_reach

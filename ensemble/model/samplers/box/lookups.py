@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import MEDIUM, NUCLEUS
+from ensemble.model.inputs.entries import MEDIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.physics.energy import among_medium, between_cells, is_at_rim
 from ensemble.model.samplers.box.shell import Counts

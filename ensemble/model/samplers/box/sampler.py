@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CYTOPLASM, ENTRY_BITS, LABEL_BITS, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CYTOPLASM, ENTRY_BITS, LABEL_BITS, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.physics.breaks import note_tears, tears_are_due
 from ensemble.model.physics.motion import derive

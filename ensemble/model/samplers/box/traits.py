@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ensemble.model.arena.lattice import CEILING, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
+from ensemble.model.inputs.entries import CEILING, CYTOPLASM, LAMELLIPODIUM, MEDIUM, NUCLEUS, SUBSTRATE
 from ensemble.model.kernels.intrinsics import lowest_bit
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import to_unit

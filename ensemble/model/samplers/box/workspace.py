@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CEILING, CELL_SHIFT
+from ensemble.model.inputs.entries import CEILING, CELL_SHIFT
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.samplers.box.addresses import (
     GHOSTS,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CYTOPLASM, LABEL_BITS, LAMELLIPODIUM
 from ensemble.model.kernels.intrinsics import select
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.physics.motion import anchors_move, within_reach

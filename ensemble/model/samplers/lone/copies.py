@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, MEDIUM, NUCLEUS
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, MEDIUM, NUCLEUS
 from ensemble.model.kernels.intrinsics import add_lanes, rarely, select
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.samplers.lone.lookups import look_up

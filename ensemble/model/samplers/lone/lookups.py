@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import (
-    CYTOPLASM,
-    LABEL_BITS,
-    LABELS,
-    LAMELLIPODIUM,
-    MEDIUM,
-    NUCLEUS,
-)
+from ensemble.model.inputs.entries import CYTOPLASM, LABEL_BITS, LABELS, LAMELLIPODIUM, MEDIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.physics.energy import among_medium, is_at_rim
 from ensemble.model.samplers.lone.workspace import (

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ensemble.model.arena.lattice import BASE, LABEL_BITS, MEDIUM
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import LABEL_BITS, MEDIUM
 from ensemble.model.kernels.intrinsics import select
 from ensemble.model.kernels.jit import inlined, unsigned
 from ensemble.model.samplers.lone.workspace import Interface

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import BASE, LABEL_BITS, MEDIUM
+from ensemble.model.arena.lattice import BASE
+from ensemble.model.inputs.entries import LABEL_BITS, MEDIUM
 from ensemble.model.kernels.jit import kernel, signed, unsigned
 from ensemble.model.physics.breaks import note_tears, tears_are_due
 from ensemble.model.physics.motion import derive

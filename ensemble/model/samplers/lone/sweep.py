@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from ensemble.model.arena.lattice import LABEL_BITS
+from ensemble.model.inputs.entries import LABEL_BITS
 from ensemble.model.kernels.intrinsics import multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import binomial, fill

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ensemble.model.arena.lattice import LABEL_BITS
+from ensemble.model.inputs.entries import LABEL_BITS
 from ensemble.model.kernels.intrinsics import call_llvm, select
 from ensemble.model.kernels.jit import cpu_has, inlined, unsigned
 from ensemble.model.samplers.lone.pairs import Faces, Six, pair_keys
