@@ -26,11 +26,13 @@ points: []            # - {key: value, ...}; conditions that are no full grid
 precision:            # add replicas until ε's 95% interval has this half-width
   efficiency: null
   max_replicas: 1000
-units:                # for the analysis; null is voxels and steps
+units:                # for the analysis, and for values such as steps=2h; null is voxels and steps
   voxel_size: null    # in `length`
   step_duration: null # in `time`
   length: null
   time: null
+transit:
+  length: null        # the distance along a channel whose crossing is timed; null is the box's length
 checkpoint:
   every_seconds: 30
 storage:
@@ -63,6 +65,9 @@ variation:            # of the protrusion strength
 schedule: []          # - {at: 5000, over: 1000, cell.protrusion: 60}
 types: {}             # NAME: {share: 0.5, adhesion: {OTHER: 0.2}, cell: {protrusion: 100}}
 fields: {}            # NAME: {kind: diffusing, ...}; fields beside `field`
+
+posterior:
+  file: null          # a fit's posterior.csv: each replica draws a row of it
 
 rule:                 # your own, each as file.py:name
   function: null

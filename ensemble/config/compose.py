@@ -22,6 +22,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from ensemble.config import overrides
 from ensemble.config.checks import check_model
+from ensemble.config.drawing import with_held_columns
 from ensemble.config.experiment import (
     Experiment,
     NamedModel,
@@ -33,6 +34,7 @@ from ensemble.config.experiment import (
     with_files,
 )
 from ensemble.config.paths import beside_configs
+from ensemble.config.physical import Conversion, has_unit, in_lattice_units
 from ensemble.config.schema import OPEN_KEYS, known_keys, refuse_key
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra, own_configs
@@ -64,6 +66,7 @@ class Composition:
     hydra: dict[str, Any]  # Hydra's own config, as it saves it
     submitit: dict[str, Any] | None  # the launcher's keys, if the run is to be submitted
     environment: dict[str, str]  # hydra.job.env_set
+    conversions: tuple[str, ...] = ()  # what became of each value that has a unit
 
 
 def _unresolved(config: DictConfig) -> Any:
@@ -142,8 +145,13 @@ def _checked_keys(config: dict[str, Any]) -> dict[str, Any]:
     return {key: visit(key, value) for key, value in config.items() if key != "swept"}
 
 
+def _plain_values(config: dict[str, Any]) -> tuple[dict[str, Any], list[Conversion]]:
+    """The checked config in voxels and steps."""
+    return in_lattice_units(_checked_keys(config), known_keys())
+
+
 def _show(value: Any) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"[{','.join(map(_show, value))}]"
     if isinstance(value, dict):  # an entry of a schedule
         return "{" + ",".join(f"{key}:{_show(to)}" for key, to in value.items() if to or key != "over") + "}"
@@ -170,7 +178,7 @@ def _loaded(model: Model, given: Given | None, loader: Loader, stored: Callable[
     return with_files(model, lambda own: _copy_of(own, stored))
 
 
-def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedModel:
+def _condition(config: dict[str, Any], load: Callable[[Model], Model], typed: set[str]) -> NamedModel:
     point = overrides.restore_keys(dict(config["swept"]))
     for key in point:
         if key.partition(".")[0] in _SETTINGS:
@@ -178,12 +186,17 @@ def _condition(config: dict[str, Any], load: Callable[[Model], Model]) -> NamedM
                 f"{key} holds for a whole run and cannot be swept: give it one value. "
                 "For more independent cells, raise replicas."
             )
-    model = model_from({key: value for key, value in _checked_keys(config).items() if key not in _SETTINGS})
+    values, conversions = _plain_values(config)
+    model = model_from({key: value for key, value in values.items() if key not in _SETTINGS})
     check_model(model := load(model))
-    keys = flat_keys(model)
+    model = with_held_columns(model, values, typed | set(point))
+    keys = flat_keys(model) | {each.path: each.given for each in conversions}
+    # A saved config has the number, and the value with its unit only in the point's name.
+    keys |= {key: _show(value) for key, value in point.items() if has_unit(value)}
     # A number is shown in its key's type. A path stays as given, though a saved config makes it absolute.
     swept = {
-        key: value if isinstance(keys.get(key), str) else keys.get(key, value) for key, value in point.items()
+        key: value if isinstance(keys.get(key), str) and isinstance(value, str) else keys.get(key, value)
+        for key, value in point.items()
     }
     swept |= {key: _show(value) for key, value in swept.items() if isinstance(value, tuple)}
     naming = (*around, "sensing.mu") if (around := surroundings(model)) else _NAMING
@@ -220,10 +233,10 @@ def experiment_of(sweep: Sweep, request: Request, functions: Given | None = None
 
     try:
         with hearing_remarks() as remarks:
-            conditions = tuple(_condition(config, load) for _, config in sweep.jobs)
+            conditions = tuple(_condition(config, load, typed) for _, config in sweep.jobs)
     finally:
         loader.settle()
-    values = {key: value for key, value in _checked_keys(sweep.jobs[-1][1]).items() if key in _SETTINGS}
+    values = {key: value for key, value in _plain_values(sweep.jobs[-1][1])[0].items() if key in _SETTINGS}
     values["out"] = out
     if values.get("walltime") is not None:
         values["walltime"] = str(values["walltime"])
@@ -257,7 +270,8 @@ def compose_request(
         saved["overrides"]["task"] = [
             overrides.as_typed(line) for line in request.overrides if not overrides.is_hydras(line)
         ]
-        return Composition(experiment, saved, submitit, overrides.plain(own.job.env_set))
+        said = dict.fromkeys(each.words for _, job in sweep.jobs for each in _plain_values(job)[1])
+        return Composition(experiment, saved, submitit, overrides.plain(own.job.env_set), tuple(said))
 
 
 def compose(values: Mapping[str, Any], config_dir: Path | None = None) -> Experiment:

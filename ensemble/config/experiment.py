@@ -21,6 +21,7 @@ from ensemble.config.settings import MAX_REPLICAS, Settings, walltime_seconds
 from ensemble.config.user_code import CODE_KEYS, as_first_field, coded_groups, worded_for
 from ensemble.errors import InputError
 from ensemble.model.arena.density import uneven_densities
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.arena.solvers import in_terms_of
 from ensemble.model.fields import Exponential, Field, Linear, PointSource, Turning
 from ensemble.model.fields.diffusing import STARTS, FromUniform
@@ -35,14 +36,15 @@ FIELDS: dict[str, type[Field]] = {
 }
 
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
-FILE_KEYS = ("field.file", "walls.file", "substrate.file", "cells.layout")
+FILE_KEYS = ("field.file", "walls.file", "substrate.file", "posterior.file", "cells.layout")
 _LOCATIONS = (*FILE_KEYS[:-1], *(each.key for each in CODE_KEYS))
-_UNSEEDED = ("breaks.", *(f"{each.group}.code" for each in CODE_KEYS if not each.seeds))
+_UNSEEDED = ("breaks.", "posterior.held", *(f"{each.group}.code" for each in CODE_KEYS if not each.seeds))
 _CHECKSUMS = {
     "field.checksum": "field.file or field.function",
     "walls.checksum": "walls.file",
     "substrate.checksum": "substrate.file",
     "cells.checksum": "cells.layout",
+    "posterior.checksum": "posterior.file",
 } | {
     f"{group}.code": " or ".join(each.key for each in CODE_KEYS if each.group == group)
     for group in (each.group for each in CODE_KEYS)
@@ -179,6 +181,28 @@ def replica_seed(seed: int, model: Model, replica: int) -> np.random.SeedSequenc
     return np.random.SeedSequence(seed, spawn_key=(*np.frombuffer(digest[:16], "<u4").tolist(), replica))
 
 
+def with_row(model: Model, row: int) -> Model:
+    """The model with the values of one row of `posterior.file`, in the box that it has without them."""
+    draws, box = model.posterior, geometry(model)
+    own = model.with_values(
+        {key: float(draws.values[key][row]) for key in draws.drawn if "units." not in key}
+    )
+    if geometry(own).shape != box.shape:  # the rim of another φ
+        usual_side = int(model.box.side_factor * box.rim_radius)
+        own = own.with_values({"box.side_factor": (usual_side + 0.5) / geometry(own).rim_radius})
+    if geometry(own).shape != box.shape:
+        own = own.with_values({"box.side": box.side, "box.side_y": box.side_y})
+    return own
+
+
+def replica_model(seed: int, model: Model, replica: int) -> Model:
+    """The model with a replica's own row, which depends on the seed and its index alone."""
+    if model.posterior.file is None:
+        return model
+    rows = model.posterior.order(seed)
+    return with_row(model, int(rows[replica % len(rows)]))
+
+
 @dataclass(frozen=True)
 class NamedModel:
     """One condition of an experiment. `swept` has the keys that tell it from the others."""
@@ -238,6 +262,10 @@ class Experiment:
         settings.units.check()
         if settings.precision.efficiency is not None:
             self._check_precision()
+        if settings.transit.length and all(each.model.walls.kind == "none" for each in self.conditions):
+            raise InputError(
+                "transit.length is a distance along a channel: add walls=channel, or leave it out."
+            )
         for key, value, most, what in (
             ("sample_every", settings.sample_every, settings.steps, "steps"),
             ("array.index", settings.array.index, settings.array.count - 1, "array.count − 1"),
@@ -257,6 +285,11 @@ class Experiment:
 
     def _check_precision(self) -> None:
         settings, most = self.settings, MAX_REPLICAS // len(self.conditions)
+        if any(each.model.posterior.file for each in self.conditions):
+            raise InputError(
+                "precision.efficiency cannot go with posterior.file: no number of replicas narrows what the "
+                "fit left open. Leave out one of the two."
+            )
         if settings.array.count > 1:
             raise InputError(
                 "precision.efficiency does not work in a job array: each decision needs all of a condition's "

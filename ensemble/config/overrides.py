@@ -14,6 +14,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
 from ensemble.config.experiment import FILE_KEYS
+from ensemble.config.physical import QUANTITY
 from ensemble.config.schema import OPEN_KEYS, known_keys
 from ensemble.config.user_code import CODE_KEYS, as_first_field
 from ensemble.errors import InputError
@@ -25,8 +26,18 @@ FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 
 #: Paths, times and units are taken as typed. Hydra's grammar would stumble over brackets, commas or accents.
 _SWEPT_PATHS = (*FILE_KEYS, *(each.key for each in CODE_KEYS))
-_LITERAL = ("out", "experiment", "walltime", "units.length", "units.time", *_SWEPT_PATHS, *FOLDER_KEYS)
+_LITERAL = (
+    "posterior.held",
+    "out",
+    "experiment",
+    "walltime",
+    "units.length",
+    "units.time",
+    *_SWEPT_PATHS,
+    *FOLDER_KEYS,
+)
 _NAMED_LAYOUTS = re.compile(rf"cells\.layout=(choice\()?({'|'.join(LAYOUTS)}|,)+\)?")
+_WITH_UNIT = re.compile(rf"(?<=[=,:(\[]) *({QUANTITY.pattern})(?= *(?:[,)\]}}]|$))")
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 
@@ -144,6 +155,15 @@ def _literal(text: str) -> str | None:
     return None if text == "null" else text
 
 
+def _with_quoted_units(line: str) -> str:
+    """Hydra's grammar takes 10um as it stands, but neither 10µm nor 50um^2/s."""
+    if "'" in line or '"' in line:
+        return line
+    return _WITH_UNIT.sub(
+        lambda text: text[0] if text[0].isascii() and "^" not in text[0] else f"'{text[1]}'", line
+    )
+
+
 def from_shell(arguments: Sequence[str], multirun: bool, appends: bool = False) -> list[str]:
     """`+group=name` chooses like `group=name`, unless `appends` says that the config may lack the group."""
     lines = []
@@ -163,7 +183,7 @@ def from_shell(arguments: Sequence[str], multirun: bool, appends: bool = False) 
                 line = _axis(key, [_literal(part) for part in text.split(",")])
             else:
                 line = f"{line.partition('=')[0]}={_written(_literal(text))}"
-        lines.append(forced(line))
+        lines.append(forced(_with_quoted_units(line)))
     return lines
 
 

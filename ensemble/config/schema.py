@@ -13,6 +13,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
 from ensemble.config.experiment import FIELDS
+from ensemble.config.physical import DIMENSIONS
 from ensemble.config.settings import Settings
 from ensemble.errors import InputError
 from ensemble.model.fields.diffusing import STARTS
@@ -22,7 +23,7 @@ from ensemble.model.parameters import Model
 SCHEMA_SUFFIX = "_schema"
 
 #: The keys under which the user makes up names or entries. `model_from` checks what they hold.
-OPEN_KEYS = ("types", "fields", "schedule")
+OPEN_KEYS = ("types", "fields", "schedule", "fit.values")
 
 
 @functools.cache
@@ -36,18 +37,20 @@ def known_keys(kind: str | None = None) -> dict[str, Allowed]:
     return known
 
 
-def _schema(cls: type[Any], **extra: tuple[Any, Any]) -> type[Any]:
+def _schema(cls: type[Any], prefix: str = "", **extra: tuple[Any, Any]) -> type[Any]:
     """The structured config for a frozen dataclass: the same keys, but open to overrides.
 
-    Whole numbers are left to `Allowed`, which accepts 1e5 where OmegaConf would not.
+    Whole numbers are left to `Allowed`, which accepts 1e5 where OmegaConf would not. So are the keys
+    whose values can have a unit.
     """
     fields = dict(extra)
     for field in dataclasses.fields(cls):
         if allowed := field.metadata.get("allowed"):
-            kind = Any if allowed.kind is int else (allowed.kind | None if allowed.optional else allowed.kind)
+            is_open = allowed.kind is int or prefix + field.name in DIMENSIONS
+            kind = Any if is_open else (allowed.kind | None if allowed.optional else allowed.kind)
             fields[field.name] = kind, dataclasses.field(default=field.default)
         elif dataclasses.is_dataclass(field.default_factory):
-            inner = _schema(field.default_factory)
+            inner = _schema(field.default_factory, f"{prefix}{field.name}.")
             fields[field.name] = inner, dataclasses.field(default_factory=inner)
         else:
             fields[field.name] = Any, dataclasses.field(default_factory=list if field.default == () else dict)
@@ -62,7 +65,7 @@ def register_schemas() -> None:
     store.store("schema", _schema(config, sweep=sweep, points=points))
     for kind, cls in FIELDS.items():
         if not cls.live:  # its keys depend on its start
-            store.store(kind + SCHEMA_SUFFIX, _schema(cls), group="field")
+            store.store(kind + SCHEMA_SUFFIX, _schema(cls, "field."), group="field")
 
 
 def refuse_key(key: str, kind: str | None) -> InputError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 from ensemble.errors import InputError
 from ensemble.model.inputs.ranges import choice, real, switch, text, whole
@@ -45,7 +46,7 @@ class Precision:
 
 @dataclass(frozen=True)
 class ReportUnits:
-    """The size of a voxel in `length` and of a step in `time`, for the analysis alone."""
+    """The size of a voxel in `length` and of a step in `time`, for the analysis and values with a unit."""
 
     voxel_size: float | None = real(None, 1e-15, 1e15)
     step_duration: float | None = real(None, 1e-15, 1e15)
@@ -62,6 +63,34 @@ class ReportUnits:
 
 
 @dataclass(frozen=True)
+class Transit:
+    """The distance along a channel whose crossing is timed. Null is the box's length."""
+
+    length: float | None = real(None, 0, 1e9, above=True)
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """What `ensemble fit` tells of itself in its experiment, for the report of a prediction.
+
+    Attributes:
+        fits: Whether the model moved like the measured cells. Null is no fit, or one that did not say.
+        mu_status: That of μ in fit.json, and `mu_low` and `mu_high` its interval.
+        immobile: The share of the tracked objects that never moved.
+        frame_interval: That of the measured tracks, in `units.time`.
+        values: The fitted keys. One that has another value in the config is the user's own.
+    """
+
+    fits: bool | None = switch(None)  # type: ignore[arg-type]
+    mu_status: str | None = text(None)
+    mu_low: float | None = real(None, -1e12, 1e12)
+    mu_high: float | None = real(None, -1e12, 1e12)
+    immobile: float = real(0.0, 0, 1)
+    frame_interval: float | None = real(None, 0, 1e30, above=True)
+    values: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Settings:
     out: str | None = text(None)
     replicas: int = whole(10, 1, MAX_REPLICAS)
@@ -75,6 +104,8 @@ class Settings:
     walltime: str | None = text(None)
     precision: Precision = field(default_factory=Precision)
     units: ReportUnits = field(default_factory=ReportUnits)
+    transit: Transit = field(default_factory=Transit)
+    fit: FitRecord = field(default_factory=FitRecord)
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     storage: Storage = field(default_factory=Storage)
     snapshots: Snapshots = field(default_factory=Snapshots)

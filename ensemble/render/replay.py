@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ensemble.config.experiment import replica_seed
+from ensemble.config.experiment import replica_model, replica_seed
 from ensemble.config.user_code import Given, to_replay
 from ensemble.errors import InputError, RunError
 from ensemble.model.parameters import Model
@@ -57,7 +57,8 @@ def replayed_frames(
             )
 
     load_kernels([model], progress.say)
-    replica = Replica(model, replica_seed(subject.seed, model, subject.index))
+    own = replica_model(subject.seed, model, subject.index)
+    replica = Replica(own, replica_seed(subject.seed, model, subject.index))
     check(replica.sample(), BEFORE_START, 0)
     for step in steps:
         while replica.step < step:

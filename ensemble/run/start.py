@@ -26,6 +26,8 @@ def run_job(
 ) -> bool:
     """Whether the run is complete."""
     experiment = composition.experiment
+    for words in composition.conversions:
+        progress.say(words)
     if experiment.settings.workers is None and (warning := core_warning()):
         progress.say(f"Warning: {warning}")
     with env_override(composition.environment):

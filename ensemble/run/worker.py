@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from ensemble.config.experiment import Experiment, replica_seed
+from ensemble.config.experiment import Experiment, replica_model, replica_seed
 from ensemble.model.replica import Replica
 from ensemble.run.plan import Task
 from ensemble.store.rows import rows_of
@@ -30,7 +30,11 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
     settings, segment = experiment.settings, task.segment
     model, every = experiment.conditions[segment.condition].model, settings.snapshots.every
     seed = replica_seed(settings.seed, model, segment.replica)
-    replica = Replica(model, seed, task.checkpoint.read() if task.checkpoint else None)
+    replica = Replica(
+        replica_model(settings.seed, model, segment.replica),
+        seed,
+        task.checkpoint.read() if task.checkpoint else None,
+    )
     replica.skip_to(segment.after)
     rows, written, cells = rows_of(settings, model), segment.after, model.cells.count
     stretch = max(_BLOCK_BYTES // (8 * cells * len(rows.columns)), 1) * settings.sample_every

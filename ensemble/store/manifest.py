@@ -26,6 +26,7 @@ _COPIES = {
     "walls.file": "masks",
     "substrate.file": "coatings",
     "cells.layout": "layouts",
+    "posterior.file": "posteriors",
 }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ensemble.errors import InputError
 from ensemble.model.inputs.assumptions import remark
-from ensemble.model.inputs.table_text import Content, rows_of_text
+from ensemble.model.inputs.table_text import Content, columns_of_text, rows_of_text
 
 MAX_BYTES = 128 * 2**20
 
@@ -54,6 +54,18 @@ def read_numbers(path: Path, content: Content) -> NDArray[np.float64]:
         row, column = np.argwhere(~np.isfinite(values))[0] + 1
         raise ValueError(f"row {row}, column {column} is not a finite number")
     return np.array(values, "<f8", order="C")
+
+
+def read_columns(path: Path) -> NDArray[Any]:
+    """A record of finite numbers for each row of delimited text, under the names in its first line."""
+    if numpy_array(path) is not None:
+        raise ValueError("it is a NumPy array, and no text")
+    names, rows = columns_of_text(path.read_bytes())
+    if not rows:
+        raise ValueError("it has no rows")
+    if (bad := ~np.isfinite(rows).all(axis=1)).any():
+        raise ValueError(f"row {bad.argmax() + 1} is not all finite numbers")
+    return np.array(list(map(tuple, rows)), [(name, "<f8") for name in names])
 
 
 def read_table(path: Path) -> NDArray[np.float64]:

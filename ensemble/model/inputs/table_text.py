@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import enum
+import itertools
 import re
 from collections.abc import Callable, Sequence
 
@@ -150,6 +151,18 @@ def types_of_text(data: bytes) -> list[str] | None:
     return [[cell for cell in cells if cell][2] for cells in rows] if _ends_in_names(table) else None
 
 
+def columns_of_text(data: bytes) -> tuple[list[str], list[list[float]]]:
+    """The names in the last line above the numbers, and the rows. A column without a name is left out."""
+    table = _filled(_split(data))
+    above = list(itertools.takewhile(lambda cells: not any(map(_is_number, cells)), table.values()))
+    if not above:
+        raise ValueError("its first line does not name its columns")
+    names = [name.lower() for name in above[-1] if name]
+    if (named := _named(table, tuple(names))) is None:
+        raise ValueError("two of its columns have the same name")
+    return names, _numbers(named)
+
+
 def rows_of_text(data: bytes, content: Content, say: Callable[[str], None]) -> list[list[float]]:
     """`say` hears of all that is left out and might have been meant."""
     lines = _split(data)
@@ -164,6 +177,10 @@ def rows_of_text(data: bytes, content: Content, say: Callable[[str], None]) -> l
         if body and len(head) == len(body[0]) - 1 and _counts(head) and _counts([cells[0] for cells in body]):
             head.insert(0, "")  # blanks as separators leave no trace of the empty corner
         table = _without_labels(_trimmed(table, blank, content, say), content, say)
+    return _numbers(table)
+
+
+def _numbers(table: Table) -> list[list[float]]:
     rows = []
     for number, cells in table.items():
         try:

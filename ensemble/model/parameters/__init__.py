@@ -22,6 +22,7 @@ from ensemble.model.parameters.cell import (
     SensingParameters,
     VariationParameters,
 )
+from ensemble.model.parameters.draws import Draws
 from ensemble.model.parameters.population import MAX_CELLS, Population
 from ensemble.model.parameters.rule import Rule
 from ensemble.model.parameters.schedule import Change
@@ -67,6 +68,7 @@ class Model:
     variation: VariationParameters = dataclasses.field(default_factory=VariationParameters)
     substrate: Substrate = dataclasses.field(default_factory=Substrate)
     rule: Rule = dataclasses.field(default_factory=Rule)
+    posterior: Draws = dataclasses.field(default_factory=Draws)
     types: dict[str, dict[str, Any]] = dataclasses.field(default_factory=dict)
     fields: dict[str, Field] = dataclasses.field(default_factory=dict)
     schedule: tuple[dict[str, Any], ...] = ()
@@ -187,7 +189,9 @@ class Model:
     def protrusion_varies(self) -> bool:
         """Whether any cell's λ can differ from `cell.protrusion`."""
         values = {kind.cell.protrusion for stage in self.stages for kind in stage.kinds}
-        return self.varies or bool(self.rule.function) or values != {self.cell.protrusion}
+        return (
+            self.varies or bool(self.rule.function or self.posterior.file) or values != {self.cell.protrusion}
+        )
 
     @property
     def divides(self) -> bool:
