@@ -16,6 +16,7 @@ record: full          # or lean: bursts of samples, in under a tenth of the byte
 seed: 0
 workers: null         # threads per process; null is every core, or each rank's share
 analyze: true
+dry_run: false        # print the time, memory and disk that the run will take, and write nothing
 repair: false         # simulate again what a missing or damaged data file held
 walltime: null        # save and stop after this long: 3600, 90m, 12h or 1-00:00:00
 sampler: interface    # or reference: the same process, a hundred times slower

@@ -74,6 +74,10 @@ def simulate(
     team = join_team()
     with handling(stop.ask):
         composition = agree_on(team, Request(from_python(values)), functions)
+        if composition.experiment.settings.dry_run:
+            raise InputError(
+                "simulate returns a run, and dry_run makes none. Use `ensemble run dry_run=true`."
+            )
         if composition.submitit is not None:
             raise InputError(
                 "simulate runs here and now. To submit a job, use `ensemble run hydra/launcher=...`."

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import itertools
 import os
 import shutil
 import subprocess
@@ -12,6 +13,8 @@ from pathlib import Path
 import psutil
 
 import ensemble
+from ensemble.dataset.reader import contents_of, recipe
+from ensemble.model.arena.solvers import live_fields
 
 ROOT = Path(__file__).parent.parent
 BIN = Path(sys.executable).parent
@@ -112,18 +115,24 @@ def share_done(folder):
     return ensemble.open_run(folder).done if (folder / "run.h5").exists() else 0
 
 
+def stored(samples):
+    """`Run.samples` without the four columns that it derives."""
+    return samples.iloc[:, :-4]
+
+
 def fingerprint(folder):
-    """A digest of every sample, snapshot and break of each replica of a run."""
+    """A digest of every sample, snapshot, birth and break of each replica of a run."""
     opened, digests = ensemble.open_run(folder), {}
-    for name, replicas, cells in zip(opened.names, opened.replica_counts, opened.cell_counts, strict=True):
+    for name, replicas in zip(opened.names, opened.replica_counts, strict=True):
         for replica in range(replicas):
-            digest = hashlib.sha256()
-            for cell in range(cells):
-                digest.update(opened.samples(name, replica, cell).to_numpy().tobytes())
-            for _, lattice in opened.snapshots(name, replica):
-                digest.update(lattice.tobytes())
-            for _, plane in opened.concentrations(name, replica):
-                digest.update(plane.tobytes())
-            breaks = [opened.breaks(name, replica, cell) for cell in range(cells)]
-            digests[name, replica] = digest.hexdigest(), breaks
+            condition, _, saved = recipe(opened, name, replica)
+            digest = hashlib.sha256(opened.lineage(name, replica).to_csv().encode())
+            for blocks in saved.tracks(saved.sampled):
+                for _, samples in blocks:
+                    digest.update(samples.tobytes())
+            if contents_of(opened).settings.snapshots.every:
+                planes = [opened.concentrations(name, replica, each) for each in live_fields(condition.model)]
+                for _, array in itertools.chain(opened.snapshots(name, replica), *planes):
+                    digest.update(array.tobytes())
+            digests[name, replica] = digest.hexdigest(), list(map(saved.breaks_of, range(saved.cells)))
     return digests

@@ -5,7 +5,8 @@
 Jobs commit ten times a second, so that kills land in checkpoint writes too. A third of the kills come
 at any time from the launch, a third just after the folder is locked, when the files are being made, and
 a third soon after a commit. The number of ranks changes with every job. The runs take turns at being
-plain, many cells between walls, lean, run to a precision, and grown from a smaller sweep.
+plain, many cells between walls, a dividing box of two types and two fields, lean, run to a precision, and
+grown from a smaller sweep.
 """
 
 import argparse
@@ -32,10 +33,17 @@ from tests.commands import (
 
 STUDY = ["-m", *SMALL, "sensing.mu=0,1e6", "replicas=5", "steps=20500", "snapshots.every=3300"]
 
+#: Two types that divide and die, of which one secretes a second field that the other senses.
+TISSUE = [
+    *("cells.count=2", "box.side=72", "cells.cycle=1500", "cells.lifetime=9000", "field=diffusing"),
+    *("+fields.scent.kind=diffusing", "+types.prey.secretion.scent=1", "+types.hunter.sensing.field=scent"),
+]
+
 #: What each kind of run adds to the study. The sweep that grows starts with the gradient alone.
 KINDS = {
     "plain": [],
     "crowd": ["cells.count=1,3", "cells.adhesion=0.3", "walls=channel", "replicas=2", "steps=8500"],
+    "dividing": [*TISSUE, "replicas=2", "steps=3500"],
     "lean": ["record=lean"],
     "precision": ["record=lean", "steps=8500", "precision.efficiency=0.3"],
     "grown": [],

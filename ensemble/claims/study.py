@@ -71,7 +71,7 @@ def locate(runs: Sequence[Run]) -> dict[Point, Place]:
     found: dict[Point, Place] = {}
     for run in runs:
         for number in range(len(run.names)):
-            config = run.config(number)
+            config = run.config(number, as_given=True)
             others_agree = all(config.get(key) == value for key, value in paper.items() if key not in _VARIED)
             fraction, protrusion, mu, gate = (config[key] for key in _VARIED)
             if others_agree and mu in (0, paper["sensing.mu"]) and saved_replicas(run, number):

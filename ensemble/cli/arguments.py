@@ -27,11 +27,13 @@ def _export(add: Any) -> None:
 def _render(add: Any) -> None:
     add("run", type=Path, metavar="RUN")
     add("--out", type=Path, metavar="DIR", help="where to write (default: in the run's render/)")
-    add("--condition", default="0", help="its name or number, as `ensemble status` lists them")
+    add("--condition", default="0", help="its number or name, or values such as sensing.mu=0")
     add("--replica", type=int, default=0)
     add("--start", type=int, default=0, metavar="STEP")
     add("--stop", type=int, metavar="STEP", help="default: the last saved step")
     add("--frames", type=int, default=100, metavar="N", help="at most so many (default: 100)")
+    add("--colour", "--color", default="cell", metavar="BY", help="in a box: cell (default), lineage or type")
+    add("--flow", action="store_true", help="in a box: an arrow for each cell's velocity")
     add("--vtk", action="store_true", help="also write each frame for ParaView")
     add(
         "--field",

@@ -3,23 +3,35 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analysis.data.scenes import Scene, Wound
 from analysis.data.tracks import Condition
 from analysis.results.files import csv_text
 from ensemble.cli import export_tracks
-from ensemble.dataset.reader import lattice_conditions, open_run, recipe, saved_replicas
-from ensemble.dataset.tracks import first_broken_frame, gradient, polarization, scene_of, track_name
+from ensemble.dataset.holdings import Contents
+from ensemble.dataset.reader import contents_of, lattice_conditions, open_run
+from ensemble.dataset.tracks import (
+    first_broken_frame,
+    gradient,
+    has_neighbours,
+    name_stride,
+    parent_name,
+    polarization,
+    scene_of,
+    track_name,
+)
 from ensemble.errors import DONE, InputError
-from ensemble.model.state.record import COLUMNS, CROWD_COLUMNS, GRADIENT_ANGLE, centre
+from ensemble.model.state.record import COLUMNS, GRADIENT_ANGLE, centre
 from ensemble.progress import Progress, plural
 from ensemble.store.layout import replacing
-from ensemble.store.saved import SavedReplica
+from ensemble.store.rows import Rows, rows_of
+from ensemble.store.saved import Blocks
 
 EXPORT_VERSION = 1
 _FIRST = (
@@ -29,10 +41,10 @@ _FIRST = (
 )
 _LAST = ("control", "switch_time", "target_x", "target_y", "target_radius", "format_version")
 
-#: They stand between those two, if any condition has several cells.
-_CONTACTS = CROWD_COLUMNS[len(COLUMNS) :]
+#: Between those two stand, where any condition has them: the further columns, `parent`, and these.
 _BOX = ("group", "period_x", "period_y", "front", "wound_middle", "wound_edge_cells")
 
+_NUMBERS = ",".join(["%d", *["%r"] * 4, *["%r,%r,%r,%d"] * 3, "%d", "%r", "%r"])
 _ROWS_AT_ONCE = 10_000
 
 
@@ -41,31 +53,67 @@ def _cells(*values: Any) -> str:
 
 
 def _box(scene: Scene | None, index: int) -> tuple[Any, ...]:
-    """The values of `_BOX`. A lone cell has none, nor any of `_CONTACTS`."""
+    """The values of `_BOX`. A lone cell has none."""
     if scene is None:
-        return (None,) * (len(_CONTACTS) + len(_BOX))
+        return (None,) * len(_BOX)
     if isinstance(scene.front, Wound):
         return index, *scene.period, "wound", scene.front.middle, scene.front.edge_cells
     return index, *scene.period, "colony" if scene.front else None, None, None
 
 
+def _texts(layout: Rows, name: str, samples: NDArray[np.float64]) -> list[str]:
+    """A further column, which is empty where the condition does not have it."""
+    if name not in layout.columns:
+        return [""] * len(samples)
+    place = layout.columns.index(name)
+    column, values = layout.further[place - len(COLUMNS)], samples[:, place]
+    if column.most is None:
+        return [repr(value).replace("nan", "") for value in values.tolist()]
+    spell = [_cells(text) for text in column.names].__getitem__ if column.names else str
+    return list(map(spell, values.astype(int).tolist()))
+
+
 def _lines(
-    condition: Condition, index: int, saved: SavedReplica, cell: int, box: tuple[Any, ...]
+    layout: Rows, blocks: Blocks, broken_at: int | None, further: Sequence[str], around: tuple[str, str]
 ) -> Iterator[list[str]]:
-    every, target = int(condition.dt), condition.target
-    place = (target.x, target.y, target.radius) if target else (None, None, None)
-    before = _cells(condition.name, track_name(index, cell, saved.cells))
-    after = _cells(*box, condition.control, condition.switch_time, *place, EXPORT_VERSION)
-    contacts = ["%d"] * (len(saved.rows.columns) - len(COLUMNS))
-    numbers = ",".join(["%d", *["%r"] * 4, *["%r,%r,%r,%d"] * 3, "%d", "%r", "%r", *contacts])
-    broken_at = first_broken_frame(saved, cell)
-    for block_frames, block in saved.blocks(cell):
-        cuts = range(_ROWS_AT_ONCE, len(block), _ROWS_AT_ONCE)
-        for frames, rows in zip(np.split(block_frames, cuts), np.split(block, cuts), strict=True):
+    """A track's lines, with the two texts that are the same in all."""
+    before, after = around
+    for block_frames, block in blocks:
+        for first in range(0, len(block), _ROWS_AT_ONCE):
+            frames, rows = block_frames[first : first + _ROWS_AT_ONCE], block[first : first + _ROWS_AT_ONCE]
             broken = frames >= (np.inf if broken_at is None else broken_at)
-            parts = frames * every, centre(rows), polarization(rows), rows[:, :GRADIENT_ANGLE], broken
-            table = np.column_stack([*parts, gradient(rows), rows[:, len(COLUMNS) :]]).tolist()
-            yield [f"{before},{(numbers % tuple(row)).replace('nan', '')},{after}\n" for row in table]
+            parts = frames * layout.schedule.every, centre(rows), polarization(rows), rows[:, :GRADIENT_ANGLE]
+            table = np.column_stack([*parts, broken, gradient(rows)]).tolist()
+            numbers = ((_NUMBERS % tuple(row)).replace("nan", "") for row in table)
+            texts = zip(numbers, *(_texts(layout, name, rows) for name in further), strict=True)
+            yield [f"{before},{','.join(row)},{after}\n" for row in texts]
+
+
+def _table(run: Contents, conditions: Sequence[Condition]) -> Iterator[list[str]]:
+    """The header, and then the lines."""
+    models = [condition.model for condition in run.conditions]
+    further = list(
+        dict.fromkeys(column.name for model in models for column in rows_of(run.settings, model).further)
+    )
+    descent, boxes = any(model.divides for model in models), any(map(has_neighbours, models))
+    yield [
+        ",".join((*_FIRST, *further, *(["parent"] if descent else []), *(_BOX if boxes else ()), *_LAST))
+        + "\n"
+    ]
+    for condition in conditions:
+        number, target = run.number(condition.name), condition.target
+        place = (target.x, target.y, target.radius) if target else (None, None, None)
+        replicas, scene = run.saved(number), scene_of(models[number])
+        stride = name_stride(models[number], replicas)
+        for index, saved in replicas:
+            last = *(_box(scene, index) if boxes else ()), condition.control, condition.switch_time, *place
+            for cell, blocks in zip(saved.sampled.tolist(), saved.tracks(saved.sampled), strict=True):
+                parent = [parent_name(index, saved, cell, stride)] if descent else []
+                around = (
+                    _cells(condition.name, track_name(index, cell, stride)),
+                    _cells(*parent, *last, EXPORT_VERSION),
+                )
+                yield from _lines(saved.rows, blocks, first_broken_frame(saved, cell), further, around)
 
 
 def _check_target(out: Path) -> None:
@@ -83,19 +131,12 @@ def main(arguments: argparse.Namespace) -> int:
     run, out, progress = open_run(arguments.paths[0]), arguments.out, Progress()
     conditions = lattice_conditions(run)
     total = sum(sum(condition.tracks.sizes()) for condition in conditions)
-    crowded = max(run.cell_counts) > 1
 
     def write(file: TextIO) -> None:
-        file.write(",".join((*_FIRST, *((*_CONTACTS, *_BOX) if crowded else ()), *_LAST)) + "\n")
         done = 0
-        for condition in conditions:
-            scene = scene_of(recipe(run, condition.name, 0)[0].model)
-            for index, saved in saved_replicas(run, run.names.index(condition.name)):
-                box = _box(scene, index) if crowded else ()
-                for cell in range(saved.cells):
-                    for lines in _lines(condition, index, saved, cell, box):
-                        file.writelines(lines)
-                        progress.show("Exporting", done := done + len(lines), total)
+        for lines in _table(contents_of(run), conditions):
+            file.writelines(lines)
+            progress.show("Exporting", done := done + len(lines), total)
 
     try:
         _check_target(out)

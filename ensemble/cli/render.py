@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 
-from ensemble.config.user_code import CODE_KEYS, code_keys
+from ensemble.config.user_code import CODE_KEYS, code_keys, to_replay
 from ensemble.dataset.reader import open_run
+from ensemble.dataset.replay import replayed_frames, stored_frames
 from ensemble.errors import DONE, InputError
 from ensemble.progress import Progress, plural, size
 from ensemble.render.marks import break_note
 from ensemble.render.output import Output
-from ensemble.render.replay import model_to_replay, replayed_frames
-from ensemble.render.request import choose_steps, choose_subject
-from ensemble.render.stored import stored_frames
+from ensemble.render.request import Timeline, choose_steps, choose_subject, show_progress
+
+
+def _without_replay(timeline: Timeline) -> str:
+    count = timeline.most_stored
+    return f" With --frames {count}, the {plural(count, 'stored snapshot')} will do instead." if count else ""
 
 
 def main(arguments: argparse.Namespace) -> int:
     run, progress = open_run(arguments.run), Progress()
-    subject = choose_subject(run, arguments.condition, arguments.replica)
+    subject = choose_subject(run, arguments.condition, arguments.replica, arguments.colour, arguments.flow)
     timeline = choose_steps(subject, arguments.start, arguments.stop, arguments.frames)
     steps, given = timeline.steps, {each.keyword: getattr(arguments, each.keyword) for each in CODE_KEYS}
     used = {each.keyword for each in code_keys(subject.condition.model)}
@@ -26,10 +31,14 @@ def main(arguments: argparse.Namespace) -> int:
         if given[each.keyword] is not None and each.keyword not in used:
             raise InputError(f"--{each.keyword} is for a {each.what}, and this run has none. Leave it out.")
     if timeline.stored:
-        source, frames = "from stored snapshots", stored_frames(subject, steps, progress)
+        source, frames = "from stored snapshots", stored_frames(subject, steps)
     else:
-        model = model_to_replay(subject, timeline, given)
-        source, frames = "replayed from the seed", replayed_frames(subject, model, steps, progress)
+        try:
+            model = to_replay(subject.condition.model, given)
+        except InputError as error:
+            raise InputError(f"{error}{_without_replay(timeline)}") from error
+        reached = functools.partial(show_progress, progress, steps=steps)
+        source, frames = "replayed", replayed_frames(subject, model, steps, progress.say, reached)
 
     output = Output((arguments.out or run.path / "render").expanduser(), subject, arguments.vtk)
     with output.staging() as staging, contextlib.closing(progress):

@@ -34,13 +34,15 @@ def main(arguments: argparse.Namespace, submitted: StopRequest | None = None) ->
     # Again, as some MPI libraries set handlers of their own when they start.
     with handling(stop.ask):
         from ensemble.run.agreement import agree_on
-        from ensemble.run.start import run_job, team_for
+        from ensemble.run.start import dry_run, run_job, team_for
 
         progress, code = Progress(quiet=not team.leads), DONE
         try:
             composition = agree_on(team, team.together(lambda: _request(arguments)))
             submits = composition.submitit is not None and not submitted
-            if not submits:
+            if dry := composition.experiment.settings.dry_run:
+                dry_run(composition, team, progress)
+            elif not submits:
                 team = team_for(composition, team)
                 if not run_job(composition, team, progress, stop, started):
                     progress.say(
@@ -56,7 +58,7 @@ def main(arguments: argparse.Namespace, submitted: StopRequest | None = None) ->
                 team.abort(FAILED)
             raise
         team.disband()
-        if code != DONE or not team.leads:
+        if code != DONE or dry or not team.leads:
             return code
         if submits:
             from ensemble.cli.submit import submit

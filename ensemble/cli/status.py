@@ -5,14 +5,14 @@ from __future__ import annotations
 import argparse
 
 from ensemble.dataset import overview
-from ensemble.dataset.reader import Run, open_run, precision_outcome
+from ensemble.dataset.holdings import Contents
+from ensemble.dataset.reader import contents_of, open_run
 from ensemble.errors import DONE
-from ensemble.progress import duration
+from ensemble.progress import columns, duration
 from ensemble.store.lock import is_running, read_holder
-from ensemble.store.quota import describe_size
 
 
-def _outlook(run: Run) -> str:
+def _outlook(run: Contents) -> str:
     if run.done == 1:
         return "complete"
     holders = [read_holder(folder) for folder in run.folders]
@@ -26,14 +26,10 @@ def _outlook(run: Run) -> str:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    run = open_run(arguments.run)
-    size = describe_size(run.replica_counts, run.cell_counts, run.steps)
-    print(f"{run.path}: {size}, {_outlook(run)}.\n")
-    rows = [overview.HEADINGS, *overview.rows(run)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    outcomes = [(name, precision_outcome(run, number)) for number, name in enumerate(run.names)]
+    run = contents_of(open_run(arguments.run))
+    print(f"{run.path}: {run.size}, {_outlook(run)}.\n")
+    print(*columns(overview.table(run)), sep="\n")
+    outcomes = [(name, run.precision_outcome(number)) for number, name in enumerate(run.names)]
     if lines := [f"{name} {outcome}." for name, outcome in outcomes if outcome]:
         print("", *lines, sep="\n")
     return DONE

@@ -100,6 +100,7 @@ class Settings:
     seed: int = whole(0, 0, 2**63 - 1)
     workers: int | None = whole(None, 1, 1024)
     analyze: bool = switch(True)
+    dry_run: bool = switch(False)
     repair: bool = switch(False)
     walltime: str | None = text(None)
     precision: Precision = field(default_factory=Precision)

@@ -3,34 +3,49 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from html import escape
+from typing import Any
 
-from ensemble.dataset.reader import Run, saved_replicas
-from ensemble.store.quota import describe_size
+import numpy as np
+from numpy.typing import NDArray
 
-HEADINGS = ("#", "condition", "saved", "finished", "broken")
+from ensemble.dataset.holdings import Contents
+from ensemble.model.state.record import BREAKS, FATES
+from ensemble.store.layout import first_cells
 
 
-def rows(run: Run) -> Iterator[tuple[str, ...]]:
-    """The cells under `HEADINGS`, for each condition."""
-    for number, (name, asked) in enumerate(zip(run.names, run.replica_counts, strict=True)):
-        replicas = [saved for _, saved in saved_replicas(run, number)]
-        cells = [saved.breaks_of(cell) for saved in replicas for cell in range(saved.cells)]
-        kinds = Counter(min(breaks, key=breaks.__getitem__) for breaks in cells if breaks)
-        detail = ", ".join(f"{count} {kind.replace('_', ' ')}" for kind, count in kinds.items())
+def _broken(cells: NDArray[Any], of: int | None) -> str:
+    """The broken cells, each under its first kind of break."""
+    steps = cells["breaks"][(cells["breaks"] >= 0).any(axis=1)]
+    kinds = Counter(np.where(steps < 0, np.inf, steps).argmin(axis=1).tolist())
+    detail = ", ".join(f"{count} {BREAKS[kind].replace('_', ' ')}" for kind, count in kinds.items())
+    if of is None:
+        return detail or "0"
+    return f"{kinds.total()} of {of:,} cells" + (f": {detail}" if detail else "")
+
+
+def table(run: Contents) -> list[tuple[str, ...]]:
+    """The headings, and a row for each condition. Cells are counted over its replicas."""
+    fates = FATES if any(condition.model.turns_over for condition in run.conditions) else ()
+    rows = [("#", "condition", "saved", "finished", *fates, "broken")]
+    for number, (condition, quota) in enumerate(zip(run.conditions, run.quotas, strict=True)):
+        replicas, asked = [saved for _, saved in run.saved(number)], quota.replicas
+        cells = np.concatenate([first_cells(0), *(saved.lineage for saved in replicas)])
+        total = len(cells) + (asked - len(replicas)) * condition.model.cells.count
         share = sum(saved.step for saved in replicas) / (asked * run.steps)
         finished = sum(saved.step == run.steps for saved in replicas)
-        broken = detail or "0"
-        if (count := run.cell_counts[number]) > 1:
-            broken = f"{kinds.total()} of {asked * count:,} cells" + (f": {detail}" if detail else "")
-        yield str(number), name, f"{int(100 * share)}%", f"{finished}/{asked}", broken
+        counts = (f"{(cells['fate'] == fate).sum():,}" for fate in range(len(fates)))
+        broken = _broken(cells, total if total > asked else None)
+        rows.append(
+            (str(number), condition.name, f"{int(100 * share)}%", f"{finished}/{asked}", *counts, broken)
+        )
+    return rows
 
 
-def as_html(run: Run) -> str:
+def as_html(run: Contents) -> str:
     def line(tag: str, cells: tuple[str, ...]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-    title = escape(f"{run.path}: {describe_size(run.replica_counts, run.cell_counts, run.steps)}")
-    body = "".join(line("td", row) for row in rows(run))
-    return f"<p>{title}</p><table><thead>{line('th', HEADINGS)}</thead><tbody>{body}</tbody></table>"
+    title, (headings, *rows) = escape(f"{run.path}: {run.size}"), table(run)
+    body = "".join(line("td", row) for row in rows)
+    return f"<p>{title}</p><table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"

@@ -2,36 +2,35 @@
 
 from __future__ import annotations
 
-import functools
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.data.tracks import LATTICE_UNITS, SIMULATED_BURN_IN, Condition, Units
-from ensemble.config.experiment import NamedModel, flat_keys, physics, surroundings
+from analysis.data.tracks import Condition
+from ensemble.config.experiment import NamedModel, flat_keys
 from ensemble.config.settings import ReportUnits
-from ensemble.dataset.breakage import break_advice
-from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, scene_of, target_of
+from ensemble.config.user_code import CODE_KEYS, to_replay
+from ensemble.dataset import overview
+from ensemble.dataset.circumstances import conditions_of
+from ensemble.dataset.holdings import Choice, Contents, StoredReplica
+from ensemble.dataset.tracks import polarization
 from ensemble.errors import InputError
-from ensemble.model.arena.density import density_note
 from ensemble.model.arena.lattice import geometry
-from ensemble.model.fields import Turning
-from ensemble.model.state.record import columns_of
-from ensemble.store.continuity import differences, parts_of, read_parts
-from ensemble.store.inventory import read_saved
-from ensemble.store.layout import INDEX
-from ensemble.store.quota import Outcome, Quota, describe_size
+from ensemble.model.arena.solvers import live_fields
+from ensemble.model.parameters.cell import MAIN_FIELD
+from ensemble.model.state.record import FATES, centre
+from ensemble.progress import Progress
+from ensemble.store.continuity import parts_of
+from ensemble.store.layout import INDEX, LINEAGE, count_until
 from ensemble.store.saved import SavedReplica
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ALWAYS_REPORTED = ("cell.radius", "cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
-_OF_A_LIVE_FIELD = ("field.diffusivity", "field.decay", "field.uptake", "field.secretion")
 
 
 def run_folders(path: Path) -> list[Path]:
@@ -50,8 +49,9 @@ def _is_run(folder: Path) -> bool:
 class Run:
     """A run as it was saved at the moment of opening. It holds no file open.
 
-    A condition is given by its name or its number, a replica by its index, and a cell by its index in the
-    replica's box.
+    A condition is given by its number, its name, or the values that tell it from the others, such as
+    {"sensing.mu": 0}. A replica is given by its index, and a cell by its id in the replica's box. The first
+    cells have the ids 0, 1, ..., and daughters count on from there.
 
     Attributes:
         path: The run's folder.
@@ -59,96 +59,156 @@ class Run:
         names: The names of its conditions.
         replica_counts: The number of replicas that each condition is to have.
         replicas: The largest of those.
-        cell_counts: The number of cells in each replica of each condition.
+        cell_counts: The number of cells with which each condition's replicas start.
         steps: The number of steps asked for.
         sample_every: The number of steps between samples, or in a lean record between those of a burst.
         record: "full" or "lean".
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.folders = [path] if (path / INDEX).exists() else parts_of(path)
-        manifests = read_parts(self.folders)
-        # The parts of a job array grow one by one.
-        home, widest = max(zip(self.folders, manifests, strict=True), key=lambda part: len(part[1].places))
-        self._experiment = experiment = widest.swept
-        conditions = experiment.conditions
-        self._saved: dict[tuple[int, int], SavedReplica] = {}
-        self._quotas = [Quota(0)] * len(conditions)
-        known = {condition.identity: number for number, condition in enumerate(conditions)}
-        for folder, manifest in zip(self.folders, manifests, strict=True):
-            if found := differences(manifest.experiment, experiment):
-                raise InputError(f"{folder} is not a part of {home}'s run: {found[0]}. Move it.")
-            numbers = [known[condition.identity] for condition in manifest.experiment.conditions]
-            for number, quota in zip(numbers, manifest.quotas, strict=True):
-                self._quotas[number] = max(self._quotas[number], quota, key=lambda each: each.replicas)
-            for (number, replica), saved in read_saved(folder, manifest).items():
-                self._saved[numbers[number], replica] = saved
-        self.names = tuple(condition.name for condition in conditions)
-        self.replica_counts = tuple(quota.replicas for quota in self._quotas)
+        self._contents = run = Contents(path)
+        self.path, self.folders, self.names, self.steps = path, run.folders, run.names, run.steps
+        self.replica_counts = tuple(quota.replicas for quota in run.quotas)
         self.replicas = max(self.replica_counts)
-        self.cell_counts = tuple(condition.model.cells.count for condition in conditions)
-        self.steps = max(manifest.experiment.settings.steps for manifest in manifests)
-        self.sample_every, self.record = experiment.settings.sample_every, experiment.settings.record
+        self.cell_counts = tuple(condition.model.cells.count for condition in run.conditions)
+        self.sample_every, self.record = run.settings.sample_every, run.settings.record
 
     def __repr__(self) -> str:
-        size = describe_size(self.replica_counts, self.cell_counts, self.steps)
-        return f"<Run {self.path}: {size}, {self.done:.0%} done>"
+        return f"<Run {self.path}: {self._contents.size}, {self.done:.0%} done>"
 
     def _repr_html_(self) -> str:
-        from ensemble.dataset.overview import as_html
+        return overview.as_html(self._contents)
 
-        return as_html(self)
-
-    @functools.cached_property
+    @property
     def done(self) -> float:
         """The share of the steps that is saved; exactly 1 for a complete run.
 
         In a run to a precision it is the share of the rounds so far, and below 1 until the last decision.
         """
-        share = sum(saved.step for saved in self._saved.values()) / (sum(self.replica_counts) * self.steps)
-        return min(share, 0.99) if any(quota.outcome is Outcome.OPEN for quota in self._quotas) else share
+        return self._contents.done
 
-    def config(self, condition: int | str = 0) -> dict[str, Any]:
-        """Every model key of a condition, such as "cell.protrusion", with its value."""
-        return flat_keys(self._experiment.conditions[self._number(condition)].model)
+    def config(self, condition: Choice = 0, *, as_given: bool = False) -> dict[str, Any]:
+        """Every model key of a condition, such as "cell.protrusion", with its value.
 
-    def samples(self, condition: int | str = 0, replica: int = 0, cell: int = 0) -> pd.DataFrame:
-        """A cell's recorded centres, volumes and local gradient, indexed by step.
+        `box.side`, `box.side_y` and `box.height` are those of the box that was used. With `as_given`, they
+        are None where the run was left to choose them. Only those values give the same seeds again.
+        """
+        model = self._contents.conditions[self._contents.number(condition)].model
+        used = zip(("box.height", "box.side_y", "box.side"), geometry(model).shape, strict=True)
+        return flat_keys(model) | ({} if as_given else dict(used))
 
-        A cell among others also has `contact_faces` and `cluster_size`.
+    def samples(self, condition: Choice = 0, replica: int = 0, cell: int = 0) -> pd.DataFrame:
+        """What was recorded of a cell, in voxels, indexed by step.
+
+        That is each compartment's centre and volume, the local gradient, and the further columns that apply,
+        such as `contact_faces` among other cells. The last four are derived: the whole cell's `x` and `y`,
+        and `polarization_x` and `polarization_y`. A daughter's first sample is the one after her birth.
         """
         import pandas as pd
 
-        columns = columns_of(self._experiment.conditions[self._number(condition)].model)
-        nothing = np.empty(0, np.int64), np.empty((0, len(columns)))
-        blocks = self._replica(condition, replica, cell).blocks(cell)
-        frames, rows = map(np.concatenate, zip(nothing, *blocks, strict=True))
-        return pd.DataFrame(rows, pd.Index(frames * self.sample_every, name="step"), columns)
+        saved = self._contents.replica(condition, replica, cell).saved
+        nothing = np.empty(0, np.int64), np.empty((0, len(saved.rows.columns)))
+        frames, rows = map(np.concatenate, zip(nothing, *saved.blocks(cell), strict=True))
+        table = pd.DataFrame(
+            np.hstack([rows, centre(rows), polarization(rows)]),
+            pd.Index(frames * self.sample_every, name="step"),
+            (*saved.rows.columns, "x", "y", "polarization_x", "polarization_y"),
+        )
+        for name, _, names in saved.rows.further:
+            if names:
+                table[name] = pd.Categorical.from_codes(table[name].astype(int), pd.Index(names))
+        return table
 
-    def breaks(self, condition: int | str = 0, replica: int = 0, cell: int = 0) -> dict[str, int]:
-        """The step at which each kind of break first happened to a cell; empty if it is whole."""
-        return self._replica(condition, replica, cell).breaks_of(cell)
+    def lineage(self, condition: Choice = 0, replica: int = 0) -> pd.DataFrame:
+        """A row for each cell that a replica has had, indexed by its id.
 
-    def snapshots(self, condition: int | str = 0, replica: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
-        """The stored lattices [z, y, x] of a replica, each with its step; none without `snapshots.every`.
-
-        With several cells, a voxel is its label plus 8 times the number of its cell.
+        `parent` is the mother's id, and missing for the first cells. `born` and `ended` are steps, the second
+        missing while the cell lives. `fate` is "living", "divided" or "died".
         """
-        saved, every = self._replica(condition, replica), self._experiment.settings.snapshots.every
-        if every:
-            shape = geometry(self._experiment.conditions[self._number(condition)].model).shape
-            yield from zip(range(0, saved.step + 1, every), saved.snapshots(every, shape), strict=True)
+        import pandas as pd
+
+        cells = self._contents.replica(condition, replica).saved.lineage
+        table = pd.DataFrame({name: cells[name] for name in LINEAGE}, dtype="Int64").rename_axis("cell")
+        return table.mask(table < 0).assign(fate=pd.Categorical.from_codes(cells["fate"], pd.Index(FATES)))
+
+    def breaks(self, condition: Choice = 0, replica: int = 0, cell: int = 0) -> dict[str, int]:
+        """The step at which each kind of break first happened to a cell; empty if it is whole."""
+        return self._contents.replica(condition, replica, cell).saved.breaks_of(cell)
+
+    def lattice(
+        self,
+        condition: Choice = 0,
+        replica: int = 0,
+        step: int | None = None,
+        **functions: str | Callable[..., Any],
+    ) -> NDArray[Any]:
+        """The lattice [z, y, x] after any saved step, by default the last. Each voxel is label + 8 × id.
+
+        The labels are 0 for medium, 1 cytoplasm, 2 lamellipodium, 3 nucleus, 4 substrate, 5 ceiling and 6
+        wall. A lone cell in the open is in one piece, near the middle. Any other box is as it stands.
+
+        A step without a snapshot is simulated again, from the last checkpoint before it or from the seed, and
+        checked against the samples. Code that a run names is never executed, so pass your own function by its
+        keyword, such as `field="my.py:ridge"` or `field=ridge`.
+        """
+        from ensemble.dataset.replay import is_stored, replayed_frames, stored_frames  # with the kernels
+
+        subject = self._contents.replica(condition, replica)
+        for keyword in functions.keys() - {each.keyword for each in CODE_KEYS}:
+            raise TypeError(f"lattice() got an unexpected keyword argument {keyword!r}")
+        if (last := subject.saved.step) < 0:
+            raise InputError(f"Nothing is saved yet of replica {replica} of {subject.condition.name}.")
+        if (step := last if step is None else step) not in range(last + 1):
+            raise InputError(
+                f"step={step!r} is not allowed: it must be a whole number from 0 to {last}, this replica's "
+                "last saved step."
+            )
+        if is_stored(subject, step := int(step)):
+            return next(stored_frames(subject, [step])).lattice
+        model = to_replay(subject.condition.model, functions, flags=False)
+        return next(replayed_frames(subject, model, [step], Progress().say)).lattice
+
+    def snapshots(self, condition: Choice = 0, replica: int = 0) -> Iterator[tuple[int, NDArray[Any]]]:
+        """The stored lattices of a replica, each with its step. Without `snapshots.every` it warns.
+
+        Each voxel is at its coordinates modulo the box's sides, so an edge can cut a cell. `lattice` gives
+        a lone cell in one piece.
+        """
+        subject = self._contents.replica(condition, replica)
+        shape, (every, count) = (
+            geometry(subject.condition.model).shape,
+            self._kept(subject, "Run.lattice gives any step"),
+        )
+        return ((number * every, subject.saved.snapshot(number, every, shape)) for number in range(count))
 
     def concentrations(
-        self, condition: int | str = 0, replica: int = 0
+        self, condition: Choice = 0, replica: int = 0, field: str = MAIN_FIELD
     ) -> Iterator[tuple[int, NDArray[np.float32]]]:
-        """With each snapshot of `field=diffusing`, its step and the attractant [y, x], NaN at the walls."""
-        saved, every = self._replica(condition, replica), self._experiment.settings.snapshots.every
-        model = self._experiment.conditions[self._number(condition)].model
-        if every and model.field.live:
-            planes = saved.concentrations(every, geometry(model).shape[1:])
-            yield from zip(range(0, saved.step + 1, every), planes, strict=True)
+        """With each snapshot of `field=diffusing`, its step and the attractant [y, x], NaN at the walls.
+
+        `field` can name a further diffusing field instead.
+        """
+        subject = self._contents.replica(condition, replica)
+        if field not in (fields := live_fields(subject.condition.model)):
+            if field == MAIN_FIELD and not fields:
+                return iter(())
+            raise InputError(
+                f"field={field!r} is not among the diffusing fields: {', '.join(fields) or 'none'}."
+            )
+        every, count = self._kept(subject, "A field's planes are kept only with those")
+        shape, read = (
+            (len(fields), *geometry(subject.condition.model).shape[1:]),
+            subject.saved.concentrations,
+        )
+        return ((number * every, read(number, every, shape)[fields.index(field)]) for number in range(count))
+
+    def _kept(self, subject: StoredReplica, advice: str) -> tuple[int, int]:
+        """The steps between a replica's snapshots, and their number."""
+        if (every := subject.settings.snapshots.every) is None:
+            warnings.warn(
+                f"{self.path} was run without snapshots.every, and has no snapshots. {advice}.", stacklevel=3
+            )
+        return every or 1, count_until(subject.saved.step, every)
 
     def conditions(self, position: str = "cell") -> list[Condition]:
         """The conditions of which anything is saved, ready for `analysis.analyze`.
@@ -158,111 +218,27 @@ class Run:
         Args:
             position: Whose centre of mass is the track: "cell", "body" or "nucleus".
         """
-        return self._conditions(position, self._experiment.settings.units)
+        return conditions_of(self._contents, position, self._contents.settings.units)
 
-    def _conditions(self, position: str, units: ReportUnits) -> list[Condition]:
-        if position not in POSITION_COMPARTMENTS:
-            raise InputError(f"position={position} is not allowed: it must be cell, body or nucleus.")
-        numbers = sorted({number for number, _ in self._saved})
-        if not numbers:
-            raise InputError(f"{self.path} has no saved samples yet. Let it run past its first checkpoint.")
-        controls = {
-            self._apart_from_mu(n): self.names[n] for n in numbers if self.config(n)["sensing.mu"] == 0
-        }
-        return [self._condition(n, position, units, controls.get(self._apart_from_mu(n))) for n in numbers]
 
-    def _apart_from_mu(self, number: int) -> str:
-        return str(physics(self._experiment.conditions[number].model) | {"sensing.mu": 0})
-
-    def _condition(self, number: int, position: str, units: ReportUnits, control: str | None) -> Condition:
-        condition, replicas = self._experiment.conditions[number], saved_replicas(self, number)
-        field, keys = condition.model.field, self.config(number)
-        voxel, step = units.voxel_size or 1.0, units.step_duration or 1.0
-        local = isinstance(field, Turning) or field.uniform_angle(0) is None
-        notes, warnings = self._remarks(number)
-        reported = (
-            *_ALWAYS_REPORTED,
-            *surroundings(condition.model),
-            *(_OF_A_LIVE_FIELD if field.live else ()),
-        )
-        return Condition(
-            name=condition.name,
-            tracks=ReplicaTracks(replicas, position, local, voxel, scene_of(condition.model, voxel)),
-            dt=self.sample_every * step,
-            units=Units(units.length or LATTICE_UNITS.length, units.time or LATTICE_UNITS.time),
-            parameters={key: keys[key] for key in reported} | condition.swept,
-            direction=field.uniform_angle(0),
-            simulated=True,
-            burn_in=SIMULATED_BURN_IN * step,
-            control=None if control == condition.name else control,
-            switch_time=field.switch_step * step if isinstance(field, Turning) else None,
-            target=target_of(condition.model, voxel),
-            notes=notes,
-            warnings=warnings,
-            voxel_size=voxel,
-            step_duration=step,
-            break_advice=break_advice(condition.model),
-            precision_asked=self._quotas[number].outcome is not Outcome.NOT_ASKED,
-        )
-
-    def _remarks(self, number: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The notes and the warnings that the report should give about a condition."""
-        quota, warnings = self._quotas[number], list(self._experiment.cautions[number])
-        notes = list(filter(None, [density_note(self._experiment.conditions[number].model)]))
-        if self.done < 1:
-            finished = sum(saved.step == self.steps for _, saved in saved_replicas(self, number))
-            warnings.append(
-                f"The run is partial ({self.done:.0%} of its steps): {finished} of {quota.replicas} replicas "
-                "of this condition are finished. Run the same command again to complete it."
-            )
-        if outcome := precision_outcome(self, number):
-            (warnings if quota.falls_short else notes).append(f"This condition {outcome}.")
-        return tuple(notes), tuple(warnings)
-
-    def _number(self, condition: int | str) -> int:
-        if condition in self.names:
-            return self.names.index(str(condition))
-        if str(condition).isdecimal() and int(condition) < len(self.names):
-            return int(condition)
-        listed = "; ".join(f"{number}: {name}" for number, name in enumerate(self.names))
-        raise InputError(f"{self.path} has no condition {condition}. Give a number or a name: {listed}.")
-
-    def _replica(self, condition: int | str, replica: int, cell: int = 0) -> SavedReplica:
-        number = self._number(condition)
-        if not 0 <= replica < (count := self.replica_counts[number]):
-            raise InputError(
-                f"{self.names[number]} has no replica {replica}: it must be from 0 to {count - 1}."
-            )
-        if not 0 <= cell < (cells := self.cell_counts[number]):
-            raise InputError(f"{self.names[number]} has no cell {cell}: it must be from 0 to {cells - 1}.")
-        return self._saved.get((number, replica), SavedReplica(cells=cells))
+def contents_of(run: Run) -> Contents:
+    """What lies behind the public methods, for the rest of the package."""
+    return run._contents
 
 
 def saved_replicas(run: Run, number: int) -> tuple[tuple[int, SavedReplica], ...]:
-    """The replicas of a condition of which anything is saved, each with its index."""
-    keys = ((number, replica) for replica in range(run.replica_counts[number]))
-    return tuple((key[1], run._saved[key]) for key in keys if key in run._saved)
-
-
-def precision_outcome(run: Run, number: int) -> str | None:
-    """What has come of `precision.efficiency` for a condition, as words that follow its name."""
-    quota = run._quotas[number]
-    return None if quota.outcome is Outcome.NOT_ASKED else quota.explain(run._experiment.settings.precision)
+    return contents_of(run).saved(number)
 
 
 def lattice_conditions(run: Run, position: str = "cell") -> list[Condition]:
     """`run.conditions`, in voxels and steps whatever its `units`."""
-    return run._conditions(position, ReportUnits())
+    return conditions_of(contents_of(run), position, ReportUnits())
 
 
-def recipe(run: Run, condition: int | str, replica: int) -> tuple[NamedModel, int, SavedReplica]:
-    """What it takes to replay a replica: its condition, the run's seed, and what is saved of it."""
-    experiment = run._experiment
-    return (
-        experiment.conditions[run._number(condition)],
-        experiment.settings.seed,
-        run._replica(condition, replica),
-    )
+def recipe(run: Run, condition: Choice, replica: int) -> tuple[NamedModel, int, SavedReplica]:
+    """A replica's condition, the run's seed, and what is saved of it."""
+    subject = contents_of(run).replica(condition, replica)
+    return subject.condition, subject.settings.seed, subject.saved
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:

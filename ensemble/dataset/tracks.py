@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,18 @@ from analysis.data.tracks import Target, Track
 from ensemble.model.arena.lattice import COMPARTMENTS, geometry
 from ensemble.model.fields import PointSource
 from ensemble.model.parameters import Model
-from ensemble.model.state.record import COLUMNS, GRADIENT_ANGLE, centre
-from ensemble.store.saved import SavedReplica
+from ensemble.model.state.record import GRADIENT_ANGLE, centre, columns_of
+from ensemble.store.rows import Rows
+from ensemble.store.saved import Blocks, SavedReplica
 
 _CACHED_ROWS = 4096
+
+#: Where cells are born, a replica's tracks are numbered from a multiple of this.
+_LEAST_STRIDE = 10**6
+
+#: A further column goes into the field of its name, if a track has one.
+_TRACK_FIELDS = {field.name for field in dataclasses.fields(Track)}
+
 _BODY = ("cytoplasm", "nucleus")
 POSITION_COMPARTMENTS = {"cell": COMPARTMENTS, "body": _BODY, "nucleus": ("nucleus",)}
 
@@ -33,14 +42,31 @@ def gradient(samples: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.stack([np.cos(angle), np.sin(angle)], axis=1)
 
 
+def has_neighbours(model: Model) -> bool:
+    """Whether a cell can meet others."""
+    return "contact_faces" in columns_of(model)
+
+
 def first_broken_frame(saved: SavedReplica, cell: int) -> int | None:
     breaks = saved.breaks_of(cell)
     return -(-min(breaks.values()) // saved.rows.schedule.every) if breaks else None
 
 
-def track_name(replica: int, cell: int, cells: int) -> str:
+def name_stride(model: Model, replicas: Sequence[tuple[int, SavedReplica]]) -> int:
+    """How far apart the numbers of two replicas' first tracks are."""
+    if not model.divides:
+        return model.cells.count
+    return max([_LEAST_STRIDE, *(10 ** len(str(saved.cells)) for _, saved in replicas)])
+
+
+def track_name(replica: int, cell: int, stride: int) -> str:
     """A plain number, since a spreadsheet would take a pair such as 3/17 for a date."""
-    return str(replica * cells + cell)
+    return str(replica * stride + cell)
+
+
+def parent_name(replica: int, saved: SavedReplica, cell: int, stride: int) -> str | None:
+    parent = int(saved.lineage["parent"][cell])
+    return None if parent < 0 else track_name(replica, parent, stride)
 
 
 def target_of(model: Model, voxel_size: float = 1.0) -> Target | None:
@@ -54,7 +80,7 @@ def target_of(model: Model, voxel_size: float = 1.0) -> Target | None:
 def scene_of(model: Model, voxel_size: float = 1.0) -> Scene | None:
     """The box in which each replica's cells are together, still without a name. A lone cell has none."""
     box = geometry(model)
-    if box.count == 1:
+    if not has_neighbours(model):
         return None
     front: Wound | Colony | None = Colony() if model.cells.layout == "colony" else None
     if box.wound is not None:
@@ -69,15 +95,13 @@ def scene_of(model: Model, voxel_size: float = 1.0) -> Scene | None:
     return Scene(period=(period_x, period_y), front=front)
 
 
-def _by_column(
-    saved: SavedReplica, cell: int, size: int
-) -> Iterator[tuple[NDArray[np.int64], NDArray[np.float64]]]:
+def _by_column(blocks: Blocks, size: int) -> Blocks:
     """The frames and samples in parts that fit the CPU's cache, each column in one stretch of memory.
 
     No part reaches across a multiple of `size` rows.
     """
     done = 0
-    for frames, samples in saved.blocks(cell):
+    for frames, samples in blocks:
         while len(frames):
             count = min(_CACHED_ROWS, size - done % size, len(frames))
             yield frames[:count], np.asfortranarray(samples[:count])
@@ -88,7 +112,7 @@ def _by_column(
 class ReplicaTracks:
     """A `TrackSource` of paths and row numbers: a Dask task opens the files for itself.
 
-    Its tracks are the cells of each replica in turn, from number `start` to `stop` − 1.
+    Its tracks are the cells of each replica in turn that have a sample, from number `start` to `stop` − 1.
     """
 
     replicas: tuple[tuple[int, SavedReplica], ...]
@@ -96,28 +120,39 @@ class ReplicaTracks:
     local_gradient: bool
     voxel_size: float = 1.0
     scene: Scene | None = None
+    stride: int = 1
     start: int = 0
     stop: int | None = None
 
-    def _cells(self) -> Iterator[tuple[int, SavedReplica, int]]:
-        every = ((index, saved, cell) for index, saved in self.replicas for cell in range(saved.cells))
-        return itertools.islice(every, self.start, self.stop)
+    @functools.cached_property
+    def _firsts(self) -> NDArray[np.int64]:
+        """The number of each replica's first track, and then the total."""
+        return np.cumsum([0, *(len(saved.sampled) for _, saved in self.replicas)])
+
+    def _cells(self) -> Iterator[tuple[int, SavedReplica, NDArray[np.int64]]]:
+        for (index, saved), first in zip(self.replicas, self._firsts.tolist(), strict=False):
+            stop = None if self.stop is None else max(self.stop - first, 0)
+            yield index, saved, saved.sampled[max(self.start - first, 0) : stop]
 
     def sizes(self) -> list[int]:
-        return [saved.rows.schedule.count(saved.step) for _, saved, _ in self._cells()]
+        parts = (saved.lives.stop[cells] - saved.lives.first[cells] for _, saved, cells in self._cells())
+        return [size for part in parts for size in part.tolist()]
 
     def spans(self) -> list[int]:
         """The frames from each track's first point to its last. A lean track has fewer points than that."""
-        return [
-            int(saved.rows.schedule.frames(size - 1, size)[0])
-            for (_, saved, _), size in zip(self._cells(), self.sizes(), strict=True)
-        ]
+        spans: list[int] = []
+        for _, saved, cells in self._cells():
+            frames, (first, stop) = saved.rows.schedule.frames_of, saved.lives
+            spans += (frames(stop[cells] - 1) - frames(first[cells])).tolist()
+        return spans
 
     def part(self, start: int, stop: int) -> ReplicaTracks:
-        cells = self.replicas[0][1].cells if self.replicas else 1
-        tracks = range(len(self.replicas) * cells)[self.start : self.stop][start:stop]
-        first, skipped = divmod(tracks.start, cells)
-        replicas = self.replicas[first : -(-tracks.stop // cells)]
+        tracks = range(self._firsts[-1])[self.start : self.stop][start:stop]
+        first = int(self._firsts.searchsorted(tracks.start, "right")) - 1
+        replicas, skipped = (
+            self.replicas[first : self._firsts.searchsorted(tracks.stop)],
+            tracks.start - int(self._firsts[first]),
+        )
         return dataclasses.replace(self, replicas=replicas, start=skipped, stop=skipped + len(tracks))
 
     def __iter__(self) -> Iterator[Track]:
@@ -125,17 +160,29 @@ class ReplicaTracks:
             yield from pieces
 
     def pieces(self, size: int) -> Iterator[Iterator[Track]]:
-        """For each track, its consecutive pieces of at most `size` points. Only one is held at a time."""
-        for index, saved, cell in self._cells():
-            yield self._pieces(index, saved, cell, size)
+        """For each track, its consecutive pieces of at most `size` points. Few are held at a time."""
+        for index, saved, cells in self._cells():
+            scene = self.scene and dataclasses.replace(self.scene, name=str(index))
+            for cell, blocks in zip(cells.tolist(), saved.tracks(cells), strict=True):
+                known = {
+                    "name": track_name(index, cell, self.stride),
+                    "parent": parent_name(index, saved, cell, self.stride),
+                    "broken_at": first_broken_frame(saved, cell),
+                    "group": None if scene is None else scene.name,
+                    "scene": scene,
+                }
+                total = int(saved.lives.stop[cell] - saved.lives.first[cell])
+                yield self._pieces(known, saved.rows, _by_column(blocks, size), total, size)
 
-    def _pieces(self, index: int, saved: SavedReplica, cell: int, size: int) -> Iterator[Track]:
-        parts, total = _by_column(saved, cell, size), saved.rows.schedule.count(saved.step)
-        scene = self.scene and dataclasses.replace(self.scene, name=str(index))
+    def _pieces(
+        self, known: dict[str, Any], layout: Rows, parts: Blocks, total: int, size: int
+    ) -> Iterator[Track]:
+        names = [each.name for each in layout.further if each.name in _TRACK_FIELDS and not each.names]
+        places = [layout.columns.index(name) for name in names]
         for first in range(0, total, size):
             count, done = min(size, total - first), 0
             frames, vectors = np.empty(count, np.int64), np.empty((2 + self.local_gradient, count, 2))
-            contacts = np.empty((len(saved.rows.columns) - len(COLUMNS), count))
+            further = np.empty((len(names), count))
             while done < count:
                 numbers, samples = next(parts)
                 rows = slice(done, done := done + len(numbers))
@@ -144,22 +191,18 @@ class ReplicaTracks:
                 vectors[1, rows] = polarization(samples)
                 if self.local_gradient:
                     vectors[2, rows] = gradient(samples)
-                contacts[:, rows] = samples[:, len(COLUMNS) :].T
+                further[:, rows] = samples[:, places].T
             if self.voxel_size != 1:
                 vectors[:2] *= self.voxel_size
             if not (present := np.isfinite(vectors[0, :, 0])).all():
-                frames, vectors, contacts = frames[present], vectors[:, present], contacts[:, present]
-            faces, cluster = contacts if len(contacts) else (None, None)
+                frames, vectors, further = frames[present], vectors[:, present], further[:, present]
+            arrays: dict[str, Any] = dict(zip(names, further, strict=True))
             if len(frames):
                 yield Track(
-                    name=track_name(index, cell, saved.cells),
                     frames=frames,
                     position=vectors[0],
                     polarization=vectors[1],
                     gradient=vectors[2] if self.local_gradient else None,
-                    broken_at=first_broken_frame(saved, cell),
-                    group=None if scene is None else scene.name,
-                    scene=scene,
-                    contact_faces=faces,
-                    cluster_size=cluster,
+                    **known,
+                    **arrays,
                 )

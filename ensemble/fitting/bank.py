@@ -153,7 +153,7 @@ def make_bank(run: Run, progress: Callable[[str, int, int], None]) -> Bank:
     """Measure every condition of a finished run."""
     if run.done < 1:
         raise InputError(f"{run.path} is {run.done:.0%} done. Run its command again to finish it.")
-    configs = [run.config(name) for name in run.names]
+    configs = [run.config(name, as_given=True) for name in run.names]
     physics = {key: value for key, value in configs[0].items() if key not in SWEPT}
     if other := sorted({key for each in configs for key in physics if each.get(key) != physics[key]}):
         raise InputError(

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from ensemble.dataset.frame import Array
 from ensemble.render.colours import FLOOR, GRID, INK, MUTED, PAPER, Colour
-from ensemble.render.frame import Array
 
 #: Pixels to a layout unit. The movie is reduced by as much, which smooths its lines.
 DENSITY = 2

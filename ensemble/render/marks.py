@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from analysis.results.catalog import printable
+from ensemble.dataset.frame import Array, Frame
 from ensemble.model.arena.lattice import BASE, geometry
 from ensemble.model.fields import PointSource
 from ensemble.model.parameters import Model
 from ensemble.model.state.record import centre
 from ensemble.render.canvas import Canvas, View, text_width
 from ensemble.render.colours import GRADIENT, GRID, INK, MUTED, PAPER, TRAIL, Colour
-from ensemble.render.frame import Array, Frame
 from ensemble.render.request import Subject
 
 #: Π is a few voxels long, so its arrow is drawn so many times longer.

@@ -7,9 +7,9 @@ from typing import BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image
 
+from ensemble.dataset.frame import Labels
 from ensemble.render.canvas import DENSITY
 from ensemble.render.colours import palette
-from ensemble.render.frame import Labels
 
 _FRAME_MILLISECONDS, _LAST_FRAME_MILLISECONDS = 80, 1500
 _KEEP_PREVIOUS, _TRAILER = 1, b";"

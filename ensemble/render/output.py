@@ -8,24 +8,25 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ensemble.dataset.frame import Frame
+from ensemble.dataset.tracks import has_neighbours
 from ensemble.errors import InputError
 from ensemble.model.arena.lattice import geometry
 from ensemble.progress import Progress
 from ensemble.render import paraview
-from ensemble.render.frame import Frame
 from ensemble.render.movie import Movie
 from ensemble.render.picture import Painter
 from ensemble.render.request import Subject, Timeline, show_progress
-from ensemble.render.stored import read_trail
+from ensemble.render.trail import read_trail
 from ensemble.render.whole_box import BoxPainter
 
 
 def _painter(subject: Subject, timeline: Timeline) -> Painter | BoxPainter:
-    box = geometry(subject.condition.model)
-    if box.count > 1:
+    model = subject.condition.model
+    if has_neighbours(model):
         return BoxPainter(subject, None)
     trail = read_trail(subject, timeline.start, timeline.steps[-1])
-    return BoxPainter(subject, trail) if box.fixed else Painter(subject, trail)
+    return BoxPainter(subject, trail) if geometry(model).fixed else Painter(subject, trail)
 
 
 class Output:

@@ -11,8 +11,9 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 
+from ensemble.dataset.frame import Frame, in_cell
 from ensemble.dataset.tracks import gradient, polarization
-from ensemble.render.frame import Frame, in_cell
+from ensemble.model.parameters.cell import MAIN_FIELD
 
 
 def _root(kind: str) -> Element:
@@ -33,7 +34,7 @@ def _add_array(parent: Element, name: str, kind: str, data: bytes, **attributes:
 
 
 def write_frame(path: Path, frame: Frame) -> None:
-    """Each voxel is a VTK cell, centred on its coordinates. The vectors have a row for each cell."""
+    """Each voxel is a VTK cell, centred on its coordinates. The vectors have a row for each living cell."""
     height, rows, columns = frame.labels.shape
     extent, (x, y) = f"0 {columns} 0 {rows} 0 {height}", frame.origin
     root = _root("ImageData")
@@ -43,6 +44,7 @@ def write_frame(path: Path, frame: Frame) -> None:
     fields = SubElement(image, "FieldData")
     for name, values in (
         ("TimeValue", np.array([[frame.step]])),
+        ("id", frame.ids[:, None]),
         ("polarization", np.pad(polarization(frame.sample), ((0, 0), (0, 1)))),
         ("gradient", np.pad(gradient(frame.sample), ((0, 0), (0, 1)))),
     ):
@@ -50,11 +52,12 @@ def write_frame(path: Path, frame: Frame) -> None:
         _add_array(fields, name, "Float64", data, NumberOfTuples=tuples, NumberOfComponents=components)
     cells = SubElement(SubElement(image, "Piece", Extent=extent), "CellData", Scalars="label")
     _add_array(cells, "label", "UInt8", frame.labels.tobytes())
-    if len(frame.sample) > 1:
-        numbers = np.where(in_cell(frame.labels), frame.cells.astype("<i2"), -1)
-        _add_array(cells, "cell", "Int16", numbers.tobytes())
-    if frame.concentration is not None:
-        _add_array(cells, "attractant", "Float32", frame.concentration.astype("<f4").tobytes() * height)
+    if (size := frame.lattice.itemsize) > 1:  # The lattice has room for ids.
+        numbers = np.where(in_cell(frame.labels), frame.cells.astype(f"<i{size}"), -1)
+        _add_array(cells, "cell", f"Int{8 * size}", numbers.tobytes())
+    for name, plane in frame.concentrations.items():
+        title = "attractant" if name == MAIN_FIELD else f"attractant_{name}"
+        _add_array(cells, title, "Float32", plane.astype("<f4").tobytes() * height)
     _write(root, path)
 
 

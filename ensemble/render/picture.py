@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from PIL import Image
 
+from ensemble.dataset.frame import Array, Frame, Labels, in_cell
 from ensemble.model.arena.lattice import LABELS, geometry
 from ensemble.render.canvas import Box, Canvas, View
 from ensemble.render.colours import ALARM, COMPARTMENT, GRADIENT, GRID, INK, MUTED, PAPER, TRAIL
-from ensemble.render.frame import Array, Frame, Labels, in_cell
 from ensemble.render.marks import (
     LEFT,
     Legend,
@@ -21,7 +21,7 @@ from ensemble.render.marks import (
 )
 from ensemble.render.projection import from_above, from_side
 from ensemble.render.request import Subject
-from ensemble.render.stored import Trail
+from ensemble.render.trail import Trail
 
 WIDTH, HEIGHT = 900, 520
 TOP, SIDE, PATH = Box(LEFT, 62, 400, 400), Box(488, 62, 400, 160), Box(488, 268, 400, 194)

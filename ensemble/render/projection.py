@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
+from ensemble.dataset.frame import Array, Labels, Lattice, in_cell
 from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.render.colours import HUES, SHADES, WALLS, outline, shades
-from ensemble.render.frame import Array, Cells, Labels, in_cell
 
 _COMPARTMENTS = CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 _SHADES = {label: np.array([shades(label, hue) for hue in range(len(HUES))]) for label in _COMPARTMENTS}
@@ -22,7 +22,7 @@ def _light(solid: NDArray[np.bool_], periodic: bool) -> Array:
     return (0.6 * right - 0.8 * up) / np.sqrt(2 + right**2 + up**2)
 
 
-def _look(labels: Labels, cells: Cells) -> tuple[Labels, Cells]:
+def _look(labels: Labels, cells: Lattice) -> tuple[Labels, Lattice]:
     """The label and the cell seen along the first axis. A nucleus shows through its own cytoplasm."""
     first = in_cell(labels).argmax(axis=0)[None]
     seen, owner = (np.take_along_axis(each, first, axis=0)[0] for each in (labels, cells))
@@ -54,7 +54,7 @@ def from_side(labels: Labels) -> NDArray[np.uint8]:
     return _alone(labels.transpose(1, 0, 2))
 
 
-def apart(labels: Labels, cells: Cells, hues: NDArray[np.int64], zoom: int, lit: bool = True) -> Labels:
+def apart(labels: Labels, cells: Lattice, hues: NDArray[np.int64], zoom: int, lit: bool = True) -> Labels:
     """A box along its first axis, `zoom` pixels to a voxel: walls, and the cells in their hues."""
     seen, owner = _look(labels, cells)
     pixels = _coloured(labels, seen, hues[owner], lit, periodic=True)

@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ensemble.config.experiment import NamedModel
-from ensemble.dataset.reader import Run, recipe
+from ensemble.dataset.holdings import StoredReplica
+from ensemble.dataset.reader import Run, contents_of
 from ensemble.errors import InputError
 from ensemble.progress import Progress
-from ensemble.store.saved import SavedReplica
 
 MAX_FRAMES = 2000
 
 
 @dataclass(frozen=True)
-class Subject:
-    """One replica of a run, of which something is saved."""
+class Subject(StoredReplica):
+    """A replica of which something is saved.
 
-    run: Run
-    condition: NamedModel
-    index: int
-    seed: int
-    saved: SavedReplica
+    Attributes:
+        colour: What the hue of a cell in a box stands for.
+        flow: Whether each cell in a box gets an arrow.
+    """
 
-    @property
-    def number(self) -> int:
-        return self.run.names.index(self.condition.name)
+    colour: str = "cell"
+    flow: bool = False
 
     @cached_property
     def breaks(self) -> list[dict[str, int]]:
-        """For each cell, the first step of each kind of break."""
+        """For each id, the first step of each kind of break."""
         return [self.saved.breaks_of(cell) for cell in range(self.saved.cells)]
 
 
@@ -61,22 +57,29 @@ def show_progress(progress: Progress, step: int, steps: Sequence[int]) -> None:
         progress.show("Rendering", step - steps[0], steps[-1] - steps[0])
 
 
-def choose_subject(run: Run, condition: int | str, replica: int) -> Subject:
-    named, seed, saved = recipe(run, condition, replica)
-    if saved.step < 0:
+def choose_subject(
+    run: Run, condition: int | str, replica: int, colour: str = "cell", flow: bool = False
+) -> Subject:
+    subject = Subject(**vars(contents_of(run).replica(condition, replica)), colour=colour, flow=flow)
+    if subject.saved.step < 0:
         raise InputError(
-            f"Nothing is saved yet of replica {replica} of {named.name}. Choose another --replica or "
-            "--condition, or let the run go on; `ensemble status` shows how far it is."
+            f"Nothing is saved yet of replica {replica} of {subject.condition.name}. Choose another "
+            "--replica or --condition, or let the run go on; `ensemble status` shows how far it is."
         )
-    return Subject(run, named, replica, seed, saved)
+    allowed = ["cell", "lineage", *(column.name for column in subject.saved.rows.further if column.names)]
+    if colour not in allowed:
+        raise InputError(
+            f"--colour {colour} is not allowed for this condition: it must be {' or '.join(allowed)}."
+        )
+    return subject
 
 
 def _snapshot_period(subject: Subject) -> int | None:
     """The steps between those snapshots that have a sample, which alone says where the cell is."""
-    snapshots = subject.run.snapshots(subject.condition.name, subject.index)
-    steps = [step for step, _ in itertools.islice(snapshots, 2)]
-    schedule = subject.saved.rows.schedule
-    return math.lcm(steps[1], schedule.every * schedule.regular) if len(steps) == 2 else None
+    every, schedule = subject.settings.snapshots.every, subject.saved.rows.schedule
+    return (
+        math.lcm(every, schedule.every * schedule.regular) if every and every <= subject.saved.step else None
+    )
 
 
 def _spread(start: int, stop: int, frames: int, period: int) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """One job on a run: take the folder, plan what is left, simulate it and publish the index.
 
-A run to a precision takes several rounds of planning and simulating. Any other takes one.
+A run to a precision takes several rounds of planning and simulating. So does one whose cells multiply beyond
+the room that their files have. Any other takes one.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import itertools
+import math
 import shutil
 import time
 from collections.abc import Callable
@@ -17,10 +19,12 @@ import h5py
 
 from ensemble.config.experiment import Experiment
 from ensemble.config.settings import Settings, walltime_seconds
+from ensemble.dataset.tracks import has_neighbours
 from ensemble.errors import InputError
 from ensemble.model.parameters.population import Population
 from ensemble.model.replica import load_kernels
 from ensemble.progress import Progress, duration, plural, size
+from ensemble.run.costs import TRIAL_SECONDS, guessed_seconds, stand_ins, try_out
 from ensemble.run.launcher import usable_cores
 from ensemble.run.loop import Loop, Tally
 from ensemble.run.plan import Task, pending_tasks, share_out
@@ -29,16 +33,20 @@ from ensemble.run.signals import StopRequest
 from ensemble.run.survey import Survey, check_measurable
 from ensemble.run.team import Team
 from ensemble.run.worker import Workers, serial_algebra
-from ensemble.store.continuity import check_folder, check_size, replica_bytes
+from ensemble.store.continuity import check_folder, check_size
 from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
 from ensemble.store.kept_code import keep_code, using_code
 from ensemble.store.layout import DATA, data_file_name
 from ensemble.store.quota import describe_size
+from ensemble.store.room import replica_bytes
 from ensemble.store.writer import Writer
 
 #: A run to a precision ends with a line for each condition, if it has at most so many.
 _MOST_LISTED = 20
+
+#: Conditions are tried out before they are shared among the ranks, if a round is so many times longer.
+_WORTH_A_TRIAL = 50
 
 
 def storage_mode(experiment: Experiment, team: Team) -> tuple[str, str]:
@@ -72,6 +80,7 @@ class Job:
         self._experiment, self._team, self._progress, self._stop = experiment, team, progress, stop
         self._folder = RunFolder(experiment.folder)
         self._threads = experiment.settings.workers or usable_cores()
+        self._corrections: dict[int, float] = {}
 
     def run(self, started: float, begun: Callable[[Experiment], None] | None = None) -> bool:
         """`started` is the time.monotonic() from which the walltime counts.
@@ -123,6 +132,7 @@ class Job:
                 team.together(self._load_kernels)
             elif self._agree_to_stop():
                 return False
+            plan = self._balanced(plan, threads)
             if not self._simulate(plan, self._open_writer(plan, storage[0])):
                 self._agree_to_stop()
                 return False
@@ -155,13 +165,39 @@ class Job:
             self._announce(tasks, threads, "{} ({})".format(*storage))
         elif tasks:
             conditions = plural(len({task.segment.condition for task in tasks}), "condition")
-            self._progress.say(
-                f"Round {number}: {plural(len(tasks), 'more replica')} for {conditions}, "
-                f"about {size(self._bytes_for(tasks))}."
-            )
+            what = f"{plural(len(tasks), 'more replica')} for {conditions}"
+            if all(task.segment.after >= 0 for task in tasks):
+                what = f"more room for the cells of {plural(len(tasks), 'replica')}"
+            self._progress.say(f"Round {number}: {what}, about {size(self._bytes_for(tasks))}.")
         if tasks:
             self._check_room(tasks)
         return Plan(folder.manifest.run_id, len(folder.manifest.jobs), number, share_out(tasks, threads))
+
+    def _balanced(self, plan: Plan, threads: list[int]) -> Plan:
+        """The plan by measured costs, where the guessed ones could leave ranks idle for long."""
+        team, tasks = self._team, [task for share in plan.shares for task in share]
+        models = [condition.model for condition in self._experiment.conditions]
+        stands = stand_ins(models)
+        kinds = {stands[task.segment.condition] for task in tasks}
+        untried = sorted(kinds - self._corrections.keys())
+        seconds = sum(task.cost * task.steps for task in tasks) / sum(threads)
+        if min(team.size, len(kinds)) == 1 or seconds < _WORTH_A_TRIAL * TRIAL_SECONDS * math.ceil(
+            len(untried) / team.size
+        ):
+            return plan
+
+        def measure() -> dict[int, float]:
+            with serial_algebra(self._experiment):
+                mine = {
+                    n: try_out(self._experiment.settings, models[n]) for n in untried[team.rank :: team.size]
+                }
+            return {number: trial.step / guessed_seconds(models[number]) for number, trial in mine.items()}
+
+        for corrections in team.gather(team.together(measure)):
+            self._corrections |= corrections
+        factors = [self._corrections.get(stand, 1) for stand in stands]
+        tasks = [task._replace(cost=task.cost * factors[task.segment.condition]) for task in tasks]
+        return plan._replace(shares=share_out(tasks, threads))
 
     def _bytes_for(self, tasks: list[Task]) -> float:
         settings = self._experiment.settings
@@ -176,7 +212,8 @@ class Job:
         self._progress.say(f"{describe_size(counts, cells, settings.steps)} into {self._folder.path}")
         for caution in experiment.warnings:
             self._progress.say(f"Warning: {caution}")
-        if max(cells) == 1 and any(each != Population() and not each.from_file for each in populations):
+        alone = not any(has_neighbours(each.model) or each.model.turns_over for each in experiment.conditions)
+        if alone and any(each != Population() and not each.from_file for each in populations):
             self._progress.say("Warning: the keys under cells have no effect on one cell. Set cells.count.")
         if (left := sum(task.steps for task in tasks) / (sum(counts) * settings.steps)) < 1:
             self._progress.say(f"Resuming: {1 - left:.0%} is already saved.")
@@ -212,8 +249,7 @@ class Job:
             self._progress.say(f"{name} {manifest.quotas[number].explain(precision)}.")
 
     def _load_kernels(self) -> None:
-        models = (condition.model for condition in self._experiment.conditions)
-        load_kernels(models, self._progress.say)
+        load_kernels([condition.model for condition in self._experiment.conditions], self._progress.say)
 
     def _open_writer(self, plan: Plan, mode: str) -> Writer | None:
         """Create the data files, list them in the index, and only then open them."""
@@ -235,7 +271,7 @@ class Job:
         return team.together(lambda: folder.writer(own) if own else None)
 
     def _simulate(self, plan: Plan, writer: Writer | None) -> bool:
-        """Whether the round was simulated to its end."""
+        """Whether the round came to its end, rather than being stopped."""
         team, settings, tasks = self._team, self._experiment.settings, plan.shares[self._team.rank]
         steps = sum(task.steps for share in plan.shares for task in share)
         cost = sum(task.steps * task.cost for share in plan.shares for task in share)
@@ -262,7 +298,7 @@ class Job:
             f"Simulated {plural(round(total.steps), 'step')} in {elapsed:.1f} s "
             f"({total.steps / elapsed:,.0f} steps/s)."
         )
-        return total.steps == steps
+        return total.steps == steps or not total.stopping
 
     def _finish(self, writer: Writer | None, failure: Exception | None) -> None:
         """Close the files. After a failure, publish what is saved, and then raise it."""

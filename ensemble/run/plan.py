@@ -5,43 +5,35 @@ from __future__ import annotations
 import heapq
 from typing import NamedTuple
 
-from ensemble.model.arena.lattice import cell_volume, geometry
-from ensemble.model.parameters import Model
+from ensemble.run.costs import guessed_seconds
 from ensemble.store.layout import Segment
 from ensemble.store.manifest import Manifest
-from ensemble.store.saved import SavedCheckpoint, SavedReplica
-
-#: What a cell among others, or between walls, costs against a lone one.
-_FIXED_BOX = 1.5
+from ensemble.store.pieces import SavedCheckpoint
+from ensemble.store.room import next_segment
+from ensemble.store.rows import rows_of
+from ensemble.store.saved import SavedReplica
 
 
 class Task(NamedTuple):
     segment: Segment
     checkpoint: SavedCheckpoint | None
-    cost: float  # of one step
+    cost: float  # of one step, in seconds
 
     @property
     def steps(self) -> int:
         return self.segment.last - max(self.segment.after, 0)
 
 
-def step_cost(model: Model) -> float:
-    """The time of one step, in interface pairs: each body's surface, and both sides of each lamellipodium."""
-    if model.sampler == "reference":
-        return 4.0 * geometry(model).voxels
-    pairs = 20 * model.cell.radius**2 + 2 * model.cell.lamellipodium_fraction * cell_volume(model)
-    return pairs * (_FIXED_BOX * model.cells.count if geometry(model).fixed else 1)
-
-
 def pending_tasks(manifest: Manifest, saved: dict[tuple[int, int], SavedReplica]) -> list[Task]:
-    experiment, tasks = manifest.experiment, []
+    experiment, steps, tasks = manifest.experiment, manifest.experiment.settings.steps, []
     for number, (condition, quota) in enumerate(zip(experiment.conditions, manifest.quotas, strict=True)):
-        cost = step_cost(condition.model)
+        model = condition.model
+        unbegun = SavedReplica((), rows_of(experiment.settings, model), model.cells.count)
+        cost = guessed_seconds(model)
         for replica in experiment.indices(quota.replicas):
-            done = saved.get((number, replica), SavedReplica())
-            if done.step < experiment.settings.steps:
-                segment = Segment(number, replica, done.step, experiment.settings.steps)
-                tasks.append(Task(segment, done.checkpoint, cost))
+            if (done := saved.get((number, replica), unbegun)).step < steps:
+                segment = next_segment((number, replica), done, steps, model)
+                tasks.append(Task(segment, done.checkpoint, cost * max(done.living, 1) / done.count))
     return sorted(tasks, key=lambda task: task.segment.replica)
 
 

@@ -10,7 +10,7 @@ from ensemble.config.compose import Composition
 from ensemble.config.rerun import save_config
 from ensemble.progress import Progress
 from ensemble.run.job import Job, storage_mode
-from ensemble.run.launcher import core_warning
+from ensemble.run.launcher import core_warning, usable_cores
 from ensemble.run.signals import StopRequest
 from ensemble.run.team import Team, join_team
 
@@ -19,6 +19,18 @@ def team_for(composition: Composition, team: Team) -> Team:
     """A process that is alone starts MPI only if it writes through it."""
     needs_mpi = storage_mode(composition.experiment, team)[0] == "mpio"
     return join_team(needs_mpi=True) if needs_mpi and team.communicator is None else team
+
+
+def dry_run(composition: Composition, team: Team, progress: Progress) -> None:
+    """Print what the job would take, on these ranks."""
+    from ensemble.run.forecast import forecast
+
+    experiment = composition.experiment
+    for words in composition.conversions:
+        progress.say(words)
+    threads = team.gather(experiment.settings.workers or usable_cores())
+    with env_override(composition.environment):
+        team.by_leader(lambda: print(forecast(experiment, threads, progress.say)))
 
 
 def run_job(

@@ -11,22 +11,18 @@ import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ensemble.config.experiment import Experiment, NamedModel, physics, spoken
-from ensemble.config.settings import Settings
 from ensemble.config.user_code import with_fingerprints
 from ensemble.errors import InputError
-from ensemble.model.arena.lattice import checkpoint_room, geometry, lattice_dtype
 from ensemble.model.inputs.ranges import flatten
 from ensemble.model.parameters import Model
 from ensemble.progress import size
 from ensemble.store.inventory import take_inventory
 from ensemble.store.kept_code import changed_code, check_reads
-from ensemble.store.layout import CONCENTRATIONS, FORMAT_VERSION, INDEX, count_until
+from ensemble.store.layout import FORMAT_VERSION, INDEX
 from ensemble.store.manifest import Manifest, read_manifest
 from ensemble.store.quota import Outcome, Quota
-from ensemble.store.rows import rows_of
+from ensemble.store.room import replica_bytes
 
 MAX_BYTES = 10**13
 
@@ -185,17 +181,6 @@ def _outlook(condition: NamedModel, experiment: Experiment) -> Outcome:
         return Outcome.NOT_ASKED
     sensing = condition.model.sensing
     return Outcome.OPEN if sensing.enabled and sensing.mu else Outcome.NO_GRADIENT
-
-
-def replica_bytes(settings: Settings, model: Model) -> int:
-    """The most disk that one replica takes."""
-    rows, lattices = rows_of(settings, model), count_until(settings.steps, settings.snapshots.every)
-    box = geometry(model)
-    samples = box.count * rows.schedule.count(settings.steps) * rows.size
-    snapshot = box.voxels * np.dtype(lattice_dtype(model)).itemsize
-    if model.field.live:
-        snapshot += box.side * box.side_y * np.dtype(CONCENTRATIONS.dtype).itemsize
-    return samples + lattices * snapshot + checkpoint_room(model)
 
 
 def check_size(experiment: Experiment) -> None:

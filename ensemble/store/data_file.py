@@ -14,16 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.config.experiment import Experiment
-from ensemble.model.arena.lattice import checkpoint_room, geometry
+from ensemble.model.arena.lattice import checkpoint_room, geometry, lattice_dtype
+from ensemble.model.arena.solvers import live_fields
 from ensemble.store.layout import (
     CHECKPOINTS,
     CONCENTRATIONS,
+    PROGRESS,
+    SAMPLES,
     SEGMENT,
     Dataset,
     Segment,
     count_until,
-    progress_type,
     reading,
+    record_size,
     replacing,
     snapshot_dataset,
     stamp,
@@ -34,38 +37,42 @@ from ensemble.store.rows import rows_of
 def lay_out(experiment: Experiment, segments: Sequence[Segment]) -> tuple[NDArray[Any], Counter[Dataset]]:
     """The table of segments, and the length of each dataset."""
     settings, every = experiment.settings, experiment.settings.snapshots.every
-    models = [condition.model for condition in experiment.conditions]
-    sizes = [(rows_of(settings, model), geometry(model), checkpoint_room(model)) for model in models]
+    sizes = {}
+    for number in {segment.condition for segment in segments}:
+        box = geometry(model := experiment.conditions[number].model)
+        planes, voxel = (
+            len(live_fields(model)) * box.side * box.side_y,
+            np.dtype(lattice_dtype(model)).itemsize,
+        )
+        sizes[number] = rows_of(settings, model), box.voxels, voxel, planes, checkpoint_room(model)
     table, used = np.zeros(len(segments), SEGMENT), Counter[Dataset]()
+
+    def take(dataset: Dataset, length: int) -> int:
+        used[dataset] += length
+        return used[dataset] - length
+
     for index, segment in enumerate(segments):
-        rows, box, room = sizes[segment.condition]
-        lattices = snapshot_dataset(box.count)
+        rows, voxels, voxel, planes, room = sizes[segment.condition]
+        snapshots = count_until(segment.last, every) - count_until(segment.after, every)
         table[index] = (
             *segment,
-            used[rows.dataset],
-            used[lattices],
-            used[CHECKPOINTS],
+            take(Dataset(SAMPLES, rows.dtype), segment.row_room * rows.width),
+            take(snapshot_dataset(voxel), snapshots * voxels),
+            voxel,
+            take(CONCENTRATIONS, snapshots * planes),
+            take(CHECKPOINTS, 2 * room),
             room,
-            used[CONCENTRATIONS],
+            take(PROGRESS, 2 * record_size(segment.id_room)),
         )
-        used[CHECKPOINTS] += 2 * room
-        snapshots = count_until(segment.last, every) - count_until(segment.after, every)
-        used[lattices] += snapshots * box.voxels
-        if models[segment.condition].field.live:
-            used[CONCENTRATIONS] += snapshots * box.side * box.side_y
-        used[rows.dataset] += box.count * rows.schedule.between(segment.after, segment.last) * rows.length
-    return table, used
+    return table, +used
 
 
 def _reserve(file: h5py.File, dataset: Dataset, length: int) -> None:
-    """A contiguous dataset that has its place in the file but takes no disk until it is written."""
+    """A contiguous dataset that has its place in the file, and is a hole of zeros until it is written."""
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    shape = dataset.shape(max(length, 1))
-    created = file.create_dataset(dataset.name, shape, dataset.dtype, dcpl=properties)
-    if dataset.columns:
-        created.attrs["columns"] = dataset.columns
+    file.create_dataset(dataset.name, (length,), dataset.dtype, dcpl=properties)
 
 
 class _Shield(io.FileIO):
@@ -92,12 +99,10 @@ class _Shield(io.FileIO):
 
 def create_data_file(path: Path, run_id: str, experiment: Experiment, segments: Sequence[Segment]) -> None:
     table, lengths = lay_out(experiment, segments)
-    cells = max(experiment.conditions[segment.condition].model.cells.count for segment in segments)
     with replacing(path) as temporary, _Shield(temporary, "w+") as raw:
         with h5py.File(raw, "w") as file:
             stamp(file, run_id)
             file["segments"] = table
-            file["progress"] = np.zeros((len(segments), 2), progress_type(cells))
             for dataset, length in lengths.items():
                 _reserve(file, dataset, length)
         if raw.failure:
@@ -108,9 +113,8 @@ class RawFile(Protocol):
     """A data file that is open for writing."""
 
     segments: NDArray[Any]
-    progress_type: np.dtype[Any]
 
-    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
+    def put(self, dataset: str, start: int, values: NDArray[Any]) -> None:
         """Overwrite one contiguous run of a dataset."""
 
     def sync(self) -> None:
@@ -124,14 +128,13 @@ class OwnFile:
 
     def __init__(self, path: Path) -> None:
         with reading(path, "Run the same command again.") as file:
-            self.segments, self.progress_type = file["segments"][()], file["progress"].dtype
-            self._places = {name: (dataset.id.get_offset(), dataset.shape) for name, dataset in file.items()}
+            self.segments = file["segments"][()]
+            self._offsets = {name: dataset.id.get_offset() for name, dataset in file.items()}
         self._file = path.open("r+b", buffering=0)
 
-    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
-        offset, shape = self._places[dataset]
-        self._file.seek(offset + int(np.ravel_multi_index(start, shape)) * values.itemsize)
-        data = values.reshape(-1).view(np.uint8).data
+    def put(self, dataset: str, start: int, values: NDArray[Any]) -> None:
+        self._file.seek(self._offsets[dataset] + start * values.itemsize)
+        data = values.view(np.uint8).data
         while data:
             data = data[self._file.write(data) :]
 
@@ -148,11 +151,10 @@ class SharedFile:
     def __init__(self, path: Path, communicator: Any) -> None:
         self._file = h5py.File(path, "r+", driver="mpio", comm=communicator)
         self._datasets = dict(self._file.items())
-        self.segments, self.progress_type = self._file["segments"][()], self._file["progress"].dtype
+        self.segments = self._file["segments"][()]
 
-    def put(self, dataset: str, start: tuple[int, ...], values: NDArray[Any]) -> None:
-        place = tuple(slice(first, first + size) for first, size in zip(start, values.shape, strict=True))
-        self._datasets[dataset][place] = values
+    def put(self, dataset: str, start: int, values: NDArray[Any]) -> None:
+        self._datasets[dataset][start : start + len(values)] = values
 
     def sync(self) -> None:
         self._file.flush()

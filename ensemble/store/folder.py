@@ -20,8 +20,9 @@ from ensemble.store.inventory import check_contents, describe_loss, read_saved, 
 from ensemble.store.layout import DATA, DATA_FILE, INDEX
 from ensemble.store.lock import RunLock
 from ensemble.store.manifest import Manifest
+from ensemble.store.pieces import pieces_in
 from ensemble.store.quota import Quota
-from ensemble.store.saved import SavedReplica, pieces_in
+from ensemble.store.saved import SavedReplica
 from ensemble.store.writer import Writer
 
 
@@ -86,7 +87,7 @@ class RunFolder:
         """A job that was killed while starting leaves files that are not listed, and hold nothing."""
         for path in (self.path / DATA).glob("job-*.h5"):
             if DATA_FILE.fullmatch(path.name) and path.name not in self.manifest.files:
-                if pieces_in(path, None):
+                if pieces_in(path, None, {}):
                     raise InputError(
                         f"{path} holds samples that {self.path / INDEX} does not list. Restore the "
                         f"{INDEX} that belongs to it, or choose another out. If a repair has replaced the "

@@ -3,110 +3,150 @@
 from __future__ import annotations
 
 import io
+import json
 import math
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
+from numpy.lib import recfunctions
 
 from ensemble.config.experiment import replica_seed
-from ensemble.model.arena.lattice import geometry
-from ensemble.model.state.record import BREAKS
-from ensemble.store.layout import CONCENTRATIONS, DATA, INDEX, Dataset, replacing, snapshot_dataset
+from ensemble.config.settings import Settings
+from ensemble.model.arena.lattice import Geometry, geometry, lattice_dtype
+from ensemble.model.arena.solvers import live_fields
+from ensemble.model.parameters import Model
+from ensemble.model.parameters.cell import MAIN_FIELD
+from ensemble.model.state.record import BREAKS, FATES
+from ensemble.store.layout import CONCENTRATIONS, DATA, INDEX, replacing
 from ensemble.store.manifest import Manifest, write_manifest
-from ensemble.store.rows import LeanRows, rows_of
+from ensemble.store.pieces import Piece, Place
+from ensemble.store.rows import LeanRows, Rows, rows_of
 from ensemble.store.saved import SavedReplica
 
 
-class _Part(NamedTuple):
-    """So many entries of a data file from `start` on, and as many a `stride` further for each other cell."""
+def _source(
+    piece: Piece, place: Place, width: int, first: int, length: int, count: int = 1, stride: int = 0
+) -> Any:
+    """So many stretches of `length` items of `width` entries, a `stride` apart, from the item `first` on."""
+    unit, stride = width if place.flat else 1, max(stride, length)
+    end = place.entry + (first + (count - 1) * stride + length) * unit
+    source = h5py.VirtualSource(
+        f"{DATA}/{piece.path.name}", place.dataset, (end,) if place.flat else (end, width)
+    )
+    return source[h5py.MultiBlockSlice(place.entry + first * unit, stride * unit, count, length * unit)]
 
-    path: Path
-    start: int
-    entries: int
-    stride: int = 0
 
-
-def _link(
-    group: h5py.Group, name: str, dataset: Dataset, entry: tuple[int, ...], parts: list[_Part], cells: int = 1
-) -> None:
-    """One virtual dataset of entries of this shape. With several cells, its first axis is the cell.
-
-    A dataset for each replica, not one for all, keeps a reader from ever needing many files at once.
-    """
-    each, first = () if cells == 1 else (cells,), 0
-    layout = h5py.VirtualLayout((*each, sum(part.entries for part in parts), *entry), dataset.dtype)
-    for path, start, count, stride in parts:
-        if length := count * (1 if dataset.columns else math.prod(entry)):
-            shape = dataset.shape(start + (cells - 1) * stride + length)
-            source = h5py.VirtualSource(f"{DATA}/{path.name}", dataset.name, shape)
-            place = *(slice(None) for _ in each), slice(first, first := first + count)
-            layout[place] = source[h5py.MultiBlockSlice(start, max(stride, length), cells, length)]
-    missing = np.nan if np.dtype(dataset.dtype).kind == "f" else np.iinfo(dataset.dtype).max
+def _link(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, parts: Iterable[Any]) -> None:
+    """A dataset for each replica, not one for all, keeps a reader from ever needing many files at once."""
+    layout = h5py.VirtualLayout(shape, dtype)
+    for place, source in parts:
+        layout[place] = source
+    missing = np.nan if np.dtype(dtype).kind == "f" else np.iinfo(dtype).max
     group.create_virtual_dataset(name, layout, fillvalue=missing)
 
 
-def _link_samples(group: h5py.Group, index: int, saved: SavedReplica) -> None:
-    rows = saved.rows
+def _link_tracks(group: h5py.Group, name: str, saved: SavedReplica, cell_axis: tuple[int, ...]) -> None:
+    """[cell, row, entry], for cells that are all there from the start to the end."""
+    rows, parts = saved.rows, []
+    for piece in saved.pieces:
+        tiles = saved.tiles(piece)
+        table = np.column_stack([tiles.starts, tiles.stops, tiles.lengths, tiles.places[:-1]])
+        for start, stop, length, first in table.tolist():
+            source = _source(piece, piece.samples, rows.width, first, stop - start, saved.cells, length)
+            parts.append((np.s_[..., start:stop, :], source))
+    _link(group, name, (*cell_axis, rows.schedule.count(saved.step), rows.width), rows.dtype, parts)
+
+
+def _link_tiles(group: h5py.Group, name: str, index: int, saved: SavedReplica) -> None:
+    """[row, entry]: the tiles as they are stored, with the tables that tell whose each row is."""
+    parts, tables, done = [], [], 0
+    for piece in saved.pieces:
+        tiles = saved.tiles(piece)
+        tables.append(np.column_stack([done + tiles.places[:-1], tiles.starts, tiles.stops, tiles.lengths]))
+        if total := int(tiles.places[-1]):
+            parts.append(
+                (slice(done, done := done + total), _source(piece, piece.samples, saved.rows.width, 0, total))
+            )
+    _link(group, name, (done, saved.rows.width), saved.rows.dtype, parts)
+    group[f"tiles/{index}"] = np.concatenate(tables)
+    lineage = recfunctions.drop_fields(saved.lineage, "samples_crc")
+    group[f"lineage/{index}"] = lineage
+    group[f"lives/{index}"] = np.column_stack(saved.lives)
+
+
+def _link_snapshots(
+    group: h5py.Group, index: int, saved: SavedReplica, model: Model, box: Geometry, every: int
+) -> None:
+    held = [(piece, numbers) for piece in saved.pieces if (numbers := piece.snapshot_numbers(every))]
+    count, fields = held[-1][1].stop, live_fields(model)
     parts = [
-        _Part(each.path, each.sample_row, each.samples(rows), each.stride(rows)) for each in saved.pieces
+        (slice(numbers.start, numbers.stop), _source(piece, piece.snapshots, box.voxels, 0, len(numbers)))
+        for piece, numbers in held
     ]
-    name, width = ("packed", rows.size) if isinstance(rows, LeanRows) else ("samples", len(rows.columns))
-    _link(group, f"{name}/{index}", rows.dataset, (width,), parts, saved.cells)
+    _link(group, f"snapshots/{index}", (count, *box.shape), lattice_dtype(model), parts)
+    for number, field in enumerate(fields):
+        parts, area = [], math.prod(box.shape[1:])
+        for piece, numbers in held:
+            planes = Place(CONCENTRATIONS.name, piece.concentration_entry)
+            source = _source(piece, planes, area, number, 1, len(numbers), len(fields))
+            parts.append((slice(numbers.start, numbers.stop), source))
+        name = CONCENTRATIONS.name + ("" if field == MAIN_FIELD else f"_{field}")
+        _link(group, f"{name}/{index}", (count, *box.shape[1:]), CONCENTRATIONS.dtype, parts)
 
 
-def _breaks(replicas: list[SavedReplica], cells: int) -> NDArray[np.int64]:
-    steps = np.full((len(replicas), cells, len(BREAKS)), -1)
-    for row, replica in zip(steps, replicas, strict=True):
-        if replica.pieces:
-            row[:] = replica.pieces[-1].breaks[:cells]
-    return steps[:, 0] if cells == 1 else steps
+def _describe(group: h5py.Group, rows: Rows, box: Geometry) -> None:
+    """All that a reader needs to make sense of the rows without this package."""
+    group.attrs.update(columns=rows.columns, box=box.shape[::-1])
+    group.attrs["names"] = json.dumps({column.name: column.names for column in rows.further if column.names})
+    group["centres"] = box.centres
+    if isinstance(rows, LeanRows):
+        packed, schedule = group.create_group("packed"), rows.schedule
+        packed.attrs.update(
+            bits=rows.bits, fractions=rows.fractions, period=schedule.period, phases=schedule.phases
+        )
+        packed.attrs["reals"] = json.dumps([column.name for column in rows.further if column.most is None])
+        if rows.angle is not None:
+            packed.attrs["gradient_angle"] = rows.angle
 
 
-def _describe_packing(group: h5py.Group, rows: LeanRows) -> None:
-    """All that a reader needs to unpack the rows without this package."""
-    packed, schedule = group.create_group("packed"), rows.schedule
-    packed.attrs.update(
-        bits=rows.bits, fractions=rows.fractions, period=schedule.period, phases=schedule.phases
-    )
-    if rows.angle is not None:
-        packed.attrs["gradient_angle"] = rows.angle
+def _write_condition(
+    group: h5py.Group, settings: Settings, model: Model, replicas: dict[int, SavedReplica | None]
+) -> None:
+    box, rows = geometry(model), rows_of(settings, model)
+    _describe(group, rows, box)
+    group.attrs["spawn_key"] = replica_seed(settings.seed, model, 0).spawn_key[:-1]
+    # Since format 1, plain readers find no axis for the cell where a box holds only one.
+    cell_axis = (box.count,) if model.most_cells > 1 else ()
+    name = "packed" if isinstance(rows, LeanRows) else "samples"
+    steps, breaks = np.full(len(replicas), -1), np.full((len(replicas), box.count, len(BREAKS)), -1)
+    for number, (index, saved) in enumerate(replicas.items()):
+        if saved is None:
+            continue
+        steps[number], breaks[number] = saved.step, saved.lineage["breaks"][: box.count]
+        if model.turns_over:
+            _link_tiles(group, f"{name}/{index}", index, saved)
+        else:
+            _link_tracks(group, f"{name}/{index}", saved, cell_axis)
+        if settings.snapshots.every:
+            _link_snapshots(group, index, saved, model, box, settings.snapshots.every)
+    group["replica"], group["step"] = np.array(list(replicas), int), steps
+    if not model.turns_over:
+        group["breaks"] = breaks.reshape(len(replicas), *cell_axis, len(BREAKS))
 
 
 def write_index(folder: Path, manifest: Manifest, saved: dict[tuple[int, int], SavedReplica]) -> None:
     """Replace the index in one move. It is built in memory, so a full disk leaves the old one."""
     experiment, image = manifest.experiment, io.BytesIO()
-    settings, every = experiment.settings, experiment.settings.snapshots.every
     with h5py.File(image, "w") as file:
         write_manifest(file, manifest)
+        file.attrs["fates"] = FATES
         for number, condition in enumerate(experiment.conditions):
-            group, box = file[f"conditions/{manifest.places[number]}"], geometry(condition.model)
-            group.attrs["spawn_key"] = replica_seed(settings.seed, condition.model, 0).spawn_key[:-1]
-            if isinstance(rows := rows_of(settings, condition.model), LeanRows):
-                _describe_packing(group, rows)
-            if box.fixed:
-                group.attrs.update(columns=rows.columns, box=box.shape[::-1])
-                group["centres"] = box.centres
             indices = experiment.indices(manifest.quotas[number].replicas)
-            replicas = [saved.get((number, replica), SavedReplica()) for replica in indices]
-            group["replica"] = np.array(indices, int)
-            group["step"] = np.array([replica.step for replica in replicas], int)
-            group["breaks"] = _breaks(replicas, box.count)
-            for index, replica in zip(indices, replicas, strict=True):
-                if replica.pieces:
-                    _link_samples(group, index, replica)
-                if replica.pieces and every:
-                    parts = [
-                        _Part(each.path, each.snapshot_byte, each.snapshots(every)) for each in replica.pieces
-                    ]
-                    _link(group, f"snapshots/{index}", snapshot_dataset(box.count), box.shape, parts)
-                    if condition.model.field.live:
-                        parts = [
-                            part._replace(start=each.concentration_entry)
-                            for part, each in zip(parts, replica.pieces, strict=True)
-                        ]
-                        _link(group, f"concentrations/{index}", CONCENTRATIONS, box.shape[1:], parts)
+            replicas = {index: saved.get((number, index)) for index in indices}
+            group = file[f"conditions/{manifest.places[number]}"]
+            _write_condition(group, experiment.settings, condition.model, replicas)
     with replacing(folder / INDEX) as temporary:
         temporary.write_bytes(image.getbuffer())

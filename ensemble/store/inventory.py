@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ensemble.store.layout import BEFORE_START, DATA, INDEX, REPAIR, Damage, reading
 from ensemble.store.manifest import Manifest
+from ensemble.store.pieces import Piece, pieces_in
 from ensemble.store.rows import rows_of
-from ensemble.store.saved import Piece, SavedReplica, pieces_in
+from ensemble.store.saved import SavedReplica
 
 #: A condition, by the order of joining, and a replica.
 Key = tuple[int, int]
@@ -40,25 +41,27 @@ def take_inventory(folder: Path, manifest: Manifest) -> Inventory:
     """One file is open at a time, and no samples are read."""
     found, discarded = Inventory(), set(manifest.discarded)
     chains: dict[Key, list[Piece]] = defaultdict(list)
+    settings, models = manifest.experiment.settings, [each.model for each in manifest.experiment.conditions]
+    counts = {number: model.cells.count for number, model in enumerate(models)}
     for name in manifest.files:
         try:
-            pieces = pieces_in(folder.absolute() / DATA / name, manifest.run_id)
+            pieces = pieces_in(folder.absolute() / DATA / name, manifest.run_id, counts)
         except Damage as damage:
             found.faults[name] = damage.fault
             found.unreadable.append(name)
             continue
-        for key, piece in pieces.items():
+        for piece in pieces:
+            key = piece.segment.condition, piece.segment.replica
             if (name, *key) in discarded:
                 continue
             reached = chains[key][-1].step if chains[key] else BEFORE_START
-            if piece.after == reached:
+            if piece.segment.after == reached:
                 chains[key].append(piece)
-            elif piece.after > reached:
+            elif piece.segment.after > reached:
                 found.useless.append((name, *key))
                 if not found.faults:
                     found.faults[name] = f"{piece.path} continues data that an earlier file has lost."
             # Otherwise a rank that outlived its job has saved the same steps: the chain needs no twin.
-    settings, models = manifest.experiment.settings, [each.model for each in manifest.experiment.conditions]
     layouts = [(rows_of(settings, model), model.cells.count) for model in models]
     found.saved = {
         key: SavedReplica(tuple(chain), *layouts[key[0]]) for key, chain in chains.items() if chain

@@ -10,7 +10,6 @@ import contextlib
 import errno
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,10 +19,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.errors import InputError
-from ensemble.model.state.record import BREAKS
+from ensemble.model.state.record import BREAKS, FATES
 
 FORMAT = "cpm-ensemble"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 INDEX = "run.h5"
 DATA = "data"
@@ -51,63 +50,82 @@ class Damage(InputError):
 
 
 class Segment(NamedTuple):
-    """The steps after `after`, up to `last`, of one replica: what one job set out to simulate of it."""
+    """The steps after `after`, up to `last`, of one replica: what one job set out to simulate of it.
+
+    Its tiles have `tile_rows` rows. It has room for `row_room` samples, and a lineage of `id_room` cells.
+    """
 
     condition: int
     replica: int
     after: int
     last: int
+    tile_rows: int
+    row_room: int
+    id_room: int
 
 
 class Dataset(NamedTuple):
-    """One of a data file's arrays. It is flat unless it has `columns`."""
+    """One of a data file's flat arrays."""
 
     name: str
     dtype: str
-    columns: tuple[str, ...] = ()
-
-    def shape(self, length: int) -> tuple[int, ...]:
-        return (length, len(self.columns)) if self.columns else (length,)
 
 
+#: Its type is that of the record's rows.
+SAMPLES = "samples"
 CHECKPOINTS = Dataset("checkpoints", "u1")
+PROGRESS = Dataset("progress", "u1")
 
-#: With each snapshot, the plane of a field that the cells change.
+#: With each snapshot, the plane of each field that the cells change.
 CONCENTRATIONS = Dataset("concentrations", "<f4")
 
 
-def snapshot_dataset(cells: int) -> Dataset:
-    """A voxel of a box with several cells also says whose it is, which takes a second byte."""
-    return Dataset("snapshots", "u1") if cells == 1 else Dataset("crowd_snapshots", "<u2")
+def snapshot_dataset(voxel_bytes: int) -> Dataset:
+    return Dataset(f"snapshots{8 * voxel_bytes}", f"<u{voxel_bytes}")
 
 
-_PLACES = ("sample_row", "snapshot_byte", "checkpoint_byte", "room", "concentration_entry")
-
-#: A segment, and where its data begin in the file's other datasets. Its rows lie cell after cell.
-SEGMENT = np.dtype([(name, "<i8") for name in (*Segment._fields, *_PLACES)])
+def _words(*names: str) -> list[Any]:
+    return [(name, "<i8") for name in names]
 
 
-def progress_type(cells: int) -> np.dtype[Any]:
-    """How far a segment's data can be trusted, in a file whose largest box has so many cells.
+#: A segment, and where its data lie in the file's other datasets.
+SEGMENT = np.dtype(
+    _words(*Segment._fields, "sample_entry", "snapshot_entry", "voxel_bytes", "concentration_entry")
+    + _words("checkpoint_byte", "checkpoint_room", "progress_byte")
+)
 
-    Each segment has two of these records, written in turn, so that a torn write leaves the other one whole.
-    """
-    each = () if cells == 1 else (cells,)
-    return np.dtype(
-        [
-            ("step", "<i8"),
-            ("breaks", "<i8", (*each, len(BREAKS))),
-            ("samples_crc", "<i8", each),
-            ("checkpoint_step", "<i8"),
-            ("checkpoint_length", "<i8"),
-            ("checkpoint_crc", "<i8"),
-            ("crc", "<i8"),
-        ]
-    )
+#: A record says how far a segment's data can be trusted: this head, and then so many `cells`. Each segment
+#: has two, written in turn, so that a torn write leaves the other one whole. `crc` covers the rest.
+RECORD_HEAD = np.dtype(
+    _words("crc", "step", "cells", "checkpoint_step", "checkpoint_length", "checkpoint_crc")
+)
+
+LINEAGE = ("parent", "born", "ended", "fate")
+
+#: What a record has for each id. The checksum is that of the cell's rows in this segment.
+CELL = np.dtype([*_words(*LINEAGE), ("breaks", "<i8", (len(BREAKS),)), *_words("samples_crc")])
 
 
-def record_crc(record: NDArray[Any]) -> int:
-    return zlib.crc32(record.tobytes()[: -record.dtype["crc"].itemsize])
+def record_size(cells: int) -> int:
+    return RECORD_HEAD.itemsize + cells * CELL.itemsize
+
+
+def first_cells(count: int) -> NDArray[Any]:
+    """So many cells as they are at step 0."""
+    cells = np.zeros(count, CELL)
+    cells["parent"] = cells["ended"] = cells["breaks"] = -1
+    return cells
+
+
+def cells_at(step: int, lineage: NDArray[Any], breaks: NDArray[np.int64]) -> NDArray[Any]:
+    """A replica's cells as they were after this step, which it may have passed since."""
+    cells = first_cells(int((lineage["born"] <= step).sum()))
+    for name in LINEAGE:
+        cells[name] = lineage[name][: len(cells)]
+    later, own = cells["ended"] > step, breaks[: len(cells)]
+    cells["ended"][later], cells["fate"][later] = -1, FATES.index("living")
+    cells["breaks"] = np.where(own > step, -1, own)
+    return cells
 
 
 def count_until(step: int, every: int | None) -> int:

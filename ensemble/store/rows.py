@@ -1,6 +1,6 @@
 """Which samples of a replica are stored, and in what bytes: the full record and the lean one.
 
-A row is one sample of one cell. `pack` and `unpack` work on [frame, column] and [cell, frame, column] alike.
+A row is one sample of one cell. `pack` makes [cell, row, entry] of [cell, row, column].
 All that is computed here from a model is part of the file format. A change needs a new version.
 """
 
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,13 +24,13 @@ from ensemble.model.state.record import (
     GRADIENT_ANGLE,
     PER_COMPARTMENT,
     VOLUME,
+    Column,
     X,
     Y,
     Z,
-    columns_of,
+    further_columns,
     largest_volumes,
 )
-from ensemble.store.layout import Dataset
 
 #: A lean record keeps every 25th frame, so that any lag finds pairs with one end in a burst. A burst
 #: begins every 275 frames, which is out of step with the model's own periods of 100 and 1,000 steps.
@@ -38,6 +38,9 @@ _REGULAR, _PERIOD = 25, 275
 
 #: A lone cell's full frame takes 104 bytes. What is left of the tenth is for checkpoints and the index.
 _LEAN_BYTES_PER_FRAME = 8.4
+
+#: A daughter's first corner is wherever her ancestors have wandered, so it needs so many bits.
+_FAR_BITS = 26
 
 _WORD = np.dtype("<u8")
 
@@ -62,17 +65,28 @@ class Schedule:
         periods, phase = divmod(step // self.every + 1, self.period)
         return periods * len(self.phases) + int(self.phases.searchsorted(phase))
 
+    def counts(self, steps: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The `count` of each."""
+        periods, phases = np.divmod(steps // self.every + 1, self.period)
+        return periods * len(self.phases) + self.phases.searchsorted(phases)
+
     def between(self, after: int, step: int) -> int:
         """The number of rows that are stored after step `after`, up to `step`."""
         return self.count(step) - self.count(after)
 
     def frames(self, start: int, stop: int) -> NDArray[np.int64]:
         """The frames of the rows from `start` to `stop` − 1."""
-        rows = np.arange(start, stop)
+        return self.frames_of(np.arange(start, stop))
+
+    def frames_of(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         if self.period == 1:
             return rows
         periods, places = np.divmod(rows, len(self.phases))
         return periods * self.period + self.phases[places]
+
+    def has(self, step: int) -> bool:
+        """Whether this step is stored."""
+        return self.between(step - 1, step) > 0
 
     def thin(self, samples: NDArray[np.float64], after: int, step: int) -> NDArray[np.float64]:
         """The stored ones among all the samples after step `after`, up to `step`."""
@@ -82,37 +96,46 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class FullRows:
+class _Columns:
+    """`further` are the columns that the model adds to `COLUMNS`."""
+
+    further: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return *COLUMNS, *(column.name for column in self.further)
+
+
+@dataclass(frozen=True)
+class FullRows(_Columns):
     """Every sample, as a float64 for each of its columns."""
 
-    schedule: Schedule = Schedule()
-    columns: tuple[str, ...] = COLUMNS
+    schedule: Schedule
 
-    #: How far a row reaches along the first axis of its dataset.
-    length = 1
+    dtype = "<f8"
 
     #: The most by which a stored centre can differ from the simulated one.
     rounding = 0.0
 
     @property
-    def size(self) -> int:
-        """The bytes of a row."""
-        return 8 * len(self.columns)
+    def width(self) -> int:
+        """The entries of a row."""
+        return len(COLUMNS) + len(self.further)
 
     @property
-    def dataset(self) -> Dataset:
-        """Rows of different widths cannot share a dataset."""
-        return Dataset("samples" if self.columns == COLUMNS else "crowd_samples", "<f8", self.columns)
+    def size(self) -> int:
+        """The bytes of a row."""
+        return 8 * self.width
 
     def pack(self, samples: NDArray[np.float64]) -> NDArray[Any]:
-        return np.ascontiguousarray(samples, "<f8")
+        return np.ascontiguousarray(samples, self.dtype)
 
-    def unpack(self, blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.float64]]:
-        return iter(blocks)
+    def unpack(self, packed: NDArray[Any], corners: NDArray[np.int64]) -> NDArray[np.float64]:
+        return packed
 
 
 @dataclass(frozen=True)
-class LeanRows:
+class LeanRows(_Columns):
     """Some samples, each as whole numbers that take no more bits than the model calls for.
 
     A centre is a whole moment over a whole volume. Rounded to a multiple of 2^−f, it therefore gives its
@@ -129,16 +152,15 @@ class LeanRows:
     bits: tuple[int, ...]
     fractions: tuple[int, ...]
     angle: float | None
-    columns: tuple[str, ...] = COLUMNS
 
-    dataset = Dataset("samples", "u1")
+    dtype = "u1"
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return -(-sum(self.bits) // 8)
 
     @property
-    def length(self) -> int:
+    def width(self) -> int:
         return self.size
 
     @property
@@ -170,34 +192,40 @@ class LeanRows:
         parts[:, :, :Z] -= corner[:, None]
         parts[:, :, :VOLUME] *= np.exp2(self.fractions)[:, None]
         numbers = np.hstack([corner, np.nan_to_num(parts).round().reshape(-1, GRADIENT_ANGLE)])
-        fields = *numbers.T, rows[:, GRADIENT_ANGLE].astype("<f4").view("<u4"), *rows[:, len(COLUMNS) :].T
+        rest = zip(self._reals, rows[:, GRADIENT_ANGLE:].T, strict=True)
+        fields = *numbers.T, *(values.astype("<f4").view("<u4") if real else values for real, values in rest)
         padded = np.zeros((len(rows), self.size + _WORD.itemsize), np.uint8)
         for (words, shift, mask), values in zip(self._fields(padded), fields, strict=True):
             words |= (values.astype(np.int64).view(np.uint64) & mask) << shift
-        return padded[:, : self.size].ravel().reshape(*samples.shape[:-2], samples.shape[-2] * self.size)
+        return padded[:, : self.size].ravel().reshape(*samples.shape[:-1], self.size)
 
-    def unpack(self, blocks: Iterable[NDArray[Any]]) -> Iterator[NDArray[np.float64]]:
-        """The samples in a replica's blocks, which must come in order from its start."""
-        last: NDArray[np.int64] | None = None
-        for block in blocks:
-            shape = *block.shape[:-1], block.shape[-1] // self.size
-            padded = np.zeros((*shape, self.size + _WORD.itemsize), np.uint8)
-            padded[..., : self.size] = block.reshape(*shape, self.size)
-            x, y, *fields = (
-                (words >> shift & mask).view(np.int64) for words, shift, mask in self._fields(padded)
-            )
-            last = np.zeros((2, *shape[:-1], 1), np.int64) if last is None else last
-            corner = np.unwrap(np.concatenate([last, [x, y]], axis=-1), period=1 << self.bits[0])[..., 1:]
-            columns, last = np.array(fields, np.float64), corner[..., -1:]
-            parts = columns[:GRADIENT_ANGLE].reshape(len(COMPARTMENTS), PER_COMPARTMENT, *shape)
-            for part, fraction in zip(parts, self.fractions, strict=True):
-                moments = (part[:VOLUME] * (part[VOLUME] / 2**fraction)).round()
-                moments[[X, Y]] += corner * part[VOLUME]
-                with np.errstate(invalid="ignore"):
-                    part[:VOLUME] = moments / part[VOLUME]
-            angles = fields[GRADIENT_ANGLE].astype("<u4").view("<f4")
-            columns[GRADIENT_ANGLE] = angles if self.angle is None else self.angle
-            yield np.moveaxis(columns, 0, -1)
+    def unpack(self, packed: NDArray[Any], corners: NDArray[np.int64]) -> NDArray[np.float64]:
+        """`corners` [axis, cell] are the last row's, or 0 before a cell's first. They are moved on."""
+        shape = packed.shape[:-1]
+        padded = np.zeros((*shape, self.size + _WORD.itemsize), np.uint8)
+        padded[..., : self.size] = packed
+        x, y, *fields = (
+            (words >> shift & mask).view(np.int64) for words, shift, mask in self._fields(padded)
+        )
+        path = np.concatenate([corners[..., None], [x, y]], axis=-1)
+        corner = np.unwrap(path, period=1 << self.bits[0])[..., 1:]
+        columns, corners[:] = np.array(fields, np.float64), corner[..., -1]
+        parts = columns[:GRADIENT_ANGLE].reshape(len(COMPARTMENTS), PER_COMPARTMENT, *shape)
+        for part, fraction in zip(parts, self.fractions, strict=True):
+            moments = (part[:VOLUME] * (part[VOLUME] / 2**fraction)).round()
+            moments[[X, Y]] += corner * part[VOLUME]
+            with np.errstate(invalid="ignore"):
+                part[:VOLUME] = moments / part[VOLUME]
+        for column in GRADIENT_ANGLE + np.flatnonzero(self._reals):
+            columns[column] = fields[column].astype("<u4").view("<f4")
+        if self.angle is not None:
+            columns[GRADIENT_ANGLE] = self.angle
+        return np.moveaxis(columns, 0, -1)
+
+    @property
+    def _reals(self) -> list[bool]:
+        """For the angle and each further column, whether it is a float32."""
+        return [True, *(column.most is None for column in self.further)]
 
 
 Rows = FullRows | LeanRows
@@ -205,9 +233,9 @@ Rows = FullRows | LeanRows
 
 def rows_of(settings: Settings, model: Model) -> Rows:
     """How a run with these settings stores the samples of this model."""
-    columns = columns_of(model)
+    further = further_columns(model)
     if settings.record == "full":
-        return FullRows(Schedule(settings.sample_every), columns)
+        return FullRows(further, Schedule(settings.sample_every))
     box, stiffness = geometry(model), model.cell.volume_stiffness
     swelling = 2000 / stiffness if stiffness else math.inf
     fractions = tuple(
@@ -217,11 +245,11 @@ def rows_of(settings: Settings, model: Model) -> Rows:
     degrees = model.field.uniform_angle(0) if model.field.next_change(0) >= NEVER else None
     side = max(box.side, box.side_y)
     across, up = (side - 1).bit_length(), (box.height - 1).bit_length()
-    bits = [(4 * (side + _REGULAR * settings.sample_every)).bit_length()] * 2
+    corner = (4 * (side + _REGULAR * settings.sample_every)).bit_length()
+    bits = [max(corner, _FAR_BITS) if model.divides else corner] * 2
     for fraction in fractions:
         bits += [across + fraction, across + fraction, up + fraction, box.voxels.bit_length()]
     bits.append(32 if degrees is None else 0)
-    if columns != COLUMNS:  # the contact faces and the cluster's size
-        bits += [(3 * box.voxels).bit_length(), box.count.bit_length()]
+    bits += [32 if column.most is None else column.most.bit_length() for column in further]
     angle = None if degrees is None else math.radians(degrees)
-    return LeanRows(settings.sample_every, tuple(bits), fractions, angle, columns)
+    return LeanRows(further, settings.sample_every, tuple(bits), fractions, angle)

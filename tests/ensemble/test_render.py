@@ -17,14 +17,16 @@ from PIL import Image, ImageSequence
 
 import ensemble
 from ensemble.cli import main
+from ensemble.dataset import replay
+from ensemble.dataset.frame import in_cell, unwrap
+from ensemble.dataset.replay import StoredSamples, stored_frames
 from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
-from ensemble.progress import Progress
-from ensemble.render import colours, picture, replay
+from ensemble.render import colours, picture
 from ensemble.render.canvas import DENSITY
-from ensemble.render.frame import in_cell, unwrap
 from ensemble.render.movie import Movie
 from ensemble.render.request import MAX_FRAMES, choose_steps, choose_subject
-from ensemble.render.stored import StoredSamples, read_trail, stored_frames
+from ensemble.render.trail import read_trail
+from tests.commands import stored
 
 STEM = "condition0-replica0"
 COMPARTMENTS = CYTOPLASM, LAMELLIPODIUM, NUCLEUS
@@ -62,7 +64,7 @@ def torn(tmp_path_factory):
 
 
 def frames_of(run, steps):
-    return list(stored_frames(choose_subject(run, 0, 0), steps, Progress(quiet=True)))
+    return list(stored_frames(choose_subject(run, 0, 0), steps))
 
 
 def measure(labels, origin):
@@ -99,7 +101,7 @@ def read_vti(path):
 
 
 def test_a_torn_cell_is_uncut_and_where_its_samples_say(torn):
-    frames, samples = frames_of(torn, range(0, 4001, 100)), torn.samples()
+    frames, samples = frames_of(torn, range(0, 4001, 100)), stored(torn.samples())
     across_the_seam = [
         in_cell(lattice)[:, [0, -1]].any() or in_cell(lattice)[..., [0, -1]].any()
         for _, lattice in torn.snapshots()
@@ -159,9 +161,10 @@ def test_sparse_samples_of_an_extended_run(tmp_path):
     run = simulate(tmp_path / "run", config)
     subject = choose_subject(run, 0, 0)
     assert choose_steps(subject, 0, None, 3).steps == (0, 150, 300)
-    samples = StoredSamples(subject)
+    samples = StoredSamples(subject.saved)
     np.testing.assert_array_equal(
-        np.vstack([samples.rows(1, 3), samples.rows(5)])[:, 0], run.samples().iloc[[1, 2, 3, 5]]
+        np.vstack([samples.rows(np.arange(1), 1, 3), samples.rows(np.arange(1), 5)])[:, 0],
+        stored(run.samples()).iloc[[1, 2, 3, 5]],
     )
     assert render(run, tmp_path, "--start", 160, "--stop", 170, "--frames", 2, "--vtk") == 0
     assert read_vti(tmp_path / f"{STEM}-vtk" / "step-170.vti")[2]["TimeValue"] == 170
@@ -174,7 +177,9 @@ def test_vtk_series_holds_the_recorded_cell(plain, tmp_path):
     assert [entry.get("timestep") for entry in series] == ["0", "400"]
     assert {tmp_path / entry.get("file") for entry in series} == set(tmp_path.rglob("*.vti"))
     labels, corner, arrays = read_vti(tmp_path / series[1].get("file"))
-    assert measure(labels, corner[:2] + 0.5) == pytest.approx(plain.samples().loc[400].to_numpy()[:-1])
+    assert measure(labels, corner[:2] + 0.5) == pytest.approx(
+        stored(plain.samples()).loc[400].to_numpy()[:-1]
+    )
     assert arrays["gradient"] == pytest.approx([0, 1, 0])
     assert arrays["polarization"][:2] == pytest.approx(
         next(iter(plain.conditions()[0].tracks)).polarization[-1]
@@ -268,7 +273,7 @@ def test_a_replay_that_differs_is_an_error_and_replaces_nothing(plain, tmp_path,
 def test_a_damaged_snapshot_is_noticed(plain, tmp_path, capsys):
     copy = ensemble.open_run(shutil.copytree(plain.path, tmp_path / "copy"))
     with h5py.File(next((copy.path / "data").glob("*.h5")), "r+") as file:
-        file["snapshots"][-100:] = CYTOPLASM
+        file["snapshots8"][-100:] = CYTOPLASM
     assert render(copy, tmp_path / "out", "--frames", 1) == 2
     assert "the snapshot of step 400" in capsys.readouterr().err
 

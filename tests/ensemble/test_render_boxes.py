@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from ensemble.dataset import replay
 from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
-from ensemble.render import colours, replay
+from ensemble.render import colours
 from ensemble.render.canvas import DENSITY
+from ensemble.render.hues import hues_apart
 from ensemble.render.marks import break_note
 from ensemble.render.projection import apart
 from ensemble.render.request import choose_subject
-from ensemble.render.stored import read_trail
-from ensemble.render.whole_box import BoxPainter, hues_apart
+from ensemble.render.trail import read_trail
+from ensemble.render.whole_box import BoxPainter
 from tests.ensemble.test_render import STEM, frames_of, measure, pixels_of, read_vti, render, simulate
 
 SMALL = {"cell.radius": 5, "steps": 100, "walls": "channel"}

@@ -8,6 +8,8 @@ import pytest
 import ensemble
 from tests.release.halfway.make import HERE, INPUTS, LINES, command, contents
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no snapshots")
+
 RUNS = [(release, name) for release, lines in LINES.items() for name in lines]
 
 

@@ -21,6 +21,9 @@ CORRECTED = (
     "mvacf_plateau_excess",
 )
 
+#: Since 0.3.0 `Run.samples` has so many more columns at its end, and `Run.config` the size of the box.
+DERIVED = 4
+
 
 @pytest.fixture
 def replay(tmp_path, monkeypatch, kernels):
@@ -37,9 +40,11 @@ def replay(tmp_path, monkeypatch, kernels):
 
 def test_release_0_1_0(replay):
     found, expected = replay("0.1.0", "script.py", "expected.json")
-    for name in ("run", "sample", "snapshots", "simulated again", "codes", "last row"):
+    for name in ("run", "snapshots", "codes", "last row"):
         assert found[name] == expected[name], name
-    assert found["config"].items() >= expected["config"].items()
+    for name in ("sample", "simulated again"):
+        assert found[name][:-DERIVED] == expected[name], name
+    assert found["config"].items() >= (expected["config"] | {"box.side": 43, "box.height": 14}).items()
     assert set(found["keys"]) >= set(expected["keys"])
     assert found["msd"] == pytest.approx(expected["msd"])
     for source, metrics in expected["metrics"].items():
@@ -60,8 +65,10 @@ def test_the_command_lines_of_release_0_1_0(replay):
 
 def test_release_0_2_0(replay):
     found, expected = replay("0.2.0", "script.py", "expected.json")
+    for row in (*found["exact"]["samples"][:2], *found["exact"]["went on"]):
+        del row[-DERIVED:]
     assert found["exact"] == expected["exact"]
-    assert found["config"].items() >= expected["config"].items()
+    assert found["config"].items() >= (expected["config"] | {"box.height": 10}).items()
     for source, metrics in expected["metrics"].items():
         for name, then in metrics.items():
             now = found["metrics"][source][name]

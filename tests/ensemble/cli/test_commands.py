@@ -159,7 +159,7 @@ def test_python_from_config_to_table(tmp_path):
     config = {"cell.radius": 5, "replicas": np.int64(3), "steps": 4000, "field.options.width": [5, 10]}
     run = ensemble.simulate(tmp_path, config, field=ridge, quiet=True)
     assert run.names == ("field.options.width=5", "field.options.width=10")
-    assert run.samples(run.names[1], 2).shape == (4001, 13)
+    assert run.samples(run.names[1], 2).shape == (4001, 17)
     assert len(analysis.analyze(run.conditions()).to_frame()) == 2
     with pytest.raises(ensemble.InputError, match="no replica 3"):
         run.samples(0, 3)

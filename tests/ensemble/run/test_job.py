@@ -4,7 +4,7 @@ import pytest
 
 import ensemble
 from ensemble.cli import main
-from ensemble.dataset.reader import precision_outcome, saved_replicas
+from ensemble.dataset.reader import contents_of, saved_replicas
 from tests import held_field
 from tests.commands import SMALL, command, fingerprint, kill, run, start, wait_for
 
@@ -28,7 +28,7 @@ def kind(request, tmp_path_factory, kernels):
 
 def outcome(folder):
     opened = ensemble.open_run(folder)
-    return opened.names, opened.replica_counts, precision_outcome(opened, 0), fingerprint(folder)
+    return opened.names, opened.replica_counts, contents_of(opened).precision_outcome(0), fingerprint(folder)
 
 
 def is_halfway(folder):

@@ -12,7 +12,18 @@ import pytest
 
 import ensemble
 from tests import commands, held_field
-from tests.commands import SMALL, command, fingerprint, finish, ranks_of, run, share_done, start, wait_for
+from tests.commands import (
+    SMALL,
+    command,
+    fingerprint,
+    finish,
+    ranks_of,
+    run,
+    share_done,
+    start,
+    stored,
+    wait_for,
+)
 from tests.conftest import need
 from tests.soak import soak
 
@@ -45,7 +56,9 @@ def test_any_number_of_ranks_gives_the_same_trajectories(tmp_path, alone, mode, 
     assert len({digest for digest, _ in alone.values()}) == 4
     assert len(list((tmp_path / "data").iterdir())) == (1 if mode == "mpio" else min(ranks, 4))
     with h5py.File(tmp_path / "run.h5") as file:
-        assert np.array_equal(file["conditions/1/samples/1"], ensemble.open_run(tmp_path).samples(1, 1))
+        assert np.array_equal(
+            file["conditions/1/samples/1"], stored(ensemble.open_run(tmp_path).samples(1, 1))
+        )
 
 
 def test_one_folder_one_log_and_one_analysis(tmp_path, alone, mpich):

@@ -17,9 +17,9 @@ from ensemble.model.replica import Replica
 from ensemble.model.state.record import BREAKS
 from ensemble.run import worker
 from ensemble.run.plan import Task
-from ensemble.store import saved
+from ensemble.store import room, saved
 from ensemble.store.layout import Segment
-from tests.commands import SMALL, fingerprint, run
+from tests.commands import SMALL, fingerprint, run, stored
 
 CROWD = [*SMALL, "cells.adhesion=0.3", "replicas=2", "workers=1", "snapshots.every=130"]
 #: Its conditions differ in their cells, their boxes and the width of their rows.
@@ -38,17 +38,17 @@ def whole(tmp_path_factory, kernels):
 
 
 def test_each_cell_is_stored_as_it_was_simulated(whole, monkeypatch):
-    condition, seed, stored = recipe(whole, 2, 1)
+    condition, seed, kept = recipe(whole, 2, 1)
     replica = Replica(condition.model, replica_seed(seed, condition.model, 1))
     expected = np.concatenate([replica.sample(), replica.advance(390, 1)])
     assert whole.cell_counts == (1, 4, 9)
     assert expected[-1, :, -2].max() > 0
     for cell in range(9):
-        np.testing.assert_array_equal(whole.samples(2, 1, cell).loc[:390], expected[:, cell])
-    assert list(whole.samples(2, 1, 8))[-2:] == ["contact_faces", "cluster_size"]
+        np.testing.assert_array_equal(stored(whole.samples(2, 1, cell)).loc[:390], expected[:, cell])
+    assert list(stored(whole.samples(2, 1, 8)))[-2:] == ["contact_faces", "cluster_size"]
     np.testing.assert_array_equal(dict(whole.snapshots(2, 1))[390], replica.lattice())
     monkeypatch.setattr(saved, "_BLOCK", 500)
-    np.testing.assert_array_equal(np.concatenate([rows for _, rows in stored.box_blocks()])[:391], expected)
+    np.testing.assert_array_equal(np.concatenate([rows for *_, rows in kept.box_blocks()])[:391], expected)
     with pytest.raises(ensemble.InputError, match="no cell 4: it must be from 0 to 3"):
         whole.samples(1, 0, 4)
 
@@ -57,9 +57,9 @@ def test_a_lone_cell_is_the_same_beside_crowds(whole, cli):
     assert "no effect on one cell" in cli(*MIXED, "cells.count=1", "steps=400", "out=alone")
     alone = ensemble.open_run("alone")
     assert alone.samples(0, 1).equals(whole.samples(0, 1))
-    with h5py.File("alone/data/job-0001-rank-0000.h5") as file:
-        assert set(file) == {"segments", "progress", "samples", "snapshots", "checkpoints"}
-        assert file["progress"].dtype["breaks"].shape == (len(BREAKS),)
+    with h5py.File("alone/run.h5") as file:
+        assert file["conditions/0/samples/1"].shape == (401, 13)
+        assert file["conditions/0/breaks"].shape == (2, len(BREAKS))
 
 
 def test_growing_in_steps_replicas_and_conditions_equals_one_job(whole, cli):
@@ -69,25 +69,36 @@ def test_growing_in_steps_replicas_and_conditions_equals_one_job(whole, cli):
     assert fingerprint(Path("run")) == fingerprint(whole.path)
     with h5py.File("run/run.h5") as file:
         group = file["conditions/1"]
-        np.testing.assert_array_equal(group["samples/0"], [whole.samples(1, 0, cell) for cell in range(4)])
+        np.testing.assert_array_equal(
+            group["samples/0"], [stored(whole.samples(1, 0, cell)) for cell in range(4)]
+        )
         np.testing.assert_array_equal(group["snapshots/0"], [each for _, each in whole.snapshots(1, 0)])
         assert group["breaks"].shape == (2, 4, len(BREAKS))
-        assert list(group.attrs["columns"]) == list(whole.samples(1))
+        assert list(group.attrs["columns"]) == list(stored(whole.samples(1)))
 
 
 def test_a_stopped_crowd_shows_in_plain_h5py_and_goes_on(whole, cli, monkeypatch):
-    """Each cell's rows then end before the room for them does."""
-    monkeypatch.setattr(worker, "_BLOCK_BYTES", 20_000)
+    """It stops within a tile, so each cell's rows end before the room for them does."""
+    monkeypatch.setattr(worker, "_BLOCK_BYTES", 45_000)
+    monkeypatch.setattr(room, "_TILE_BYTES", 0)
     blocks = worker.simulate_task
-    monkeypatch.setattr(worker, "simulate_task", lambda *arguments: [next(blocks(*arguments))])
-    cli(*MIXED, "snapshots.every=130", "steps=400", "out=run", code=75)
+
+    def interrupted(experiment, task, stop):
+        yield next(blocks(experiment, task, stop))
+        if task.segment[:2] == (2, 1):
+            raise ensemble.RunError("Interrupted.")
+
+    monkeypatch.setattr(worker, "simulate_task", interrupted)
+    cli(*MIXED, "steps=400", "out=run", code=1)
     with h5py.File("run/run.h5") as file:
         rows = file["conditions/2/samples/1"][7]
-    assert 1 < len(rows) < 100
-    np.testing.assert_array_equal(rows, whole.samples(2, 1, 7)[: len(rows)])
+    assert 32 < len(rows) < 100 and len(rows) % 32
+    np.testing.assert_array_equal(rows, stored(whole.samples(2, 1, 7))[: len(rows)])
     monkeypatch.setattr(worker, "simulate_task", blocks)
     cli(*MIXED, "steps=400", "out=run")
     assert fingerprint(Path("run")) == fingerprint(whole.path)
+    with h5py.File("run/run.h5") as file:
+        np.testing.assert_array_equal(file["conditions/2/samples/1"][7], stored(whole.samples(2, 1, 7)))
 
 
 def test_ranks_give_the_same_crowds(whole, tmp_path, mode):
@@ -103,8 +114,8 @@ def test_a_lean_job_array_has_the_full_records_samples(whole, cli):
         kept = lean.samples(condition, 1, cell)
         assert 50 < len(kept) < 200
         np.testing.assert_array_equal(kept, whole.samples(condition, 1, cell).loc[kept.index])
-    frames, rows = map(np.concatenate, zip(*recipe(lean, 2, 1)[2].box_blocks(), strict=True))
-    np.testing.assert_array_equal(rows[:, 5], whole.samples(2, 1, 5).loc[frames])
+    frames, _, rows = map(np.concatenate, zip(*recipe(lean, 2, 1)[2].box_blocks(), strict=True))
+    np.testing.assert_array_equal(rows[:, 5], stored(whole.samples(2, 1, 5)).loc[frames])
     with h5py.File("run/part-0001/run.h5") as file:
         packed = file["conditions/2/packed/1"][()]
     np.testing.assert_array_equal(
@@ -116,7 +127,7 @@ def test_damage_to_one_cell_is_found(whole, tmp_path):
     folder = shutil.copytree(whole.path, tmp_path / "run")
     (piece,) = recipe(ensemble.open_run(folder), 2, 1)[2].pieces
     with h5py.File(piece.path, "r+") as file:
-        file["crowd_samples"][piece.sample_row + 8 * 401, 0] += 1
+        file["samples"][piece.samples.entry + 8 * 401 * 15] += 1
     damaged = ensemble.open_run(folder)
     assert damaged.samples(2, 1, 7).equals(whole.samples(2, 1, 7))
     with pytest.raises(ensemble.InputError, match="fail their checksum"):
@@ -126,8 +137,9 @@ def test_damage_to_one_cell_is_found(whole, tmp_path):
 def test_a_workers_memory_does_not_grow_with_the_cells_times_the_steps(kernels, monkeypatch):
     monkeypatch.setattr(worker, "_BLOCK_BYTES", 30_000)
     experiment = compose({"cell.radius": 3, "cells.count": 64, "steps": 100})
-    task = Task(Segment(0, 0, -1, 100), None, 1)
-    sizes = [block.samples.nbytes for block in worker.simulate_task(experiment, task, threading.Event())]
+    task = Task(Segment(0, 0, -1, 100, 32, 101 * 64, 64), None, 1)
+    blocks = worker.simulate_task(experiment, task, threading.Event())
+    sizes = [sum(rows.nbytes for _, rows in block.samples) for block in blocks]
     assert sum(sizes) == 101 * 64 * 15 * 8
     assert max(sizes) <= 2 * 30_000
 

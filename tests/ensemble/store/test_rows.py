@@ -16,7 +16,7 @@ import ensemble
 from analysis.reduce.sums import LAGS
 from ensemble.config.compose import compose
 from ensemble.model.arena.lattice import geometry
-from ensemble.store.continuity import replica_bytes
+from ensemble.store.room import replica_bytes
 from ensemble.store.rows import rows_of
 from tests.commands import SMALL, fingerprint
 
@@ -75,7 +75,8 @@ def wandering(box, volumes, generator):
 
 
 def through(rows, samples):
-    return np.vstack(list(rows.unpack(map(rows.pack, np.split(samples, [1, 700])))))
+    corners = np.zeros((2, 1), int)
+    return np.vstack([rows.unpack(rows.pack(part[None]), corners)[0] for part in np.split(samples, [1, 700])])
 
 
 @pytest.mark.parametrize("config", [{"cell.radius": 3}, {"experiment": "study"}, WIDEST], ids=str)
@@ -108,7 +109,9 @@ def test_a_swollen_compartment_keeps_its_volume_and_nearly_its_centre():
 def test_a_lean_run_has_the_samples_of_the_full_one(tmp_path, kernels, config):
     full, thin = both(tmp_path, config)
     kept, expected = thin.samples(), full.samples().loc[thin.samples().index]
-    pd.testing.assert_frame_equal(kept.iloc[:, :-1], expected.iloc[:, :-1], check_exact=True)
+    pd.testing.assert_frame_equal(
+        *(each.drop(columns="gradient_angle") for each in (kept, expected)), check_exact=True
+    )
     np.testing.assert_allclose(kept.gradient_angle, expected.gradient_angle, rtol=1e-7)
     assert (thin.breaks(), thin.record) == (full.breaks(), "lean")
     assert 0.2 < len(kept) / len(full.samples()) < 0.5

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import ensemble
 from ensemble.config.experiment import model_from
 from ensemble.model.replica import Replica
-from ensemble.store.layout import progress_type
-from tests.commands import SMALL, fingerprint
+from ensemble.store.layout import record_size
+from tests.commands import SMALL, fingerprint, stored
 
 STUDY = ["run", "-m", *SMALL, "sensing.mu=0,1e6", "snapshots.every=700", "sample_every=3"]
 
@@ -30,7 +30,7 @@ def grown(cli):
 def test_plain_h5py_opens_a_moved_run_and_can_repeat_it(grown):
     run = ensemble.open_run(grown.rename("moved"))
     with h5py.File("moved/run.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["length_unit"]) == (2, "voxel")
+        assert (file.attrs["format_version"], file.attrs["length_unit"]) == (3, "voxel")
         assert json.loads(file["jobs"][()])[1]["versions"]["numpy"] == np.__version__
         group = file["conditions/1"]
         assert group["step"][()].tolist() == [2600, 2600]
@@ -40,7 +40,7 @@ def test_plain_h5py_opens_a_moved_run_and_can_repeat_it(grown):
         again = Replica(model_from(json.loads(group["config"][()])), seed)
         assert np.array_equal(group["samples/0"][1:701], again.advance(2100, 3)[:, 0])
         assert np.array_equal(group["snapshots/0"][3], again.lattice())
-        assert np.array_equal(group["samples/0"], run.samples(1, 0))
+        assert np.array_equal(group["samples/0"], stored(run.samples(1, 0)))
         assert np.array_equal(group["snapshots/0"], [lattice for _, lattice in run.snapshots(1, 0)])
 
 
@@ -169,8 +169,8 @@ def test_a_torn_record_falls_back_on_the_one_before(cli):
     cli(*arguments)
     shard, whole = Path("run/data/job-0001-rank-0000.h5"), fingerprint(Path("run"))
     with h5py.File(shard) as file:
-        newest = int(file["progress"]["step"][0].argmax())
-    overwrite(shard, "progress", newest * progress_type(1).itemsize + 40, bytes(8))
+        newest = int(file["progress"][()].view("<i8").reshape(2, -1)[:, 1].argmax())
+    overwrite(shard, "progress", newest * record_size(1) + 48, bytes(8))
     assert 0 < ensemble.open_run("run").done < 1
     cli(*arguments)
     assert fingerprint(Path("run")) == whole
@@ -178,7 +178,7 @@ def test_a_torn_record_falls_back_on_the_one_before(cli):
 
 def test_a_newer_format_is_refused(cli, grown):
     with h5py.File(grown / "run.h5", "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     assert "Upgrade" in cli("status", "run", code=2)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +17,8 @@ from ensemble.model.state.record import centre
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.uint8]
-Cells = NDArray[np.uint16]
 Lattice = NDArray[np.unsignedinteger[Any]]
-Concentration = NDArray[np.float32] | None  # [y, x], of a field that the cells change
+Planes = Mapping[str, NDArray[np.float32]]  # [y, x], of each field that the cells change
 
 
 def in_cell(labels: Lattice) -> NDArray[np.bool_]:
@@ -29,35 +29,40 @@ def in_cell(labels: Lattice) -> NDArray[np.bool_]:
 class Frame:
     """The voxel `labels[z, j, i]` has the coordinates (origin[0] + i, origin[1] + j, z).
 
-    `cells` says whose it is, and `sample` has the step's row for each cell. The vectors are the first cell's,
-    and NaN if they are not defined at this step.
+    `cells` has the id of its cell. `sample` has the step's row for each of `ids`, the living cells in their
+    order. The vectors are the first cell's, and NaN if they are not defined at this step.
     """
 
     step: int
     lattice: Lattice
     origin: tuple[int, int]
+    ids: NDArray[np.int64]
     sample: Array
-    concentration: Concentration = None
+    concentrations: Planes = field(default_factory=dict)
 
     @cached_property
     def labels(self) -> Labels:
         return (self.lattice & LABEL_BITS).astype(np.uint8)
 
     @cached_property
-    def cells(self) -> Cells:
-        return (self.lattice >> CELL_SHIFT).astype(np.uint16)
+    def cells(self) -> Lattice:
+        return self.lattice >> np.uint8(CELL_SHIFT)
+
+    @property
+    def _first(self) -> Array:
+        return self.sample[:1] if len(self.sample) else np.full((1, self.sample.shape[1]), np.nan)
 
     @property
     def position(self) -> Array:
-        return centre(self.sample)[0]
+        return centre(self._first)[0]
 
     @property
     def polarization(self) -> Array:
-        return polarization(self.sample)[0]
+        return polarization(self._first)[0]
 
     @property
     def gradient(self) -> Array:
-        return gradient(self.sample)[0]
+        return gradient(self._first)[0]
 
 
 def _origin(counts: NDArray[np.int64], recorded: float) -> int:
@@ -84,14 +89,15 @@ def unwrap(step: int, lattice: Lattice, sample: Array) -> Frame:
     """The frame of a periodic lattice, placed by the sample of the same step."""
     footprint, (x, y) = in_cell(lattice).sum(axis=0), centre(sample)[0]
     origin = _origin(footprint.sum(axis=0), x), _origin(footprint.sum(axis=1), y)
-    return Frame(step, np.roll(lattice, (-origin[1], -origin[0]), axis=(1, 2)), origin, sample)
+    return Frame(
+        step, np.roll(lattice, (-origin[1], -origin[0]), axis=(1, 2)), origin, np.arange(len(sample)), sample
+    )
 
 
 def frame_of(
-    model: Model, step: int, lattice: Lattice, sample: Array, concentration: Concentration = None
+    model: Model, step: int, lattice: Lattice, ids: NDArray[np.int64], sample: Array, planes: Planes
 ) -> Frame:
-    """A box with walls or several cells stays in its place. A lone cell's goes with the cell."""
-    sample = sample.reshape(-1, sample.shape[-1])
-    if geometry(model).fixed:
-        return Frame(step, lattice, (0, 0), sample, concentration)
+    """A box that stays in its place is taken as it is. One that follows its cell gets it in one piece."""
+    if geometry(model).fixed or not len(ids):
+        return Frame(step, lattice, (0, 0), ids, sample, planes)
     return unwrap(step, lattice, sample)
