@@ -35,7 +35,7 @@ from ensemble.config.experiment import (
 )
 from ensemble.config.paths import beside_configs
 from ensemble.config.physical import Conversion, has_unit, in_lattice_units
-from ensemble.config.schema import OPEN_KEYS, known_keys, refuse_key
+from ensemble.config.schema import OPEN_KEYS, known_keys, refuse_key, restore_reals
 from ensemble.config.settings import Settings
 from ensemble.config.sources import Request, open_hydra, own_configs
 from ensemble.config.user_code import CODE_KEYS, Given, code_keys, continuing, with_code
@@ -76,6 +76,7 @@ def _unresolved(config: DictConfig) -> Any:
 def _master(hydra: Hydra, request: Request) -> DictConfig:
     parsed = [overrides.parse(line) for line in request.overrides]
     master = hydra.compose_config(request.config_name, request.overrides, RunMode.MULTIRUN)
+    restore_reals(master)
     own = master.hydra
     own.mode = RunMode.MULTIRUN if request.multirun else own.mode or RunMode.RUN
     own.job.override_dirname = overrides.as_typed(_unresolved(own.job)["override_dirname"])

@@ -10,6 +10,7 @@ from typing import Any
 
 from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError
 
 from ensemble.config.experiment import FIELDS
@@ -55,6 +56,16 @@ def _schema(cls: type[Any], prefix: str = "", **extra: tuple[Any, Any]) -> type[
         else:
             fields[field.name] = Any, dataclasses.field(default_factory=list if field.default == () else dict)
     return dataclasses.make_dataclass(cls.__name__, [(name, *rest) for name, rest in fields.items()])
+
+
+def restore_reals(config: DictConfig) -> None:
+    """Make 10 into 10.0 where the schema cannot, so that `out=runs/${cell.radius}` is one folder for both."""
+    for key in DIMENSIONS.keys() & known_keys().keys():
+        group, _, name = key.rpartition(".")
+        part: Any = config.get(group) if known_keys()[key].kind is float else None
+        is_typed = dataclasses.is_dataclass(OmegaConf.get_type(part)) and name in part
+        if is_typed and not OmegaConf.is_interpolation(part, name) and type(part[name]) is int:
+            part[name] = float(part[name])
 
 
 def register_schemas() -> None:

@@ -58,6 +58,9 @@ class OneRunLauncher(Launcher):
 
 
 def _resolved(config: DictConfig) -> dict[str, Any]:
+    from ensemble.config.schema import restore_reals
+
+    restore_reals(config)
     values = {str(key): config[key] for key in config if key not in ("hydra", "sweep", "points")}
     return {
         key: OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value

@@ -56,6 +56,12 @@ def test_a_value_with_a_unit_is_its_number_of_voxels_or_steps(given, plain):
     assert outline(composition(*given.split()).experiment) == outline(composition(*plain.split()).experiment)
 
 
+def test_a_plain_number_is_still_a_real_one_in_a_folders_name():
+    for key in ("out", "hydra.sweep.dir"):
+        made = composition(key + "=r${cell.radius}x${field.x}", "field=point_source", "field.x=60")
+        assert made.experiment.settings.out == "r10.0x60.0"
+
+
 def test_every_key_with_a_dimension_exists():
     assert DIMENSIONS.keys() - known_keys().keys() == {"at", "over"}
 
