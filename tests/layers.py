@@ -1,19 +1,23 @@
 """Who imports whom, for the tests of each package's layers."""
 
 import ast
+import functools
 import graphlib
 
 from tests.commands import ROOT
 
 
+@functools.cache
 def imports(source):
     """Every name that is imported, also inside a function or only for type checking."""
+    names = []
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, "a relative import would escape this test"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return tuple(names)
 
 
 def modules(package):
