@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.dataset.tracks import gradient, polarization
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, LABEL_BITS, NUCLEUS, geometry
+from ensemble.model.arena.lattice import geometry
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, NUCLEUS
 from ensemble.model.parameters import Model
 from ensemble.model.state.record import centre
 

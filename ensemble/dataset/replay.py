@@ -11,8 +11,9 @@ from ensemble.config.experiment import replica_model, replica_seed
 from ensemble.dataset.frame import Array, Frame, frame_of
 from ensemble.dataset.holdings import StoredReplica
 from ensemble.errors import InputError, RunError
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, NUCLEUS, geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.arena.solvers import live_fields
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.parameters import Model
 from ensemble.model.replica import Replica, load_kernels
 from ensemble.model.state.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME

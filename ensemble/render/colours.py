@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.inputs.entries import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 
 Colour = tuple[int, int, int]
 

@@ -6,7 +6,8 @@ import numpy as np
 from PIL import Image
 
 from ensemble.dataset.frame import Array, Frame, Labels, in_cell
-from ensemble.model.arena.lattice import LABELS, geometry
+from ensemble.model.arena.lattice import geometry
+from ensemble.model.inputs.entries import LABELS
 from ensemble.render.canvas import Box, Canvas, View
 from ensemble.render.colours import ALARM, COMPARTMENT, GRADIENT, GRID, INK, MUTED, PAPER, TRAIL
 from ensemble.render.marks import (

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from ensemble.dataset.frame import Array, Labels, Lattice, in_cell
-from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.inputs.entries import CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.render.colours import HUES, SHADES, WALLS, outline, shades
 
 _COMPARTMENTS = CYTOPLASM, LAMELLIPODIUM, NUCLEUS

@@ -10,8 +10,9 @@ from PIL import Image
 from analysis.results.catalog import printable
 from ensemble.dataset.frame import Array, Frame
 from ensemble.dataset.tracks import gradient
-from ensemble.model.arena.lattice import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS, geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.arena.solvers import live_fields
+from ensemble.model.inputs.entries import CYTOPLASM, LABELS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.parameters.cell import MAIN_FIELD
 from ensemble.model.state.record import centre
 from ensemble.progress import plural

@@ -14,7 +14,7 @@ import h5py
 from ensemble.config.experiment import Experiment, NamedModel, UserFile, model_from, user_files, with_files
 from ensemble.config.settings import Settings
 from ensemble.config.user_code import as_first_field
-from ensemble.model.arena.lattice import LABELS
+from ensemble.model.inputs.entries import LABELS
 from ensemble.model.inputs.ranges import build
 from ensemble.model.state.record import BREAKS, COLUMNS
 from ensemble.store.layout import FORMAT_VERSION, INDEX, reading, stamp

@@ -20,7 +20,7 @@ from ensemble.cli import main
 from ensemble.dataset import replay
 from ensemble.dataset.frame import in_cell, unwrap
 from ensemble.dataset.replay import StoredSamples, stored_frames
-from ensemble.model.arena.lattice import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
+from ensemble.model.inputs.entries import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.render import colours, picture
 from ensemble.render.canvas import DENSITY
 from ensemble.render.movie import Movie

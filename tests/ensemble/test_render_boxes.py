@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from ensemble.dataset import replay
-from ensemble.model.arena.lattice import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
+from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.render import colours
 from ensemble.render.canvas import DENSITY
 from ensemble.render.hues import hues_apart

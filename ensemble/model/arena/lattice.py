@@ -12,18 +12,16 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.placement import Room, place
 from ensemble.model.arena.solvers import live_fields, remembered_planes, resolved, smallest_radius
-from ensemble.model.inputs.entries import (  # noqa: F401 (the layers above take them from here)
+from ensemble.model.inputs.entries import (
     CEILING,
     CELL_SHIFT,
     CYTOPLASM,
-    ENTRY_BITS,
     LABEL_BITS,
     LABELS,
     LAMELLIPODIUM,
     MEDIUM,
     NUCLEUS,
     SUBSTRATE,
-    WALL,
     is_compartment,
 )
 from ensemble.model.parameters import Model

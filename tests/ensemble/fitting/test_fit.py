@@ -16,7 +16,7 @@ from ensemble.fitting.microscope import Microscope, share_out
 from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Known, Posterior, Status
 from ensemble.fitting.procedure import packaged_emulator
 from ensemble.fitting.wording import SHEET_THICKNESS, about_tracks
-from ensemble.model.arena.lattice import LAMELLIPODIUM
+from ensemble.model.inputs.entries import LAMELLIPODIUM
 
 pytestmark = pytest.mark.xdist_group("fitting")
 

@@ -9,7 +9,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ensemble.model.arena.lattice import LAMELLIPODIUM, MEDIUM
+from ensemble.model.inputs.entries import LAMELLIPODIUM, MEDIUM
 from ensemble.model.replica import Replica
 from ensemble.model.samplers.lone.lookups import copy_states, tabulate
 from ensemble.model.samplers.lone.workspace import ACTIN, LAYER_SHIFT, ON_SUBSTRATE

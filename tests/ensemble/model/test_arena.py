@@ -7,8 +7,9 @@ from PIL import Image
 from ensemble.config.checks import check_model
 from ensemble.config.experiment import model_from
 from ensemble.errors import InputError
-from ensemble.model.arena.lattice import MEDIUM, NUCLEUS, WALL, geometry
+from ensemble.model.arena.lattice import geometry
 from ensemble.model.arena.plating import plate, wall_columns
+from ensemble.model.inputs.entries import MEDIUM, NUCLEUS, WALL
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import read_centres
 from ensemble.model.parameters.walls import read_mask

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from ensemble.model.arena.lattice import BASE, LAMELLIPODIUM, NUCLEUS, WALL, checkpoint_room, is_compartment
+from ensemble.model.arena.lattice import BASE, checkpoint_room
+from ensemble.model.inputs.entries import LAMELLIPODIUM, NUCLEUS, WALL, is_compartment
 from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
 from ensemble.model.samplers.box.addresses import GHOSTS

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from ensemble.model import replica as replica_module
-from ensemble.model.arena.lattice import MEDIUM
+from ensemble.model.inputs.entries import MEDIUM
 from ensemble.model.samplers.box.pairs import LEAST_FREE
 from ensemble.model.state.contacts import touching_rows
 from ensemble.model.state.record import CLUSTER_SIZE, GRADIENT_ANGLE, centre

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from ensemble.model.arena.lattice import BASE, CYTOPLASM, LAMELLIPODIUM, NUCLEUS, geometry
+from ensemble.model.arena.lattice import BASE, geometry
 from ensemble.model.arena.plating import plate
+from ensemble.model.inputs.entries import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels import rng
 from ensemble.model.parameters import Model
 from ensemble.model.physics import energy

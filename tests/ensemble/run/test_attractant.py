@@ -11,8 +11,9 @@ import ensemble
 from ensemble.config.compose import compose
 from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
-from ensemble.model.arena.lattice import BASE, is_compartment
+from ensemble.model.arena.lattice import BASE
 from ensemble.model.arena.plating import wall_columns
+from ensemble.model.inputs.entries import is_compartment
 from ensemble.model.replica import Replica
 from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from ensemble.render.colours import ATTRACTANT

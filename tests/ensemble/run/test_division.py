@@ -9,7 +9,8 @@ import ensemble
 from ensemble.config.experiment import replica_seed
 from ensemble.dataset.reader import recipe
 from ensemble.dataset.replay import replayed_frames, stored_frames
-from ensemble.model.arena.lattice import CYTOPLASM, geometry
+from ensemble.model.arena.lattice import geometry
+from ensemble.model.inputs.entries import CYTOPLASM
 from ensemble.model.replica import Replica
 from ensemble.render import colours
 from ensemble.render.flow import Flow
