@@ -56,6 +56,7 @@ validate: .venv/installed-docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m analysis.calibration --workers $(WORKERS)
 	$(BIN)/python -m pytest -m long
 	$(BIN)/python -m tests.versions
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.assays
 	$(BIN)/python -m tests.stopping
 	$(BIN)/python -m tests.crowds
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.crowds

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from analysis.data.errors import InputError
     from analysis.data.scenes import Colony, Scene, Wound
-    from analysis.data.tracks import Condition, Target, Track, TrackList, Units
+    from analysis.data.tracks import Condition, Line, Target, Track, TrackList, Units
     from analysis.estimators import (
         contacts,
         correlation_length,
@@ -38,6 +38,7 @@ __all__ = [
     "Colony",
     "Condition",
     "InputError",
+    "Line",
     "Scene",
     "Summary",
     "Target",
@@ -63,6 +64,7 @@ __all__ = [
 _MODULES = {
     "Condition": "data.tracks",
     "InputError": "data.errors",
+    "Line": "data.tracks",
     "Summary": "summary",
     "Target": "data.tracks",
     "Track": "data.tracks",

@@ -18,16 +18,17 @@ from analysis.data.conditions import (
     with_controls,
 )
 from analysis.data.errors import InputError
+from analysis.data.goals import Numbers, aimed
 from analysis.data.selection import cleaned
-from analysis.data.tracks import Condition
-from analysis.estimates.motion import Measurement, complete, measure
+from analysis.data.tracks import Condition, Line, Target
+from analysis.estimates.motion import Measurement, complete, detail_of, measure
 from analysis.estimates.observations import Observations
 from analysis.reduce.crowds import reduce_crowds
 from analysis.reduce.passes import Reduced, Stage, reduce_details, reduce_tracks
 from analysis.reduce.samples import LARGEST_POSITION
 from analysis.reduce.scheduling import open_scheduler
 from analysis.report.remarks import remarks_on
-from analysis.results.tabulation import implied_scales, tabulate
+from analysis.results.tabulation import implied_scales, tabulate, with_adjusted_p
 from analysis.summary import Summary
 
 Progress = Callable[[str, int, int], None]
@@ -41,6 +42,9 @@ def analyze(
     control: str | None = None,
     keep_broken: bool = False,
     localization_error: float | None = None,
+    source: Numbers | Target | None = None,
+    line: Numbers | Line | None = None,
+    pause_speed: float | None = None,
     min_points: int | None = None,
     stage_drift: str = "warn",
     from_: float | None = None,
@@ -62,6 +66,10 @@ def analyze(
         keep_broken: Analyse a broken cell to the end of its track, rather than up to its break.
         localization_error: σ of one measured coordinate, in the tracks' length unit, if it is known. By
             default it is fitted where the data show it. Simulated conditions beside measured ones ignore it.
+        source: (x, y) of a point that the cells are expected to move toward, in the tracks' unit of length.
+            A third number is the radius within which a cell has arrived.
+        line: (x1, y1, x2, y2) of a line that they are expected to move toward from both sides.
+        pause_speed: A slower step is a pause. By default, a quarter of the control's mean speed.
         min_points: Leave out the tracks that have fewer points.
         stage_drift: "warn" of a step that objects which never move by themselves all share, or "remove" it.
         from_: Analyse only from this time of the movie on, in the tracks' unit. `to` is the last time.
@@ -78,8 +86,11 @@ def analyze(
     if workers is not None:
         require_whole("workers", workers, 1)
     require_noise(localization_error)
+    if pause_speed is not None:
+        require_number("The pause speed", pause_speed, ", 0 or more", 0)
     given = checked(conditions)
-    given = _burnt_in(with_controls([pooled(given)] if pool else given, control), burn_in)
+    given = with_controls([pooled(given)] if pool else given, control)
+    given = _burnt_in(aimed(given, source, line), burn_in)
     given = cleaned(
         given, min_points=min_points, stage_drift=stage_drift, from_=from_, to=to, split_at=split_at
     )
@@ -89,7 +100,7 @@ def analyze(
         noises = [None if mixed and each.simulated else localization_error for each in given]
         tasks = [partial(measure, each, seed, noise) for each, noise in zip(reduced, noises, strict=True)]
         measurements = stage("Fitting", tasks)
-        measurements = completed(given, measurements, stage)
+        measurements = completed(given, measurements, stage, pause_speed)
         named = {each.reduced.condition.name: each for each in measurements}
         controls = {condition.control for condition in given}
         summaries = []
@@ -97,7 +108,7 @@ def analyze(
             its_control = None if condition.control is None else named[condition.control]
             remarks = remarks_on(measurement, its_control, condition.name in controls)
             summaries.append(tabulate(measurement, its_control, remarks))
-    return Summary(tuple(summaries), implied_scales(measurements), int(seed))
+    return Summary(with_adjusted_p(summaries), implied_scales(measurements), int(seed))
 
 
 def observe(
@@ -162,16 +173,33 @@ def _read(
 
 
 def completed(
-    conditions: list[Condition], measurements: list[Measurement], stage: Stage
+    conditions: list[Condition],
+    measurements: list[Measurement],
+    stage: Stage,
+    pause_speed: float | None = None,
 ) -> list[Measurement]:
     """The measurements with all that needs the second and the third pass."""
-    details = [each.motion.detail if each.motion else None for each in measurements]
+    details = [detail_of(each, _reference(each, measurements), pause_speed) for each in measurements]
     lags = [each.motion.velocity_lag if each.motion else 1 for each in measurements]
     firsts = [each.reduced for each in measurements]
     seconds = reduce_details(conditions, firsts, details, stage)
     thirds = reduce_crowds(conditions, firsts, lags, stage)
-    passes = zip(measurements, seconds, thirds, strict=True)
+    passes = zip(measurements, details, seconds, thirds, strict=True)
     return stage("Intervals", [partial(complete, *each) for each in passes])
+
+
+def _reference(measurement: Measurement, measurements: list[Measurement]) -> Measurement:
+    """The control of its control, and so on, as far as they have tracks of the same kind and clock."""
+
+    def clock(each: Measurement) -> tuple[object, ...]:
+        return each.reduced.condition.units, each.reduced.condition.simulated, f"{each.reduced.dt:.3g}"
+
+    alike = {
+        it.reduced.condition.name: it for it in measurements if it.motion and clock(it) == clock(measurement)
+    }
+    while (control := alike.pop(measurement.reduced.condition.control or "", None)) is not None:
+        measurement = control
+    return measurement
 
 
 def require_noise(localization_error: float | None) -> None:

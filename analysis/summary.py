@@ -68,7 +68,7 @@ class Summary(Results):
         workers: int | None = None,
         progress: Callable[[str, int, int], None] | None = None,
     ) -> Path:
-        """Write summary.json and summary.csv into `out` and, with `report`, report.html and figures/.
+        """Write summary.json and the CSV tables into `out` and, with `report`, report.html and figures/.
 
         `scheduler`, `workers` and `progress` are those of `analyze`, and apply to the drawing.
 

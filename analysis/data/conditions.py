@@ -155,6 +155,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
         "simulated": "Pool only simulated or only measured tracks",
         "switch_time": "Pool only runs with the same field",
         "target": "Pool only runs with the same field",
+        "goal": "Give them the same --source or --line",
         "changes": "Pool only runs with the same schedule",
     }
     for other in others:

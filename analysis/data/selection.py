@@ -176,11 +176,13 @@ def _windows(
     parts = []
     for own, (start, stop) in zip(cuts, windows, strict=True):
         tracks = _Selection(condition.tracks, tuple(own))
-        switch = condition.switch_time
+        switch, options = condition.switch_time, {"from": start, "to": stop, "min_points": min_points}
+        given = {name: value for name, value in options.items() if value is not None}
         parts.append(
             replace(
                 condition,
                 tracks=TrackList(tuple(tracks)) if in_memory(condition.tracks) else tracks,
+                selection={**condition.selection, **given},
                 burn_in=condition.burn_in if start is None else 0.0,
                 switch_time=switch if switch is not None and _between(start, switch + dt / 2, stop) else None,
                 notes=(*condition.notes, *_window_notes(condition, start, stop, min_points, tracks.sizes())),

@@ -184,7 +184,12 @@ def with_stage_checked(condition: Condition, *, remove: bool = False) -> Conditi
             "That adds to the drift and to the polar order. --stage-drift remove takes it away. Cells that "
             "flow as a sheet share a step too, so look at the movie first."
         )
-        return replace(condition, warnings=(*condition.warnings, warning)) if named else condition
+        seen = {**condition.selection, "stage_drift": "seen"}
+        return (
+            replace(condition, warnings=(*condition.warnings, warning), selection=seen)
+            if named
+            else condition
+        )
     for places, motion in found:
         if motion:
             for place in places:
@@ -198,6 +203,7 @@ def with_stage_checked(condition: Condition, *, remove: bool = False) -> Conditi
     return replace(
         condition,
         tracks=TrackList(tuple(tracks)),
+        selection={**condition.selection, "stage_drift": "removed" if named else "not found"},
         notes=(*condition.notes, *([note] if named else [])),
         warnings=(*condition.warnings, *([warning] if len(named) < len(found) else [])),
     )
@@ -212,4 +218,4 @@ def _described(name: str, motion: StageMotion, unit: str, in_full: bool) -> str:
     verbs += (
         [f"shake by {motion.shake:.2g} {unit} a frame"] if motion.shakes or (in_full and motion.shake) else []
     )
-    return f"{name}{': ' if name else ''}{motion.objects} {' and '.join(verbs)}"
+    return f"{name}{': ' if name else ''}{motion.objects} of them {' and '.join(verbs)}"

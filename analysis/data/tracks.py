@@ -190,14 +190,17 @@ class Condition:
         burn_in: Time to discard from the start of each track unless the user says otherwise.
         control: The name of the condition that is this one without a gradient, if there is one.
         switch_time: When the gradient turns, if it does.
-        target: The point source, if there is one.
+        target: The point source, if there is one. Without a `direction` or a track's own gradient, directions
+            are measured toward it.
         notes: What the reader understood: format, columns, units, tracks kept and dropped.
         warnings: What the user should check or change.
         voxel_size: For simulated tracks, a voxel's edge in `units.length`.
         step_duration: For simulated tracks, a Monte Carlo step in `units.time`.
         changes: The times at which the cells' circumstances change, as when a drug goes in. The stretches
             between them are also analysed by themselves, and each is compared with the one before.
+        goal: A point or a line toward which directions are measured, whatever else the tracks say.
         phase: Which stretch this is, if the condition was split in time.
+        selection: How its tracks were chosen, such as {"min_points": 5}, and what came of `stage_drift`.
         break_advice: For simulated tracks, a sentence on what would make breaks rarer.
         precision_asked: Whether the number of tracks was chosen to reach a precision, and needs no advice.
     """
@@ -218,6 +221,8 @@ class Condition:
     voxel_size: float = 1.0
     step_duration: float = 1.0
     changes: tuple[float, ...] = ()
+    goal: Target | Line | None = None
     phase: Phase | None = None
+    selection: Mapping[str, float | str] = field(default_factory=dict)
     break_advice: str = ""
     precision_asked: bool = False

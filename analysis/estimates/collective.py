@@ -11,7 +11,7 @@ from analysis.data.arrays import Floats, Integers
 from analysis.data.scenes import Wound
 from analysis.estimates.msd.regimes import MsdFit
 from analysis.estimates.observations import Observations
-from analysis.estimates.quantities import Curve, Estimate, Reason, curve, estimates_in
+from analysis.estimates.quantities import Curve, Estimate, Reason, curve, decay_length, estimates_in
 from analysis.estimates.resampling import Resampler, bounds
 from analysis.reduce.crowds import Crowds
 from analysis.reduce.instants import CONTACTS
@@ -186,7 +186,7 @@ def estimate_correlation(data: Gatherings) -> Correlation:
     )
     distances, draws = distance.sum(axis=0) / pairs.sum(axis=0), data.mean(product, square)
     found = curve({"distance": distances}, value=draws.clip(-1, 1))
-    lengths = _crossing(distances, np.where(np.isnan(draws), draws[0], draws))
+    lengths = decay_length(distances, np.where(np.isnan(draws), draws[0], draws))
     if draws[0, 0] <= 1 / math.e:
         limit = np.maximum(bounds(lengths)[1], distances[0])
         return Correlation(Estimate.missing(Reason.UNCORRELATED, float(limit)), found)
@@ -201,15 +201,6 @@ def _merged(pairs: Floats, least: float) -> Integers:
             starts.append(place)
             held = 0
     return np.array(starts[:-1] or [0])
-
-
-def _crossing(distances: Floats, curves: Floats) -> Floats:
-    """Where each curve, which starts from 1 at distance 0, first falls to 1/e; infinite if it never does."""
-    x, y = np.append(0, distances), np.pad(curves, ((0, 0), (1, 0)), constant_values=1) - 1 / math.e
-    after, rows = (y <= 0).argmax(axis=1), np.arange(len(y))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        share = y[rows, after - 1] / (y[rows, after - 1] - y[rows, after])
-    return np.where(after > 0, x[after - 1] + share * (x[after] - x[after - 1]), np.inf)
 
 
 def estimate_contacts(data: Gatherings) -> Contacts:

@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.data.arrays import Floats
+from analysis.data.pairing import matched
 from analysis.estimates.drift import Bearing
 from analysis.estimates.maps import map_columns, mean_displacements
 from analysis.estimates.motion import Measurement
 from analysis.estimates.msd.regimes import MsdFit
-from analysis.estimates.quantities import Curve, Estimate, Reason, curve
+from analysis.estimates.observations import track_names
+from analysis.estimates.quantities import Curve, Difference, Estimate, Reason, curve
 from analysis.estimates.resampling import side_by_side
+from analysis.estimates.significance import from_interval, t_test
 from analysis.reduce.passes import GROUPS_TO_RESAMPLE
 from analysis.reduce.tasks import MOST_BUNDLES
 
@@ -29,38 +32,62 @@ _ALONG_THE_GRADIENT = (
 )
 
 
-def paired_groups(ours: Measurement, control: Measurement) -> list[str]:
-    """The groups that both conditions have, if both resample groups. Their draws are then paired."""
-    if ours.reduced.boxed or control.reduced.boxed:  # Replicas of one number have nothing else in common.
-        return []
+def paired_groups(ours: Measurement, control: Measurement) -> dict[str, str]:
+    """For each group that is compared with one of the control's, that one. They are most of both, or none."""
+    if (ours.reduced.boxed or control.reduced.boxed) and not _same_cells(ours, control):
+        return {}  # Replicas of one number have nothing else in common.
     own, theirs = ours.reduced.groups, control.reduced.groups
-    counts = len(own), len(theirs)
-    return (
-        sorted(set(own) & set(theirs))
-        if min(counts) >= GROUPS_TO_RESAMPLE and max(counts) <= MOST_BUNDLES
-        else []
-    )
+    if not (ours.reduced.grouped and control.reduced.grouped) or max(len(own), len(theirs)) > MOST_BUNDLES:
+        return {}
+    pairs = matched(own, theirs)
+    enough = len(pairs) >= GROUPS_TO_RESAMPLE and 2 * len(pairs) >= max(len(own), len(theirs))
+    return pairs if enough or _same_cells(ours, control) else {}
 
 
-def subtract(ours: Measurement, control: Measurement) -> dict[str, Estimate]:
-    """Each estimate minus the control's, whatever their units."""
-    theirs, paired, differences = control.estimates, bool(paired_groups(ours, control)), {}
+def _same_cells(ours: Measurement, control: Measurement) -> bool:
+    own, theirs = ours.reduced.condition.phase, control.reduced.condition.phase
+    return own is not None and theirs is not None and own.of == theirs.of
+
+
+def _draws_are_paired(ours: Measurement, control: Measurement) -> bool:
+    tracks = _same_cells(ours, control) and track_names(ours.reduced) and track_names(control.reduced)
+    return bool(tracks or paired_groups(ours, control))
+
+
+def subtract(ours: Measurement, control: Measurement) -> dict[str, Difference]:
+    """Each estimate minus the control's, whatever their units, with its test."""
+    theirs, differences, pairs = control.estimates, {}, paired_groups(ours, control)
     bearings = {each.motion.drift.bearing for each in (ours, control) if each.motion}
+    paired, both = _draws_are_paired(ours, control), (ours.reduced, control.reduced)
+    by_group = all(each.grouped and not each.boxed for each in both)
+    units = "replicas" if all(each.boxed for each in both) else "groups" if by_group else "tracks"
+    resampled = f"{'paired ' if paired else ''}wild bootstrap over {units}"
+    measured = [each.observations().resampler.effective_units for each in (ours, control) if each.motion]
     for name, own in ours.estimates.items():
         if name == "arrival_time":
-            differences[name] = Estimate.missing(Reason.MEDIANS)
+            found = Difference(None, reason=Reason.MEDIANS)
         elif name in _ALONG_THE_GRADIENT and Bearing.ESTIMATED in bearings:
-            differences[name] = Estimate.missing(Reason.OWN_DIRECTIONS)
-        elif own.known and name in theirs and theirs[name].known:
-            differences[name] = Estimate.of(
-                _difference(own.draws, theirs[name].draws, paired and name != "arrival_fraction")
+            found = Difference(None, reason=Reason.OWN_DIRECTIONS)
+        elif not (own.known and name in theirs and theirs[name].known):
+            found = Difference(
+                None, reason=Reason.CONTROL_LACKS_IT if own.known else Reason.CONDITION_LACKS_IT
             )
-            if Reason.FEW_SCENES in (own.reason, theirs[name].reason):
-                differences[name] = replace(differences[name], reason=Reason.FEW_SCENES)
+        elif by_group and (tested := t_test(_of_groups(ours, name), _of_groups(control, name), pairs)):
+            found = tested
         else:
-            lacks = Reason.CONTROL_LACKS_IT if own.known else Reason.CONDITION_LACKS_IT
-            differences[name] = Estimate.missing(lacks)
+            draws = _difference(own.draws, theirs[name].draws, paired and name != "arrival_fraction")
+            found = from_interval(Estimate.of(draws), min(measured, default=2) - 1, resampled)
+            found = replace(found, condition_value=own.value, control_value=theirs[name].value)
+            if Reason.FEW_SCENES in (own.reason, theirs[name].reason):
+                found = replace(found, reason=Reason.FEW_SCENES)
+        differences[name] = found
     return differences
+
+
+def _of_groups(measurement: Measurement, name: str) -> dict[str, float | None]:
+    """Each group's value. A group alone need not show a drift for its velocity to count."""
+    name = f"{name}_direct" if name in ("terminal_speed", "efficiency") else name
+    return {group: own[name].value if name in own else None for group, own in measurement.groups.items()}
 
 
 def subtract_maps(ours: Measurement, control: Measurement) -> Curve:
@@ -81,7 +108,7 @@ def subtract_maps(ours: Measurement, control: Measurement) -> Curve:
     theirs = mean_displacements(other, control.motion.drift, matching)
     if Bearing.ESTIMATED in (ours.motion.drift.bearing, control.motion.drift.bearing):
         own |= dict.fromkeys(("lab_along", "lab_across"), np.full_like(own["lab_along"], np.nan))
-    paired = bool(paired_groups(ours, control))
+    paired = _draws_are_paired(ours, control)
     series = {name: _difference(draws, theirs[name], paired) for name, draws in own.items()}
     return curve(map_columns(data, shared), **series)
 

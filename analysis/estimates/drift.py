@@ -20,6 +20,8 @@ DRIFT_LEVEL = 0.025
 #: The further chance that they pass for drifting in another direction than the stated one.
 STRAY_LEVEL = 0.005
 
+#: Fewer tracks than this are tested only if they have this many points: a few straight steps agree by chance.
+_FEW_TRACKS, _LONG_TRACK = 5, 20
 
 #: A taxis time is 1/B, which has no upper bound if the drift is barely detected. It needs this level.
 TAXIS_LEVEL = 0.005
@@ -127,6 +129,9 @@ def estimate_drift(data: Observations, whole: Drift | None = None) -> Drift:
 
     p_any = mean_is_zero(_net(data, "duration", "net_x", "net_y"))
     p_value = mean_is_zero(_net(data, "directed_duration", "net_along")) if known else p_any
+    scant = data.n_tracks < _FEW_TRACKS and data.span + 1 < _LONG_TRACK and p_value is not None
+    if scant:
+        p_value = p_any = None
     if local and p_value is not None:
         # Unguided cells spread, and so on average move away from any source. Only climbing is evidence.
         p_value = p_value / 2 if sums["net_along"].sum() > 0 else 1 - p_value / 2
@@ -134,7 +139,7 @@ def estimate_drift(data: Observations, whole: Drift | None = None) -> Drift:
     stray = known and p_any is not None and p_any < STRAY_LEVEL
     absent = None if detected or (stray and not local) else Reason.NO_DRIFT
     if p_value is None:
-        absent = Reason.DRIFT_UNTESTED
+        absent = Reason.FEW_SHORT_TRACKS if scant else Reason.DRIFT_UNTESTED
     ballistic = stray if local else absent is None
 
     velocity = data.vector_mean("net_x", "net_y", "duration") / data.dt

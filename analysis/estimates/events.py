@@ -15,7 +15,8 @@ from analysis.estimates.resampling import RESAMPLES, TAIL, bounds
 from analysis.reduce.samples import Record
 from analysis.reduce.sums import LAGS
 
-_TRIAL_TIMES = 400
+#: The turning times and the delays of the first grid. The second has as many, about the first's results.
+_TRIAL_TIMES, _TRIAL_DELAYS = 60, 30
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Reorientation:
     """The turn after a switch. Its `curve` is the mean cos θ if `polarized`, or else the velocity."""
 
     reorientation_time: Estimate
+    reorientation_delay: Estimate
     polarized: bool
     curve: Curve = field(repr=False)
 
@@ -39,7 +41,7 @@ class Arrival:
 
 
 def estimate_reorientation(data: Observations) -> Reorientation:
-    """The time constant τ of a(t) = a∞ − A exp(−t/τ), fitted to the alignment after the switch.
+    """The delay t₀ and the turning time τ of a(t) = a∞ − A exp(−max(t − t₀, 0)/τ), after the switch.
 
     The alignment is the mean cos θ from the new gradient or, without Π, the mean velocity along it.
     """
@@ -48,7 +50,8 @@ def estimate_reorientation(data: Observations) -> Reorientation:
     counts = data.sums[count].sum(axis=0)
     filled = counts > 0
     if filled.sum() < 5:
-        return Reorientation(Estimate.missing(Reason.ENDS_BEFORE_SWITCH), polarized, {})
+        none = Estimate.missing(Reason.ENDS_BEFORE_SWITCH)
+        return Reorientation(none, none, polarized, {})
     alignment = data.mean(total, count) / (1 if polarized else data.dt)
     ends = LAGS[: len(counts)].astype(float)
     starts = np.append(0, ends[:-1])
@@ -61,33 +64,61 @@ def estimate_reorientation(data: Observations) -> Reorientation:
 
     # Neighbouring values of cos θ are strongly correlated, so a wide bin counts for less than its samples.
     weights = np.sqrt(counts) if polarized else counts
-    times, amplitudes = _fit_recovery(middles[filled], alignment[:, filled], weights[filled])
-    low = bounds(amplitudes)[0]
+    bins = np.stack([starts, ends])[:, filled]
+    times, delays, amplitudes = _fit_recovery(bins, alignment[:, filled], weights[filled])
+    low, reason = bounds(amplitudes)[0], None
     if np.isnan(low):
-        time = Estimate.missing(Reason.TURN_UNTESTED)
+        reason = Reason.TURN_UNTESTED
     elif low <= 0:
-        time = Estimate.missing(Reason.NO_TURN)
-    elif times[0] > ends[last] / 2:
-        time = Estimate.missing(Reason.STILL_TURNING)
-    else:
-        time = Estimate.of(times * data.dt)
-    return Reorientation(time, polarized, curve({"time": middles * data.dt}, value=alignment))
+        reason = Reason.NO_TURN
+    elif times[0] + delays[0] > ends[last] / 2:
+        reason = Reason.STILL_TURNING
+    time, delay = (
+        Estimate.missing(reason) if reason else Estimate.of(it * data.dt) for it in (times, delays)
+    )
+    return Reorientation(time, delay, polarized, curve({"time": middles * data.dt}, value=alignment))
 
 
-def _fit_recovery(times: Floats, curves: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """τ and A of each curve: a weighted regression on exp(−t/τ) for each τ of a fine grid."""
-    trials = np.geomspace(0.3, 5 * times[-1], _TRIAL_TIMES)
-    weight = np.isfinite(curves) * weights
-    weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
-    values = np.nan_to_num(curves)
-    values = values - (weight * values).sum(axis=1, keepdims=True)
-    decay = np.exp(-times[:, None] / trials)
-    variance = np.maximum(weight @ decay**2 - (weight @ decay) ** 2, 1e-12)
-    covariance = (weight * values) @ decay
-    best = (covariance**2 / variance).argmax(axis=1)
-    rows = np.arange(len(curves))
-    amplitude = np.where(weight.any(axis=1), -covariance[rows, best] / variance[rows, best], np.nan)
-    return np.where(best == _TRIAL_TIMES - 1, np.inf, trials[best]), amplitude
+def _fit_recovery(bins: Floats, curves: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    """τ, t₀ and A of each curve: a weighted regression for each point of a grid, and then of a finer one."""
+    curves = np.where(np.isnan(curves) & np.isfinite(curves).any(axis=1, keepdims=True), curves[0], curves)
+    weights, longest = weights / weights.sum(), 5 * bins[1, -1]
+    values = np.nan_to_num(curves - (curves @ weights)[:, None]) * weights
+    times = np.geomspace(0.3, longest, _TRIAL_TIMES)
+    delays = np.append(0, np.geomspace(1, bins[1, -1] / 2, _TRIAL_DELAYS - 1))
+    for _ in range(2):
+        time, delay = (each.ravel() for each in np.meshgrid(times, delays))
+        shapes = _remaining(bins, time, delay)
+        shapes -= weights @ shapes
+        spreads = np.sqrt(np.maximum(weights @ shapes**2, 1e-12))
+        scores = values @ (shapes / spreads)
+        best = np.abs(scores).argmax(axis=1)
+        times = np.geomspace(*_about(times, time[best]), _TRIAL_TIMES)
+        delays = np.linspace(*_about(delays, delay[best]), _TRIAL_DELAYS)
+    amplitude = -scores[np.arange(len(best)), best] / spreads[best]
+    return (
+        np.where(time[best] > 0.99 * longest, np.inf, time[best]),
+        delay[best],
+        np.where(np.isnan(curves[:, 0]), np.nan, amplitude),
+    )
+
+
+def _remaining(bins: Floats, time: Floats, delay: Floats) -> Floats:
+    """The mean of exp(−max(t − delay, 0)/time) over the whole frames t of each bin, indexed [bin, trial]."""
+    start, end = bins[:, :, None]
+    turning = np.clip(np.ceil(delay), start, end)
+    tail = (
+        np.exp(-np.maximum(turning - delay, 0) / time)
+        * np.expm1((turning - end) / time)
+        / np.expm1(-1 / time)
+    )
+    return (turning - start + tail) / (end - start)
+
+
+def _about(grid: Floats, found: Floats) -> tuple[float, float]:
+    """The stretch of a grid that holds nearly all that was found on it, and a step more on each side."""
+    low, high = np.searchsorted(grid, np.quantile(found, [0.005, 0.995]))
+    return grid[max(low - 2, 0)], grid[min(high + 1, len(grid) - 1)]
 
 
 def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival:

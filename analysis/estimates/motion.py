@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from analysis.data.tracks import Line, Target
 from analysis.estimates.collective import Collective, estimate_collective, velocity_lag
+from analysis.estimates.convergence import find_goal
+from analysis.estimates.courses import Courses, estimate_courses, plan_steps, step_lag, usual_pause
 from analysis.estimates.drift import Drift, Indices, estimate_drift, estimate_indices
 from analysis.estimates.efficiency import Efficiency, estimate_efficiency
 from analysis.estimates.events import Arrival, Reorientation, estimate_arrival, estimate_reorientation
 from analysis.estimates.heterogeneity import Disagreement, compare_origins
+from analysis.estimates.individuals import (
+    Habits,
+    ShortTracks,
+    Subpopulations,
+    cell_table,
+    estimate_habits,
+    find_short_tracks,
+    find_subpopulations,
+)
 from analysis.estimates.maps import Maps, choose_map_lags, estimate_maps, map_extents
 from analysis.estimates.msd.curve import Msd, estimate_msd
 from analysis.estimates.msd.free_fit import FreeFit, fit_freely
@@ -22,6 +36,7 @@ from analysis.estimates.polarization import (
 )
 from analysis.estimates.quantities import Curve, Estimate, Metric, estimates_in
 from analysis.reduce.crowds import Crowds
+from analysis.reduce.following import Plan
 from analysis.reduce.passes import Reduced
 from analysis.reduce.tasks import Detail
 
@@ -31,7 +46,7 @@ MOST_GROUPS_SHOWN = 24
 
 @dataclass(frozen=True)
 class Motion:
-    """A condition's results. The last three need the second pass, which `detail` asks for.
+    """A condition's results. The last five need the second pass, which `detail` asks for.
 
     Attributes:
         map_lags: The index of each map's lag, by its label.
@@ -52,11 +67,29 @@ class Motion:
     mvacf: Mvacf | None = None
     theta: Curve | None = None
     maps: Maps | None = None
+    courses: Courses | None = None
+    habits: Habits | None = None
 
     @property
     def estimates(self) -> dict[str, Estimate]:
         first = self.drift, self.indices, self.msd, self.fit, self.free_fit, self.polarized, self.efficiency
-        return estimates_in(*first, self.reorientation, self.mvacf)
+        return estimates_in(*first, self.reorientation, self.mvacf, self.habits)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The tracks one by one, and what shows among them.
+
+    Attributes:
+        pause_speed: A slower step is a pause.
+        goal: Where they converge, if they were given no source or line.
+    """
+
+    table: dict[str, np.ndarray] = field(repr=False)
+    pause_speed: float
+    subpopulations: Subpopulations | None
+    short_tracks: ShortTracks | None
+    goal: Target | Line | None
 
 
 @dataclass(frozen=True)
@@ -76,6 +109,7 @@ class Measurement:
     groups: dict[str, dict[str, Metric]]
     disagreement: Disagreement | None
     collective: Collective | None = None
+    cells: Cells | None = None
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -130,21 +164,47 @@ def estimate_motion(
     )
 
 
-def complete(measurement: Measurement, reduced: Reduced, crowds: Crowds) -> Measurement:
+def detail_of(measurement: Measurement, reference: Measurement, pause_speed: float | None) -> Detail | None:
+    """What the second pass needs. Steps and pauses are those of the `reference`, so that they compare."""
+    if measurement.motion is None or reference.motion is None:
+        return None
+    lag = step_lag(reference.reduced, reference.motion.velocity_lag)
+    pause = usual_pause(reference.reduced, lag) if pause_speed is None else pause_speed
+    return measurement.motion.detail._replace(plan=plan_steps(measurement.reduced, lag, pause))
+
+
+def complete(
+    measurement: Measurement, detail: Detail | None, reduced: Reduced, crowds: Crowds
+) -> Measurement:
     """The task that follows the second and the third pass."""
     motion = measurement.motion
-    if motion is None or reduced.maps is None:
+    if motion is None or reduced.maps is None or detail is None or detail.plan is None:
         return measurement
-    data = Observations(reduced, measurement.seed)
+    data, plan = Observations(reduced, measurement.seed), detail.plan
     motion = replace(
         motion,
         mvacf=estimate_mvacf(data, motion.drift, motion.fit, motion.detail.mvacfs),
         theta=estimate_theta(data),
         maps=estimate_maps(data, motion.drift, motion.map_lags, reduced.maps),
+        courses=estimate_courses(data, motion.drift, plan),
+        habits=estimate_habits(data, motion.fit),
     )
     groups = dict(measurement.groups)
-    for name in groups if crowds.companies else ():
-        own = estimate_collective(crowds.only(name), reduced, measurement.seed).estimates
+    for name in groups:
+        own = estimates_in(estimate_habits(Observations(reduced.only(name), measurement.seed), motion.fit))
+        if crowds.companies:
+            own |= estimate_collective(crowds.only(name), reduced, measurement.seed).estimates
         groups[name] = groups[name] | {metric: estimate.without_draws() for metric, estimate in own.items()}
     collective = estimate_collective(crowds, reduced, measurement.seed)
-    return replace(measurement, motion=motion, groups=groups, collective=collective)
+    cells = _cells(reduced, motion.drift, plan)
+    return replace(measurement, motion=motion, groups=groups, collective=collective, cells=cells)
+
+
+def _cells(reduced: Reduced, drift: Drift, plan: Plan) -> Cells:
+    table, goal = cell_table(reduced, drift, plan), None
+    if not (reduced.condition.simulated or drift.local):
+        placed, duration = np.isfinite(table["start_x"]), table["duration"]
+        net = (table["velocity_x"] + 1j * table["velocity_y"]) * duration
+        goal = find_goal((table["start_x"] + 1j * table["start_y"])[placed], net[placed], duration[placed])
+    pause_speed = plan.pause / (plan.lag * reduced.dt)
+    return Cells(table, pause_speed, find_subpopulations(table), find_short_tracks(table), goal)

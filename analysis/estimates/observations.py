@@ -38,7 +38,7 @@ class Observations:
         numbers = {name: number for number, name in enumerate(self.groups)}
         self._group_of: Integers = np.array([numbers.get(bundle.group, 0) for bundle in reduced.bundles])
         dealt = np.arange(len(sizes)) % MOST_BUNDLES if len(sizes) > MOST_BUNDLES else None
-        self.resampler = self.track_resampler = Resampler(sizes, seed, dealt)
+        self.resampler = self.track_resampler = Resampler(sizes, seed, dealt, track_names(reduced))
         self.grouped, self.boxed = reduced.grouped, reduced.boxed
         if self.grouped:
             names = self.groups if len(self.groups) <= MOST_BUNDLES else ()
@@ -86,3 +86,9 @@ class Observations:
         ballistic = ((velocity**2).sum(axis=1) + variance)[:, None] * lags**2 * sums["pairs"]
         left = sums["square"] - 2 * lags * along + ballistic
         return np.where(left > 1e-13 * sums["square"], left, 0)  # Straight lines leave only rounding.
+
+
+def track_names(reduced: Reduced) -> list[str]:
+    """Names by which the tracks of a phase are resampled as those of the other phases are; none otherwise."""
+    phased = reduced.condition.phase is not None and len(reduced.bundles) <= MOST_BUNDLES
+    return [repr(tuple(bundle)) for bundle in reduced.bundles] if phased and not reduced.grouped else []

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.estimates.drift import Drift
 from analysis.estimates.msd.curve import short_lag_exponent
 from analysis.estimates.observations import Observations
-from analysis.estimates.quantities import Curve, Estimate, Reason, curve
+from analysis.estimates.quantities import Curve, Estimate, Reason, curve, decay_length
 
 _SIDES = ("parallel", "perpendicular")
 _NONE = Estimate.missing(Reason.NO_POLARIZATION)
@@ -22,12 +22,13 @@ class PolarizedMotion:
     Attributes:
         speed_along: The mean speed along Π over the shortest lag, which V_d starts from.
         speed_after: The same along the Π of the frame before, which shares no noise with the step.
-        curves: `velocity_components`, `msd_components`, `crr` and `crr_raw`.
+        curves: `velocity_components`, `msd_components`, `crr`, `crr_raw` and `polarization_correlation`.
     """
 
     speed_along: Estimate = _NONE
     speed_after: Estimate = _NONE
     mean_cos_theta: Estimate = _NONE
+    polarization_time: Estimate = _NONE
     msd_exponent_parallel: Estimate = _NONE
     msd_exponent_perpendicular: Estimate = _NONE
     crr_parallel: Estimate = _NONE
@@ -62,6 +63,12 @@ def estimate_polarized_motion(data: Observations, drift: Drift) -> PolarizedMoti
         curves[name] = curve(lags, **series)
         for side, draws in series.items():
             found[f"{name}_{side}"] = Estimate.of(draws[:, 0], Reason.NO_POLARIZED_STEPS)
+
+    kept = data.mean("heading_x", "heading_pairs") + data.mean("heading_y", "heading_pairs")
+    curves["polarization_correlation"] = curve(lags, value=kept.clip(-1, 1))
+    known = np.isfinite(kept[0])
+    decay = decay_length(data.times[known], np.where(np.isnan(kept), kept[0], kept)[:, known])
+    found["polarization_time"] = Estimate.of(decay, Reason.HEADING_KEPT)
 
     if drift.turn is None:
         found["mean_cos_theta"] = Estimate.missing(Reason.NO_DIRECTION)

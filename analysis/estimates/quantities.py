@@ -30,6 +30,7 @@ class Reason(StrEnum):
     DRIFT_UNTESTED = (
         "drift cannot be tested: that needs two tracks along a known direction, or three without one"
     )
+    FEW_SHORT_TRACKS = "drift cannot be tested on so few tracks: that needs five, or longer ones"
     NO_DRIFT = "no drift detected"
     NO_LABORATORY_DRIFT = "no drift detected in any fixed direction"
     NO_DIRECTION = (
@@ -47,6 +48,12 @@ class Reason(StrEnum):
     NOT_POLARIZED = "the cells do not polarize: they do not detectably advance the way they point"
     NO_POLARIZED_STEPS = "it needs three consecutive frames with a polarization"
     NO_ANGLES = "no frame has both a polarization and a gradient"
+
+    HEADING_KEPT = "the cells' polarization stays correlated for as long as it can be measured"
+
+    FEW_STEPS = "it needs tracks of ten points or more"
+    NO_TURNS = "no track has two steps in a row that are no pauses"
+    SPEED_REMEMBERED = "the tracks are too short to tell a fast cell from one that happens to be fast"
 
     FEW_LAGS = "the tracks have too few frames to show whether the cells keep a direction"
     TOO_SHORT = "the tracks are too short: the cells keep their direction for as long as they can be measured"
@@ -125,7 +132,7 @@ class Metric:
 
     def to_dict(self) -> dict[str, Any]:
         always = ("value",) if self.value is None else ("value", "low", "high")
-        items = {each.name: getattr(self, each.name) for each in fields(Metric)}
+        items = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
         return {key: item for key, item in items.items() if key in always or item is not None}
 
 
@@ -161,6 +168,26 @@ class Estimate(Metric):
 
 
 @dataclass(frozen=True)
+class Difference(Metric):
+    """A metric minus the control's. Its interval leaves out 0 exactly if its `p_value` is under 0.05.
+
+    Attributes:
+        test: The name of the test that gave both.
+        p_adjusted: Benjamini and Hochberg's, among the `main` comparisons of all conditions if this is one,
+            and else among all comparisons.
+        main: Whether it is one of the few that the answer states.
+        condition_value: What `control_value` was subtracted from. In a t test both are means of groups.
+    """
+
+    p_value: float | None = None
+    test: str | None = None
+    p_adjusted: float | None = None
+    main: bool | None = None
+    condition_value: float | None = None
+    control_value: float | None = None
+
+
+@dataclass(frozen=True)
 class DisplacementMap:
     """The probability of each displacement over `lag`, on a square grid indexed [across, along]."""
 
@@ -190,6 +217,15 @@ def curve(given: Curve, **series: Floats) -> Curve:
         columns[name] = draws[0, kept]
         columns[f"{prefix}low"], columns[f"{prefix}high"] = bounds(draws[:, kept])
     return columns
+
+
+def decay_length(distances: Floats, curves: Floats) -> Floats:
+    """Where each curve, which starts from 1 at distance 0, first falls to 1/e; infinite if it never does."""
+    x, y = np.append(0, distances), np.pad(curves, ((0, 0), (1, 0)), constant_values=1) - 1 / np.e
+    after, rows = (y <= 0).argmax(axis=1), np.arange(len(y))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = y[rows, after - 1] / (y[rows, after - 1] - y[rows, after])
+        return np.where(after > 0, x[after - 1] + share * (x[after] - x[after - 1]), np.inf)
 
 
 def estimates_in(*results: Any) -> dict[str, Estimate]:

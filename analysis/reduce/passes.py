@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,9 +12,10 @@ import numpy as np
 
 from analysis.data.arrays import Floats, Vectors
 from analysis.data.tracks import Condition, TrackList
-from analysis.reduce.samples import NO_GROUP, Protocol, Record
+from analysis.reduce.following import CELL_COLUMNS
+from analysis.reduce.samples import NO_GROUP, Aim, Protocol, Record
 from analysis.reduce.sums import Sums
-from analysis.reduce.tasks import Bundle, Chunk, Detail, Reduction, first_pass, second_pass
+from analysis.reduce.tasks import TRACK_COLUMNS, Bundle, Chunk, Detail, Reduction, first_pass, second_pass
 
 #: A task takes whole tracks until it has this many points.
 POINTS_PER_TASK = 200_000
@@ -36,6 +37,7 @@ class Reduced:
         records: One for each track, used or not.
         paths: The names and thinned paths of a few tracks.
         maps: The second pass's counts of displacements.
+        cells: By name, a number for each track that is used.
     """
 
     condition: Condition
@@ -45,6 +47,7 @@ class Reduced:
     records: list[Record]
     paths: list[tuple[str, Vectors]]
     maps: Floats | None = None
+    cells: Sums = field(default_factory=dict)
 
     @property
     def dt(self) -> float:
@@ -81,6 +84,7 @@ class Reduced:
             bundles=[self.bundles[row] for row in rows],
             sums={name: values[rows] for name, values in self.sums.items()},
             records=[record for record in self.records if record.group == group],
+            cells={},
         )
 
 
@@ -99,7 +103,10 @@ def reduce_tracks(conditions: Sequence[Condition], keep_broken: bool, stage: Sta
             protocol = replace(protocol, stride=stride)
             (first,) = read([(condition, protocol)])
         order, bare = first.canonical_order(), replace(condition, tracks=TrackList(()))
-        reduced.append(Reduced(bare, protocol, order, first.table(order), first.records, first.paths))
+        cells = _cells(first, TRACK_COLUMNS)
+        reduced.append(
+            Reduced(bare, protocol, order, first.table(order), first.records, first.paths, cells=cells)
+        )
     return reduced
 
 
@@ -119,18 +126,39 @@ def reduce_details(
         for condition, first, detail in zip(conditions, firsts, details, strict=True)
     ]
     return [
-        replace(first, sums=first.sums | second.table(first.bundles), maps=second.maps)
+        replace(
+            first,
+            sums=first.sums | second.table(first.bundles),
+            maps=second.maps,
+            cells=_joined(first.cells, _cells(second, CELL_COLUMNS)),
+        )
         for first, second in zip(firsts, _gather(stage, "Correlations and maps", tasks), strict=True)
     ]
 
 
+def _cells(reduction: Reduction, columns: Sequence[str]) -> Sums:
+    return dict(zip(columns, np.concatenate([np.empty((0, len(columns))), *reduction.cells]).T, strict=True))
+
+
+def _joined(first: Sums, second: Sums) -> Sums:
+    """The columns of both passes. A track may be too short to have a row in the second."""
+    rows, joined = np.searchsorted(first["place"], second["place"]), dict(first)
+    for name in CELL_COLUMNS[1:]:
+        joined[name] = np.full(len(first["place"]), np.nan)
+        joined[name][rows] = second[name]
+    return joined
+
+
 def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
+    unaimed = condition.target and condition.direction is None
     return Protocol(
         burn_in=math.ceil(min(condition.burn_in / condition.dt * (1 - 1e-12), 2**62)),
         keep_broken=keep_broken,
         uphill=complex(np.exp(1j * np.radians(condition.direction or 0))),
         switch=None if condition.switch_time is None else condition.switch_time / condition.dt,
         target=condition.target,
+        goal=condition.goal or condition.target,
+        aim=Aim.ALL if condition.goal else Aim.WITHOUT_GRADIENT if unaimed else Aim.NONE,
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from analysis.data.arrays import Floats, Indices, Integers, Vectors
 from analysis.data.errors import InputError
 from analysis.data.scenes import Scene
-from analysis.data.tracks import Target, Track
+from analysis.data.tracks import Line, Target, Track
 from analysis.reduce.kernels import index_space
 
 #: Squares of squares of a position must stay finite.
@@ -22,6 +23,12 @@ NO_GROUP = "(no group)"
 _FEWEST_BEATS = 10
 
 
+class Aim(Enum):
+    NONE = auto()
+    WITHOUT_GRADIENT = auto()
+    ALL = auto()
+
+
 @dataclass(frozen=True)
 class Protocol:
     """How the tracks of one condition are cut and oriented.
@@ -31,6 +38,8 @@ class Protocol:
         uphill: The unit vector from which directions are measured in a track without a local gradient.
         switch: The frame, possibly fractional, at which the gradient turns.
         stride: The common divisor of all frame differences; lags are counted in strides.
+        goal: What distances are measured from, if anything.
+        aim: Which tracks take their directions from the goal.
     """
 
     burn_in: int = 0
@@ -39,6 +48,8 @@ class Protocol:
     switch: float | None = None
     target: Target | None = None
     stride: int = 1
+    goal: Target | Line | None = None
+    aim: Aim = Aim.NONE
 
 
 class Start(NamedTuple):
@@ -69,10 +80,14 @@ class Record(NamedTuple):
     cadence: int
     group: str
     start: Start | None
+    name: str = ""
 
 
 class Samples(NamedTuple):
-    """A track's kept samples. `heading` is Π̂ and `uphill` the gradient's direction; unknown vectors are 0."""
+    """A track's kept samples. `heading` is Π̂ and `uphill` the gradient's direction; unknown vectors are 0.
+
+    Frames and positions are counted from the first sample, which has `first_frame` and is at `origin`.
+    """
 
     frames: Integers
     position: Vectors
@@ -81,6 +96,7 @@ class Samples(NamedTuple):
     uphill: Vectors
     first_frame: int
     indices: Indices
+    origin: complex = 0j
 
 
 class Past(NamedTuple):
@@ -111,12 +127,13 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
     start = int(np.searchsorted(elapsed, protocol.burn_in))
     kept = elapsed[start:] - elapsed[start : start + 1]
     usable = len(kept) > 1
+    aimed = protocol.aim is Aim.ALL or (protocol.aim is Aim.WITHOUT_GRADIENT and track.gradient is None)
     record = Record(
         points=len(kept) if usable else 0,
         span=int(kept[-1]) // protocol.stride if usable else 0,
         stride=int(np.gcd.reduce(np.diff(kept))) if usable else 0,
         broken=track.broken_at is not None,
-        local_gradient=track.gradient is not None,
+        local_gradient=aimed or track.gradient is not None,
         arrived=arrival is not None,
         followed=followed,
         cadence=_cadence(kept // protocol.stride) if usable else 0,
@@ -124,6 +141,7 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         start=Start(track.origin, track.scene, int(frames[0]), position[0], int(elapsed[-1]))
         if stop
         else None,
+        name=track.name,
     )
     if not usable:
         return record, None
@@ -133,7 +151,9 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
     else:
         polarization = _known(_vectors(track, "polarization")[start:stop])
         heading = _unit(polarization)
-    if track.gradient is None:
+    if aimed and protocol.goal:
+        uphill = _unit(protocol.goal.offset(position[start:stop]))
+    elif track.gradient is None:
         uphill = np.full(len(kept), protocol.uphill, np.complex128)
     else:
         uphill = _unit(_known(_vectors(track, "gradient")[start:stop]))
@@ -148,6 +168,7 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         uphill=uphill,
         first_frame=int(frames[start]),
         indices=index_space(kept),
+        origin=position[start],
     )
     return record, samples
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.data.arrays import Floats, Integers
 from analysis.reduce import kernels
+from analysis.reduce.following import STEP_COLUMNS
 from analysis.reduce.samples import Protocol, Record, Samples
 from analysis.reduce.windowing import REACH, THINNING, Window
 
@@ -64,7 +65,13 @@ COLUMNS = {
     "mvacf": ("mvacf_pairs", "mvacf_products"),
     "mvacf_opt": ("mvacf_opt_pairs", "mvacf_opt_products"),
     "theta": ("theta",),
+    "heading": ("heading_pairs", "heading_x", "heading_y"),
+    **STEP_COLUMNS,
 }
+
+#: The blocks that have one row, and those that only a track with a polarization has.
+SINGLE_ROWS = ("totals", "indices", "habits")
+POLARIZED = ("crr", "crr_raw", "heading")
 
 
 def first_sums(window: Window, protocol: Protocol) -> Sums:
@@ -131,10 +138,12 @@ def track_indices(sums: Sums, record: Record) -> Floats:
 
 def _step_correlations(samples: Samples, lags: Integers) -> Sums:
     if not samples.heading.any():
-        return dict.fromkeys(("crr", "crr_raw"), np.zeros((len(lags), 3)))
+        return {}
     starts = np.flatnonzero((np.diff(samples.frames) == 1) & (samples.heading[:-1] != 0))
     frames, steps = samples.frames[starts], samples.position[starts + 1] - samples.position[starts]
+    known = samples.heading != 0
     return {
+        "heading": kernels.product_sums(samples.frames[known], samples.heading[known], lags, samples.indices),
         "crr": kernels.product_sums(frames, steps * samples.heading[starts].conj(), lags, samples.indices),
         "crr_raw": kernels.product_sums(
             frames, steps * samples.polarization[starts].conj(), lags, samples.indices

@@ -1,8 +1,8 @@
 """The Dask tasks: each loads some tracks and reduces them to small sums.
 
 Tracks are read twice. The first pass gathers all that needs no fitted value; the second takes δ_opt, P and
-the estimated direction, and gathers the mVACF and the histograms. Cells that were together are read a third
-time, scene by scene: see `crowds`.
+the estimated direction, and gathers the mVACF, the histograms and the steps. Cells that were together are
+read a third time, scene by scene: see `crowds`.
 """
 
 from __future__ import annotations
@@ -16,8 +16,18 @@ import numpy as np
 from analysis.data.arrays import Floats, Integers, Vectors
 from analysis.data.tracks import Track, TrackSource, pieces_of
 from analysis.reduce import kernels
+from analysis.reduce.following import Follower, Plan
 from analysis.reduce.samples import Protocol, Record, Samples, group_of
-from analysis.reduce.sums import COLUMNS, Sums, angle_counts, first_sums, track_indices, velocity_products
+from analysis.reduce.sums import (
+    COLUMNS,
+    POLARIZED,
+    SINGLE_ROWS,
+    Sums,
+    angle_counts,
+    first_sums,
+    track_indices,
+    velocity_products,
+)
 from analysis.reduce.windowing import PIECE, Windows
 
 #: Beyond this many, tracks are dealt in turn into this many bundles, which are resampled as wholes.
@@ -28,6 +38,10 @@ _MOST_BUNDLES_OF_A_PART = 250
 SHOWN_TRACKS = 40
 SHOWN_POINTS = 250
 MAP_BINS = 41
+
+#: What the first pass keeps of each track. `place` is its index in the condition.
+TRACK_COLUMNS = ("place", *COLUMNS["totals"], *COLUMNS["indices"], "polarized_pairs", "parallel")
+_ALONG_POLARIZATION = [COLUMNS["displacements"].index(name) for name in TRACK_COLUMNS[-2:]]
 
 
 class Bundle(NamedTuple):
@@ -61,11 +75,13 @@ class Detail(NamedTuple):
         mvacfs: The lags of each mVACF, by name. The first is its δ, so that two velocities never overlap.
         maps: The lag and the half width of each map.
         turn: Turns the protocol's `uphill` to the estimated direction of the gradient.
+        plan: How to take the steps, if they are wanted.
     """
 
     mvacfs: dict[str, Integers]
     maps: list[tuple[int, float]]
     turn: complex = 1
+    plan: Plan | None = None
 
 
 @dataclass
@@ -76,12 +92,14 @@ class Reduction:
         bundles: The sums of each bundle of tracks. A sum over lags stops at the bundle's longest lag.
         paths: The names and thinned paths of a few tracks, evenly spaced through the condition.
         maps: Counts, indexed [frame (laboratory, cell), lag, across, along].
+        cells: For each task, a row of numbers for each of its tracks.
     """
 
     bundles: dict[Bundle, Sums] = field(default_factory=dict)
     records: list[Record] = field(default_factory=list)
     paths: list[tuple[str, Vectors]] = field(default_factory=list)
     maps: Floats | None = None
+    cells: list[Floats] = field(default_factory=list)
 
     def add(self, bundle: Bundle, sums: Sums) -> None:
         _add(self.bundles.setdefault(bundle, {}), sums)
@@ -92,6 +110,7 @@ class Reduction:
             self.add(bundle, sums)
         self.records += other.records
         self.paths += other.paths
+        self.cells += other.cells
         if other.maps is not None:
             self.maps = other.maps if self.maps is None else self.maps + other.maps
 
@@ -99,12 +118,13 @@ class Reduction:
         """Each sum as one array with a row per bundle."""
         bundles = [self.bundles[bundle] for bundle in order] if self.bundles else []
         table: Sums = {}
-        for block in bundles[0] if bundles else ():
-            rows = max(len(sums[block]) for sums in bundles)
+        for block in dict.fromkeys(block for sums in bundles for block in sums):
+            rows = max(len(sums["displacements" if block in POLARIZED else block]) for sums in bundles)
             stacked = np.zeros((len(bundles), rows, len(COLUMNS[block])))
             for place, sums in zip(stacked, bundles, strict=True):
-                place[: len(sums[block])] = sums[block]
-            columns = stacked[:, 0].T if block in ("totals", "indices") else stacked.transpose(2, 0, 1)
+                if block in sums:
+                    place[: len(sums[block])] = sums[block]
+            columns = stacked[:, 0].T if block in SINGLE_ROWS else stacked.transpose(2, 0, 1)
             table.update(zip(COLUMNS[block], columns, strict=True))
         return table
 
@@ -115,7 +135,7 @@ class Reduction:
 
 def first_pass(chunk: Chunk) -> Reduction:
     """Sum what the MSD, the speeds, the drift test and C_rr need."""
-    reduction = Reduction()
+    reduction, rows = Reduction(), []
     for index, pieces in enumerate(pieces_of(chunk.source, PIECE), chunk.first):
         windows, sums = Windows(pieces, chunk.protocol, [1]), Sums()
         for window in windows:
@@ -125,15 +145,19 @@ def first_pass(chunk: Chunk) -> Reduction:
         if sums:
             sums["indices"] = track_indices(sums, windows.record)
             reduction.add(Bundle.of(windows.track, index), sums)
+            along = sums["displacements"][0, _ALONG_POLARIZATION]
+            rows.append(np.concatenate([[index], sums["totals"][0], sums["indices"][0], along]))
             if index * SHOWN_TRACKS % chunk.total < SHOWN_TRACKS:
                 reduction.paths.append((windows.track.name, path))
+    reduction.cells.append(np.reshape(rows, (-1, len(TRACK_COLUMNS))))
     return reduction
 
 
 def second_pass(chunk: Chunk, detail: Detail) -> Reduction:
-    """Sum the mVACF, and count the angles and the displacements."""
+    """Sum the mVACF, count the angles and the displacements, and follow the steps."""
     maps = np.zeros((2, len(detail.maps), MAP_BINS, MAP_BINS))
     reduction, deltas = Reduction(maps=maps), [lags[0] for lags in detail.mvacfs.values()]
+    follower, bundles = detail.plan and Follower(detail.plan, chunk.protocol), list[Bundle]()
     for index, pieces in enumerate(pieces_of(chunk.source, PIECE), chunk.first):
         windows = Windows(pieces, chunk.protocol, deltas)
         for window in windows:
@@ -141,6 +165,8 @@ def second_pass(chunk: Chunk, detail: Detail) -> Reduction:
             sums = {name: velocity_products(window, lags) for name, lags in detail.mvacfs.items()}
             if not window.thinned:
                 sums["theta"] = window.weight * angle_counts(samples)
+                if follower and window.weight > 0:
+                    follower.take(index, samples)
             reduction.add(Bundle.of(windows.track, index), sums)
             for frame, axis in zip(maps, (samples.uphill, samples.heading), strict=True):
                 for total, (lag, half_width) in zip(frame, detail.maps, strict=True):
@@ -150,15 +176,26 @@ def second_pass(chunk: Chunk, detail: Detail) -> Reduction:
                             counts, samples.frames, samples.position, axis, lag, half_width, samples.indices
                         )
                         total += window.weight * counts
+        bundles.append(Bundle.of(windows.track, index))
+    if follower and reduction.bundles:
+        numbers = {bundle: number for number, bundle in enumerate(reduction.bundles)}
+        bundle_of = np.array([numbers.get(bundle, 0) for bundle in bundles])
+        blocks, cells = follower.sums(bundle_of, chunk.first, len(numbers))
+        for bundle, number in numbers.items():
+            reduction.bundles[bundle] |= {name: block[number] for name, block in blocks.items()}
+        reduction.cells.append(cells)
     return reduction
 
 
 def _add(held: Sums, sums: Sums) -> None:
     """Add to `held`, where the shorter of two arrays counts as padded with zeros."""
     for name, values in sums.items():
-        shorter, longer = sorted((held.get(name, values[:0]), values), key=len)
-        held[name] = longer.copy()
-        held[name][: len(shorter)] += shorter
+        if name in held and len(held[name]) >= len(values):
+            held[name][: len(values)] += values
+        else:
+            shorter, held[name] = held.get(name), values.copy()
+            if shorter is not None:
+                held[name][: len(shorter)] += shorter
 
 
 def _thinned_path(samples: Samples) -> Vectors:

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
-from analysis.estimates.quantities import Metric
+from analysis.report.assays import about_cells, about_course, hides_drift
+from analysis.report.contrast import compared, in_brief, in_full
 from analysis.report.shown import (
     Shown,
     bounded,
     by_units,
-    capitalized,
-    counted,
-    drift_metrics,
     reference_words,
     sign,
-    title,
     true_controls,
-    with_control,
 )
 from analysis.report.tables import track_count
 from analysis.report.together import about_crowd, about_front, question, trends
+from analysis.report.words import Paragraph, capitalized, counted, title
 from analysis.results.catalog import number
 
 #: A summary of many conditions names those that drift, if they are at most this many.
@@ -28,12 +24,8 @@ _MOST_NAMED = 4
 
 _MOST_TRENDS = 6
 
-
-class Paragraph(NamedTuple):
-    """Sentences, after the words that say what they are about."""
-
-    subject: str
-    text: str
+#: Up to so many comparisons get a line for each metric, and up to so many a sentence.
+_MOST_IN_FULL, _MOST_IN_BRIEF = 2, 6
 
 
 def about_question(conditions: Sequence[Shown]) -> list[Paragraph]:
@@ -42,11 +34,19 @@ def about_question(conditions: Sequence[Shown]) -> list[Paragraph]:
     return [Paragraph(*each) for each in trends(asked)][:_MOST_TRENDS] if asked else []
 
 
+def about_comparisons(conditions: Sequence[Shown]) -> list[Paragraph]:
+    """What comes first otherwise, if a few conditions are compared."""
+    count = len(compared(conditions))
+    if question(conditions) or count > _MOST_IN_BRIEF:
+        return []
+    return in_full(conditions) if count <= _MOST_IN_FULL else in_brief(conditions)
+
+
 def about_each(conditions: Sequence[Shown]) -> list[Paragraph]:
     """A paragraph for each condition, the controls last."""
     controls = {each.control for each in conditions}
     return [
-        Paragraph(f"{each.label}:", " ".join(_sentences(*with_control(each, conditions))))
+        Paragraph(f"{each.label}:", " ".join(_sentences(each)))
         for each in sorted(conditions, key=lambda each: each.name in controls)
     ]
 
@@ -58,8 +58,7 @@ def about_all(conditions: Sequence[Shown]) -> list[Paragraph]:
     others = [each for each in conditions if each.name not in names] or list(conditions)
     text = _drift_count(others, controls)
     differences = [each.difference("terminal_speed_direct") for each in others if each.aimed]
-    if compared := list(filter(bounded, differences)):
-        signs = [sign(each) for each in compared]
+    if signs := [sign(each) for each in differences if bounded(each)]:
         text += (
             f" Of {len(signs)} compared with {reference_words(conditions)}, the "
             f"{title('terminal_speed_direct')} is higher in {signs.count(1)} and lower in {signs.count(-1)}."
@@ -104,12 +103,14 @@ def cautions(conditions: Sequence[Shown]) -> list[Paragraph]:
     drifting = {each.name for each in conditions if _drifts(each) and not each.simulated}
     if both := [each for each in conditions if each.name in drifting and each.control in drifting]:
         text.append(f"There is drift in {reference_words(both)} too, so go by the difference.")
+    if any(each.findings["selection"].get("stage_drift") == "seen" for each in conditions):
+        text.append("The stage seems to move, which biases the drift: try --stage-drift remove.")
     if any(not each.simulated and not each.groups and each.n_tracks > 1 for each in conditions):
         text.append("The intervals take cells as independent: --group makes them cover dishes or days.")
     return [Paragraph("Keep in mind:", " ".join(text))] if text else []
 
 
-def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
+def _sentences(condition: Shown) -> Iterator[str]:
     if not condition.n_tracks:
         yield "no track is long enough to analyse."
         return
@@ -117,12 +118,12 @@ def _sentences(condition: Shown, control: Shown | None = None) -> Iterator[str]:
     pace = f", a frame every {condition.time(condition.dt)}" if timed else ""
     yield f"{track_count(condition)}{pace}."
     yield from about_front(condition)
+    yield from about_course(condition)
     yield from _drift(condition)
     yield from _motion(condition)
+    yield from about_cells(condition)
     yield from about_crowd(condition)
     yield from _events(condition)
-    if control:
-        yield from _comparison(condition, control)
 
 
 def _drift(condition: Shown) -> Iterator[str]:
@@ -133,16 +134,26 @@ def _drift(condition: Shown) -> Iterator[str]:
     groups = [] if condition.boxed else condition.groups.values()  # One box alone has no test.
     drifting = sum(group["terminal_speed"].value is not None for group in groups)
     alone = f"Taken alone, {drifting} of the {len(groups)} groups {'drifts' if drifting == 1 else 'drift'}"
+    name = "terminal_speed_direct"
+    climb = condition.metric(name)
+    stated = f"{condition.title(name)} is {condition.stated(name, climb)}"
+    local = condition.findings["direction"]["source"] == "local"
     if _drifts(condition):
         yield from _detected_drift(condition)
         if len(groups) > 1:
             yield f"{alone}."
+    elif hides_drift(condition):
+        return
+    elif local and sign(climb) < 0:
+        yield f"No drift is detected: the {stated}. Unguided cells spread away from any place."
+    elif condition.aimed and sign(climb):
+        # The test is stricter than the interval, and weighs groups alike. So the two may part here.
+        yield f"The cells may drift, but the evidence is weak: the {stated}."
     elif drifting > 1:
         # Few groups give a wide interval. "No drift" would be read as evidence against one.
-        name = "terminal_speed_direct"
-        climb = condition.metric(name)
-        pooled = f": up the gradient, {condition.stated(name, climb)}" if condition.aimed else ""
-        yield f"{alone}, but they differ too much to establish a common drift{pooled}."
+        yield f"{alone}, but they differ too much to establish a common drift" + (
+            f": the {stated}." if condition.aimed else "."
+        )
     else:
         limit = condition.metric("terminal_speed").upper_limit
         bound = f" (under {condition.with_unit('terminal_speed', number(limit, 2))})" if limit else ""
@@ -160,11 +171,14 @@ def _detected_drift(condition: Shown) -> Iterator[str]:
     elif source == "given" and abs(climb.value or 0) < abs(across.value or 0):
         yield f"The cells drift{toward}, more across the gradient than along it."
         return
+    elif bounded(climb) and not sign(climb):
+        yield f"The cells may drift, but the evidence is weak: the drift {condition.toward} is {speed}."
+        return
     elif (climb.value or 0) < 0:
         yield f"The cells drift down the gradient: their velocity up it is {speed}."
         return
     else:
-        yield f"The cells drift up the gradient at {speed}."
+        yield f"The cells drift {condition.toward} at {speed}."
     if (efficiency := condition.metric(condition.headline)).value is not None:
         yield (
             f"Their {title(condition.headline)} is {condition.stated(condition.headline, efficiency)}, "
@@ -195,7 +209,8 @@ def _motion(condition: Shown) -> Iterator[str]:
 
 def _events(condition: Shown) -> Iterator[str]:
     sentences = {
-        "reorientation_time": "They turn to a new gradient in {}.",
+        "reorientation_delay": "After the gradient turns, they go on for {}.",
+        "reorientation_time": "They then turn to it in {}.",
         "arrival_fraction": "The fraction that reaches the source is {}.",
         "arrival_time": "Half have arrived by {}.",
     }
@@ -204,32 +219,9 @@ def _events(condition: Shown) -> Iterator[str]:
             yield sentence.format(condition.stated(name, metric))
 
 
-def _comparison(condition: Shown, control: Shown) -> Iterator[str]:
-    drift = drift_metrics([condition, control])
-    speed = "drift_speed" if bounded(condition.difference("drift_speed")) else "mean_speed"
-    names = ("front_speed", *drift, speed, "P")
-    differences = {name: it for name in names if bounded(it := condition.difference(name))}
-    clauses = [
-        f"the {title(name)} is {'higher' if sign(metric) > 0 else 'lower'} by "
-        + condition.stated(name, metric if sign(metric) > 0 else _negated(metric))
-        for name, metric in differences.items()
-        if sign(metric)
-    ]
-    if same := [title(name) for name, metric in differences.items() if not sign(metric)]:
-        *first, last = same
-        clauses.append(f"no difference shows in {', '.join(first)}{' or ' if first else ''}{last}")
-    if clauses:
-        yield f"Compared with {reference_words([condition])}, {'; '.join(clauses)}."
-
-
 def _tested(condition: Shown) -> bool:
     return (condition.findings["drift"] or {}).get("p_value") is not None
 
 
 def _drifts(condition: Shown) -> bool:
     return bool(condition.findings["drift"] and condition.findings["drift"]["detected"])
-
-
-def _negated(metric: Metric) -> Metric:
-    value, low, high = (None if each is None else -each for each in (metric.value, metric.high, metric.low))
-    return Metric(value, low, high)

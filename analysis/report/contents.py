@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 
 from analysis.data.tracks import LATTICE_UNITS
-from analysis.report.answer import about_all, about_each, about_question, cautions
-from analysis.report.shown import Shown, by_units, capitalized, drift_metrics, reference_words, show, title
+from analysis.report.answer import about_all, about_comparisons, about_each, about_question, cautions
+from analysis.report.shown import Shown, by_units, controls_first, drift_metrics, reference_words, show
 from analysis.report.tables import (
     EVERY_CONDITION,
     OPTIONAL_TERMS,
@@ -34,7 +34,8 @@ from analysis.report.tables import (
     track_count,
 )
 from analysis.report.together import collective_metrics
-from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, METRICS, number, printable
+from analysis.report.words import capitalized, chance, title
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, HABIT_METRICS, METRICS, printable
 from analysis.results.collection import Results
 
 if TYPE_CHECKING:  # A notebook's table need not import matplotlib.
@@ -61,8 +62,10 @@ _MEANINGS = {
     "cluster_size": "the number of cells that touch in one piece, averaged over the cells: 1 if none touch",
 }
 
-#: The figures that follow the answer.
-_LEADING = ("question", "front", "trajectories")
+#: The figures that go with the answer, those that follow it, and those that go with the cells' table.
+_FIRST = ("question", "comparison")
+_LEADING = ("front", "trajectories", "rose", "distance_course", "time_course")
+_OF_CELLS = ("speeds", "turning")
 
 _FURTHER = (
     (
@@ -146,7 +149,7 @@ def overview(
 
 def for_notebook(results: Results) -> str:
     """The answer, the warnings and the first table, to stand inside another page."""
-    conditions = show(results)
+    conditions = controls_first(show(results))
     opening = _opening(conditions, headline_metrics(conditions))
     return render("notebook.html.jinja", **opening, results=_results(conditions))
 
@@ -174,8 +177,10 @@ def _opening(conditions: Sequence[Shown], tabled: Sequence[str]) -> dict[str, An
     meanings = {capitalized(title(name)): _MEANINGS[name] for name in headline if name in _MEANINGS}
     if any(each.units == LATTICE_UNITS for each in conditions):
         meanings["MCS"] = "a Monte Carlo step, the simulation's unit of time; a voxel is its unit of length"
+    first = [*about_question(conditions), *about_comparisons(conditions)]
     return {
-        "answer": [*about_question(conditions), *about(conditions), *cautions(conditions)],
+        "answer": [*(first or about(conditions)), *cautions(conditions)],
+        "each": about(conditions) if first else [],
         "warnings": messages(conditions, "warnings"),
         "meanings": meanings,
         "left_out": left_out(conditions, tabled),
@@ -189,13 +194,26 @@ def _closing(results: Results, conditions: Sequence[Shown]) -> dict[str, Any]:
 
 
 def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[str, Any]:
+    def starting(starts: tuple[str, ...]) -> list[Picture]:
+        return [each for each in pictures if each.stem.startswith(starts)]
+
     further = [name for _, _, names in _FURTHER for name in names if not name.endswith("_fit")]
     tabled = [*headline_metrics(conditions), *EVENT_METRICS, *collective_metrics(conditions), *further]
     return {
         **_opening(conditions, tabled),
-        "leading": [each for each in pictures if each.stem.startswith(_LEADING)],
-        "superplots": [each for each in pictures if each.stem.startswith("groups")],
-        "pictures": [each for each in pictures if not each.stem.startswith((*_LEADING, "groups"))],
+        "first": starting(_FIRST)[:1],
+        "leading": starting(_FIRST)[1:] + starting(_LEADING),
+        "superplots": starting(("groups",)),
+        "of_cells": starting(_OF_CELLS),
+        "pictures": [
+            it for it in pictures if not it.stem.startswith((*_FIRST, *_LEADING, *_OF_CELLS, "groups"))
+        ],
+        "habits": _section(
+            "The cells one by one",
+            "cells.csv has a row for each track. The variation in speed is the s.d. of the cells' lasting "
+            "speeds over their mean, without what short tracks add by chance.",
+            partial(metric_tables, conditions, HABIT_METRICS),
+        ),
         "results": _results(conditions),
         "together": _section(
             "Moving together",
@@ -205,12 +223,13 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
         "comparisons": [
             _section(
                 "Turning and arrival",
-                "The time constant of turning after the switch; the median time of arrival.",
+                "The delay after the switch, the time constant of turning, and the median time of arrival.",
                 partial(metric_tables, conditions, EVENT_METRICS),
             ),
             _section(
                 f"Differences from {reference_words(conditions)}",
-                "A difference shows when its interval leaves out 0. Many comparisons give some by chance.",
+                "A difference shows when its interval leaves out 0, which is when p < 0.05. Many comparisons "
+                "give some by chance: differences.csv has every metric, its test, and p adjusted for that.",
                 partial(difference_tables, conditions, 5),
             ),
             _section(
@@ -269,18 +288,13 @@ def _describe(condition: Shown) -> dict[str, Any]:
     order = (findings["regime_order"] or {}).get("holds")
     footnotes = Footnotes()
 
-    def chance(test: dict[str, Any] | None) -> str:
-        if not test or test["p_value"] is None:
-            return "not tested"
-        return "p < 1e-15" if test["p_value"] < 1e-15 else f"p = {number(test['p_value'], 2)}"
-
     return {
         "label": condition.label,
         "name": printable(condition.name),
         "tracks": f"{track_count(condition)}, {condition.n_points:,} points",
         "model": f"{model['name']}, fitted to {condition.time(model['longest_lag'])}" if model else "none",
-        "drift": ("yes, " if drift and drift["detected"] else "") + chance(drift),
-        "rayleigh": chance(rayleigh),
+        "drift": ("yes, " if drift and drift["detected"] else "") + chance(drift and drift["p_value"]),
+        "rayleigh": chance(rayleigh and rayleigh["p_value"]),
         "order": {True: "as expected", False: "not as expected", None: "cannot be told"}[order],
         "parameters": printable(", ".join(f"{key} = {value}" for key, value in condition.parameters.items())),
         "metrics": [

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from analysis.estimates.drift import DRIFT_LEVEL
 from analysis.estimates.resampling import RESAMPLES
-from analysis.report.shown import Shown, by_units, counted, reference_words
+from analysis.report.shown import Shown, by_units, reference_words
+from analysis.report.words import counted, listed
+from analysis.results.catalog import number, printable
 from analysis.results.collection import software_version
 
 CITATION = (
@@ -25,7 +28,16 @@ def methods(conditions: Sequence[Shown], seed: int) -> str:
     analysed = [each for each in conditions if each.n_tracks]
     if not analysed:
         return opening
-    return " ".join([opening, *_data(analysed), *_estimates(analysed), *_intervals(analysed, seed)])
+    return " ".join(
+        [
+            opening,
+            *_data(analysed),
+            *_selection(analysed),
+            *_estimates(analysed),
+            *_intervals(analysed, seed),
+            *_comparisons(analysed),
+        ]
+    )
 
 
 def _data(conditions: Sequence[Shown]) -> Iterator[str]:
@@ -52,7 +64,9 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
         angles = sorted(each["degrees"] for each in directions if each["source"] == "given")
         toward = _listed(f"{angle:.4g}°" for angle in angles)
         yield f"The gradient pointed toward {toward}, from +x toward +y."
-    if "local" in sources:
+    if goals := {each.toward for each in conditions if each.findings["goal"]}:
+        yield f"Directions were measured {listed(sorted(goals), 'or')}, from where each step began."
+    elif "local" in sources:
         yield "Where the gradient changed with place or time, directions were measured from the local one."
     if "estimated" in sources:
         yield "Where the gradient's direction was not known, it was taken as that of the drift."
@@ -79,6 +93,14 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
         yield "The chemotactic efficiency is the drift over the speed along the cell's polarization."
     if any(each.headline != "efficiency" for each in conditions) and any_has("efficiency_from_positions"):
         yield "The efficiency from positions is the drift over the fit's root-mean-square velocity."
+    if filmed := [each for each in conditions if not each.simulated and each.findings["steps"]]:
+        pauses = (
+            it.with_unit("mean_speed", number(it.findings["steps"]["pause_speed"] / it.pace)) for it in filmed
+        )
+        yield (
+            "Speed is the path length per time, and directness the net displacement over the path length. "
+            f"A step under {_listed(pauses)} counted as a pause."
+        )
     if any_has("polar_order"):
         yield (
             "Among the cells of one box or movie, the polar order is the length of the mean unit velocity, "
@@ -100,10 +122,32 @@ def _intervals(conditions: Sequence[Shown], seed: int) -> Iterator[str]:
         f"The 95% intervals are from a wild bootstrap over whole {units} ({RESAMPLES:,} resamples, seed "
         f"{seed}), widened for their number as Student's interval is."
     )
-    if any(each.findings["resampling"]["paired_groups"] for each in conditions):
-        yield f"Groups that a condition shared with {reference_words(conditions)} were paired."
-    if any(each.differences for each in conditions):
-        yield f"Differences from {reference_words(conditions)} were not corrected for multiple comparisons."
+
+
+def _comparisons(conditions: Sequence[Shown]) -> Iterator[str]:
+    found = [it for each in conditions for it in each.differences.values() if it.test]
+    tests = dict.fromkeys(it.test or "" for it in [it for it in found if it.main] or found)
+    if tests:
+        yield (
+            f"Differences from {reference_words(conditions)} were tested two-sided ({listed(list(tests))}), "
+            "and p-values were adjusted for the number of comparisons after Benjamini and Hochberg."
+        )
+
+
+def _selection(conditions: Sequence[Shown]) -> Iterator[str]:
+    def chosen(key: str) -> list[tuple[Shown, Any]]:
+        return [(it, it.findings["selection"][key]) for it in conditions if key in it.findings["selection"]]
+
+    if least := chosen("min_points"):
+        yield f"Tracks of under {least[0][1]} points were left out."
+    if any(outcome == "removed" for _, outcome in chosen("stage_drift")):
+        yield "Stage drift was removed as the median step of objects that did not move by themselves."
+    if phases := list(dict.fromkeys(it["words"] for each in conditions if (it := each.findings["phase"]))):
+        yield f"The times {printable(listed(phases))} were analysed separately."
+    for key, words, pick in (("from", "before", min), ("to", "after", max)):
+        if len(times := chosen(key)) == len(conditions):
+            each, time = pick(times, key=lambda pair: pair[1])
+            yield f"Frames {words} {each.time(time)} were left out."
 
 
 def _times(conditions: Sequence[Shown], setting: str) -> str:

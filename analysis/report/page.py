@@ -7,17 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from analysis.reduce.runner import Runner, Tasks
 from analysis.reduce.scheduling import open_scheduler
 from analysis.report import contents
-from analysis.report.figures import ACROSS_CONDITIONS, DRAWERS
+from analysis.report.figures import ACROSS_CONDITIONS, DRAWERS, plots_of
 from analysis.report.figures.panels import pair_up
 from analysis.report.pictures import Picture, draw, files_of, keep_only, remove_folder, write_folder
-from analysis.report.shown import Shown, show, with_control
+from analysis.report.shown import Shown, controls_first, show, with_control
 from analysis.results.collection import Results
 from analysis.results.files import write_whole
 
@@ -69,7 +68,7 @@ def write_report(
         html = contents.overview(results, conditions, pictures, links)
     else:
         remove_folder(folder / _DETAILS)
-        html = contents.whole(results, conditions, pictures)
+        html = contents.whole(results, controls_first(conditions), pictures)
     write_whole(folder / "report.html", html)
     return folder / "report.html"
 
@@ -84,11 +83,12 @@ def _in_batches(run: Runner, tasks: Tasks, progress: Callable[[str, int, int], N
 
 
 def _figures(name: str, conditions: Sequence[Shown]) -> list[Picture]:
-    return draw(DRAWERS[name](conditions))
+    return draw(plots_of([name], conditions))
 
 
 def _detail(conditions: Sequence[Shown]) -> dict[str, bytes]:
     """The files of one condition's page. One SVG takes a third of the time of a PNG and a PDF."""
-    drawers = (drawer for name, drawer in DRAWERS.items() if name not in ACROSS_CONDITIONS)
-    pictures = draw(chain.from_iterable(drawer(conditions) for drawer in drawers), ["svg"])
+    pictures = draw(
+        plots_of((name for name in DRAWERS if name not in ACROSS_CONDITIONS), conditions), ["svg"]
+    )
     return files_of(pictures) | {"index.html": contents.detail(conditions, pictures).encode(errors="replace")}

@@ -17,14 +17,14 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from analysis.data.errors import InputError
-from analysis.report.figures import DRAWERS
+from analysis.report.figures import DRAWERS, plots_of
 from analysis.report.figures.panels import STYLE, Plot
 from analysis.report.shown import show, with_control
 from analysis.results.collection import Results
 from analysis.results.files import csv_text, write_whole
 
-DPI = 150
-_PIXELS_PER_INCH_ON_PAGE = 108
+DPI = 200
+_PIXELS_PER_INCH_ON_PAGE = 140
 
 #: Lists what the last report wrote in a folder, so that the next removes its own stale files and no others.
 _MANIFEST = ".written.json"
@@ -65,10 +65,9 @@ def figure_named(results: Results, name: str, condition: str | int | None = None
     if condition is not None:
         chosen = results[condition].name
         conditions = with_control(next(each for each in conditions if each.name == chosen), conditions)
-    likely = [drawer for start, drawer in DRAWERS.items() if str(name).startswith(start)]
     with suppress(InputError):  # All are drawn only to list them.
-        return figure_among((plot for drawer in likely for plot in drawer(conditions)), name)
-    return figure_among((plot for drawer in DRAWERS.values() for plot in drawer(conditions)), name)
+        return figure_among(plots_of(filter(str(name).startswith, DRAWERS), conditions), name)
+    return figure_among(plots_of(DRAWERS, conditions), name)
 
 
 def figure_among(plots: Iterable[Plot], name: str) -> Figure:

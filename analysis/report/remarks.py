@@ -13,7 +13,9 @@ from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.observations import Observations
 from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
 from analysis.report.advice import advise, advise_precision, is_rough
-from analysis.report.shown import time_words, title
+from analysis.report.assays import assay_notes, assay_warnings
+from analysis.report.shown import time_words
+from analysis.report.words import title
 from analysis.results.catalog import number, unit_of
 from analysis.results.tabulation import Remarks
 
@@ -22,6 +24,8 @@ TWO_GROUPS = (
     "cannot cover the difference between groups. Repeat the experiment a third time."
 )
 
+_MOST_NAMED = 6
+
 
 def remarks_on(measurement: Measurement, control: Measurement | None, is_control: bool) -> Remarks:
     reduced, motion, arrival = measurement.reduced, measurement.motion, measurement.arrival
@@ -29,6 +33,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
     warnings = [
         *reduced.condition.warnings,
         *_track_warnings(reduced),
+        *assay_warnings(measurement),
         *_group_warnings(measurement, control),
     ]
     advised = None
@@ -38,7 +43,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
             "each track's first frame. A cell that has arrived can only mill about, so the drift and the "
             "alignment leave out the rest of its track."
         )
-    notes += _crowd_notes(measurement)
+    notes += [*assay_notes(measurement), *_crowd_notes(measurement)]
     if motion:
         data = measurement.observations()
         notes += _motion_notes(data, motion)
@@ -50,7 +55,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
             warnings += [advice[0]] if is_rough(data, motion.efficiency) else []
             advised = advice[1]
     if control:
-        warnings += _control_warnings(reduced, control.reduced)
+        warnings += [*_pairing_warnings(measurement, control), *_control_warnings(reduced, control.reduced)]
     return Remarks(tuple(notes), tuple(warnings), advised)
 
 
@@ -139,12 +144,26 @@ def _group_notes(measurement: Measurement, control: Measurement | None) -> Itera
     groups = measurement.reduced.groups
     if len(groups) >= GROUPS_TO_RESAMPLE:
         yield f"Intervals and tests take the {len(groups)} groups as the independent units, not the tracks."
-    if control and (paired := paired_groups(measurement, control)):
-        yield f"Differences pair the groups that both have: {len(paired)} of {len(groups)}."
-    elif (
-        control and not measurement.reduced.boxed and measurement.reduced.grouped and control.reduced.grouped
-    ):
-        yield "The two conditions have no group of one name, so the differences are not paired."
+    if control and (pairs := paired_groups(measurement, control)):
+        named = [f"{own} with {theirs}" for own, theirs in pairs.items() if own != theirs]
+        which = f" ({', '.join(named[:_MOST_NAMED])})" if named else ""
+        yield f"Differences pair {len(pairs)} of the {len(groups)} groups by their names{which}."
+
+
+def _pairing_warnings(measurement: Measurement, control: Measurement) -> Iterator[str]:
+    both = measurement.reduced, control.reduced
+    if not all(each.grouped and not each.condition.simulated for each in both):
+        return
+    pairs = paired_groups(measurement, control)
+    own, theirs = (each.groups for each in both)
+    if not pairs:
+        ours, others = (", ".join(each[:_MOST_NAMED]) for each in (own, theirs))
+        yield (
+            f"The groups ({ours}) did not pair with those of {control.reduced.condition.name} ({others}), so "
+            "they are compared as independent. If they are the same days, give them the same names."
+        )
+    elif single := [it for it in own if it not in pairs] + [it for it in theirs if it not in pairs.values()]:
+        yield f"These groups have no partner, and a paired t test leaves them out: {', '.join(single)}."
 
 
 def _group_warnings(measurement: Measurement, control: Measurement | None) -> Iterator[str]:

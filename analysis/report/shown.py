@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from analysis.data.conditions import is_number
 from analysis.data.tracks import Units
-from analysis.estimates.quantities import Metric
+from analysis.estimates.quantities import Difference, Metric
+from analysis.report.words import SENSING, setting_words, title
 from analysis.results.catalog import METRICS, printable, quantity, unit_of, written
 from analysis.results.condition import ConditionSummary
 
@@ -22,58 +22,7 @@ _LARGER = {"ms": ("s", 1000), "s": ("min", 60)}
 #: The larger unit is taken if it spans at most this many frames: minutes, from a frame every 5 s.
 _FRAMES_PER_UNIT = 12
 
-_SENSING = "sensing.mu"
-_KEYS = {
-    _SENSING: "sensing strength",
-    "cell.lamellipodium_fraction": "lamellipodium",
-    "cells.count": "number of cells",
-    "cells.adhesion": "adhesion",
-    "cells.layout": "layout",
-    "cells.spacing": "spacing",
-    "field.uptake": "uptake",
-    "walls.width": "channel width",
-    "box.side_y": "box side along y",
-}
-
-#: Each metric that a table or an axis shows, in a few words. The catalog has its symbol and its definition.
-_TITLES = {
-    "efficiency": "chemotactic efficiency",
-    "efficiency_direct": "direct efficiency",
-    "efficiency_from_positions": "efficiency from positions",
-    "terminal_speed": "net drift",
-    "terminal_speed_direct": "drift up the gradient",
-    "terminal_speed_mvacf": "drift from correlations",
-    "drift_speed": "crawling speed",
-    "mean_speed": "frame-to-frame speed",
-    "optimal_speed": "optimal speed",
-    "velocity_x": "velocity along x",
-    "velocity_y": "velocity along y",
-    "drift_direction": "direction of the drift",
-    "taxis_time": "taxis time",
-    "D": "diffusion constant",
-    "P": "persistence time",
-    "P_fast": "fast persistence time",
-    "P_slow": "slow persistence time",
-    "S": "share of jitter",
-    "B": "squared drift",
-    "diffusivity": "diffusivity",
-    "delta_opt": "optimal interval",
-    "localization_error": "localization error",
-    "fmi_along": "forward migration index",
-    "fmi_across": "sideways index",
-    "directness": "directness",
-    "mean_cos_theta": "alignment",
-    "reorientation_time": "reorientation time",
-    "arrival_time": "arrival time",
-    "arrival_fraction": "fraction arrived",
-    "front_speed": "front speed",
-    "polar_order": "polar order",
-    "polar_order_independent": "order by chance",
-    "polar_order_excess": "order beyond chance",
-    "correlation_length": "correlation length",
-    "contact_faces": "contact faces",
-    "cluster_size": "cluster size",
-}
+_MANY_CELLS, _MANY_REPLICAS = 5, 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,19 +43,28 @@ class Shown(ConditionSummary):
         """A metric in the shown units. One that the condition lacks has no value."""
         return self.converted(name, self.metrics.get(name, Metric(None)))
 
-    def difference(self, name: str) -> Metric:
+    def difference(self, name: str) -> Difference:
         """A metric minus the control's, in the shown units."""
-        return self.converted(name, self.differences.get(name, Metric(None)))
+        found = Difference(**vars(self.converted(name, self.differences.get(name, Metric(None)))))
+        own, theirs = (it and it * self.factor(name) for it in (found.condition_value, found.control_value))
+        return replace(found, condition_value=own, control_value=theirs)
+
+    def factor(self, name: str) -> float:
+        """What turns a value of this metric into the shown units."""
+        above, _, below = METRICS[name].unit.partition("/")
+        return self.pace ** (("{T}" in above) - ("{T}" in below) - ("{T}²" in below))
 
     def converted(self, name: str, metric: Metric) -> Metric:
         """Any value of the metric `name`, such as a group's, in the shown units."""
-        above, _, below = METRICS[name].unit.partition("/")
-        factor = self.pace ** (("{T}" in above) - ("{T}" in below) - ("{T}²" in below))
         value, low, high, limit = (
-            None if each is None else each * factor
+            None if each is None else each * self.factor(name)
             for each in (metric.value, metric.low, metric.high, metric.upper_limit)
         )
         return replace(metric, value=value, low=low, high=high, upper_limit=limit)
+
+    def title(self, name: str) -> str:
+        """A metric in words, which name this condition's source or line."""
+        return f"drift {self.toward}" if name == "terminal_speed_direct" else title(name)
 
     def unit(self, name: str) -> str:
         return unit_of(name, self.shown_units)
@@ -129,6 +87,16 @@ class Shown(ConditionSummary):
     def aimed(self) -> bool:
         """Whether the gradient's direction is known, rather than taken from the drift."""
         return (self.findings["direction"] or {}).get("source") in ("given", "local")
+
+    @property
+    def toward(self) -> str:
+        """Where the cells are expected to go."""
+        return f"toward the {goal['kind']}" if (goal := self.findings["goal"]) else "up the gradient"
+
+    @property
+    def many_cells(self) -> bool:
+        """Whether distributions over its cells are worth drawing. Those of a few replicas are not."""
+        return self.n_tracks >= (_MANY_REPLICAS if self.simulated else _MANY_CELLS)
 
     @property
     def boxed(self) -> bool:
@@ -161,6 +129,20 @@ def show(results: Iterable[ConditionSummary]) -> list[Shown]:
     ]
 
 
+def controls_first(conditions: Sequence[Shown]) -> list[Shown]:
+    """The same order, but that each control comes before the first condition that is compared with it."""
+    waiting, ordered = {each.name: each for each in conditions}, []
+
+    def take(name: str | None) -> None:
+        if name is not None and (condition := waiting.pop(name, None)):
+            take(condition.control)
+            ordered.append(condition)
+
+    for each in conditions:
+        take(each.name)
+    return ordered
+
+
 def with_control(condition: Shown, conditions: Iterable[Shown]) -> list[Shown]:
     """A condition and its control, if it has one, as if nothing else had been analysed."""
     controls = (each for each in conditions if each.name == condition.control)
@@ -173,7 +155,7 @@ def true_controls(conditions: Sequence[Shown]) -> list[Shown]:
     return [
         each
         for each in conditions
-        if each.name in names and not each.parameters.get(_SENSING) and not each.findings["phase"]
+        if each.name in names and not each.parameters.get(SENSING) and not each.findings["phase"]
     ]
 
 
@@ -244,34 +226,6 @@ def lines_along(key: str, group: Sequence[Shown], others: list[str]) -> dict[str
     return lines
 
 
-def title(metric: str) -> str:
-    """A metric in words."""
-    return _TITLES.get(metric.removesuffix("_fit")) or METRICS[metric].meaning
-
-
-def capitalized(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def key_words(key: str) -> str:
-    """A parameter in words: "protrusion" for cell.protrusion."""
-    return printable(_KEYS.get(key) or re.sub("[._]", " ", key.removeprefix("cell.")))
-
-
-def value_words(value: object) -> str:
-    return f"{value:,.10g}" if is_number(value) else printable(str(value))
-
-
-def setting_words(key: str, value: object) -> str:
-    if key == "cells.count" and is_number(value):
-        return "lone cell" if value == 1 else counted(int(value), "cell")
-    return f"{key_words(key)} {value_words(value)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def time_words(value: float, units: Units, step: float) -> str:
     """A time in `units`, written in the unit that suits frames `step` apart."""
     shown, pace = shown_clock(units, step)
@@ -292,7 +246,7 @@ def shown_clock(units: Units, step: float) -> tuple[Units, float]:
 
 def _labels(conditions: Sequence[ConditionSummary]) -> dict[str, str]:
     """Names that a run made from its keys are put in words, unless two would then be the same."""
-    strengths = {each.parameters.get(_SENSING) for each in conditions} - {0, None}
+    strengths = {each.parameters.get(SENSING) for each in conditions} - {0, None}
     controls = {each.control for each in conditions}
     controls |= {each.findings["phase"]["of"] for each in conditions if each.findings["phase"]}
 
@@ -305,9 +259,9 @@ def _labels(conditions: Sequence[ConditionSummary]) -> dict[str, str]:
             if key not in condition.parameters:
                 return match[0]
             text = setting_words(key, value)
-            if key == _SENSING and value == 0:
+            if key == SENSING and value == 0:
                 text = "control" if name in controls else "no sensing"
-            elif key == _SENSING and len(strengths) == 1:
+            elif key == SENSING and len(strengths) == 1:
                 text = "gradient"
             return text + (", " if match["comma"] else "")
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from analysis.data.tracks import Units
-from analysis.estimates.quantities import Metric
-from analysis.report.shown import Shown, by_units, capitalized, counted, drift_metrics, title
+from analysis.estimates.quantities import Difference, Metric
+from analysis.report.contrast import main_differences
+from analysis.report.shown import Shown, by_units, drift_metrics
+from analysis.report.words import capitalized, chance, counted, title
 from analysis.results.catalog import HEADLINE_DIFFERENCES, METRICS, printable, written
 from analysis.results.condition import Scale
 
@@ -25,12 +27,13 @@ class Heading(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """A value, its interval, the number of the footnote that says what is missing, and what it sorts by."""
+    """A value, its interval, the footnote that says what is missing, what it sorts by, and its p-value."""
 
     value: str
     interval: str = ""
     footnote: int | None = None
     rank: float | None = None
+    test: str = ""
 
 
 class Row(NamedTuple):
@@ -110,9 +113,9 @@ def difference_tables(
     """The differences from the controls, for the first `most` of `names`, or of the main ones, with any."""
     tables = []
     for alike in by_units(each for each in conditions if each.differences):
-        involved = {name for each in alike for name in (each.name, each.control)}
-        main = drift_metrics(each for each in conditions if each.name in involved)
-        main += [name for name in HEADLINE_DIFFERENCES if name != "terminal_speed_direct"]
+        main = list(
+            dict.fromkeys([*(name for it in alike for name in main_differences(it)), *HEADLINE_DIFFERENCES])
+        )
         shown = [name for name in names or main if any(_known(each.difference(name)) for each in alike)][
             :most
         ]
@@ -120,13 +123,18 @@ def difference_tables(
             Row(
                 each.label,
                 f"minus {each.control_label}",
-                [footnotes.cell(each.difference(it)) for it in shown],
+                [_tested(each.difference(it), footnotes) for it in shown],
             )
             for each in alike
         ]
         if shown:
             tables.append(Table(headings(alike[0], shown), rows, "Difference"))
     return tables
+
+
+def _tested(difference: Difference, footnotes: Footnotes) -> Cell:
+    cell = footnotes.cell(difference)
+    return cell if difference.p_value is None else cell._replace(test=chance(difference.p_value))
 
 
 def group_metrics(conditions: Sequence[Shown]) -> list[str]:
@@ -198,7 +206,9 @@ def headings(condition: Shown, names: Iterable[str]) -> list[Heading]:
     """The metrics in words, with their symbols where these add something."""
     symbols = {name: METRICS[name].symbol for name in names}
     return [
-        Heading(capitalized(title(name)), "" if symbol in title(name) else symbol, condition.unit(name))
+        Heading(
+            capitalized(condition.title(name)), "" if symbol in title(name) else symbol, condition.unit(name)
+        )
         for name, symbol in symbols.items()
     ]
 

@@ -9,8 +9,9 @@ from itertools import zip_longest
 from rich.console import Console
 from rich.text import Text
 
-from analysis.report.answer import Paragraph, about_all, about_each, about_question, cautions
-from analysis.report.shown import Shown, counted, show
+from analysis.report.answer import about_all, about_comparisons, about_each, about_question, cautions
+from analysis.report.contrast import in_brief
+from analysis.report.shown import Shown, show
 from analysis.report.tables import (
     EVERY_CONDITION,
     OPTIONAL_TERMS,
@@ -26,7 +27,8 @@ from analysis.report.tables import (
     scale_tables,
 )
 from analysis.report.together import collective_metrics
-from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, printable
+from analysis.report.words import Item, Paragraph, counted
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, HABIT_METRICS, printable
 from analysis.results.collection import Results
 
 #: A screen has 24 lines. The report's path and the prompt take two, and warnings are left at least six.
@@ -40,6 +42,7 @@ _ACROSS = 3
 _FURTHER = (
     *("terminal_speed_direct", "terminal_speed_mvacf", "fmi_along"),
     *("D", "S", "B", "delta_opt", *OPTIONAL_TERMS),
+    *HABIT_METRICS,
     *EVENT_METRICS,
 )
 
@@ -72,13 +75,7 @@ def print_answer(results: Results, console: Console | None = None) -> None:
     """Print one screen: the answer, and as many of the warnings as fit."""
     console = console or Console()
     conditions = show(results)
-    first = about_question(conditions)
-    overall = first or (about_all(conditions) if len(conditions) > 1 else [])
-    # The fullest answer that fits: each condition's, or the summary of all, cut short if need be.
-    for paragraphs in (
-        first + about_each(conditions),
-        *(overall[:stop] for stop in range(len(overall), 0, -1)),
-    ):
+    for paragraphs in _answers(conditions):
         lines = [line for each in [*paragraphs, *cautions(conditions)] for line in _paragraph(console, each)]
         if len(lines) <= _ANSWER:
             break
@@ -96,6 +93,21 @@ def print_answer(results: Results, console: Console | None = None) -> None:
         _text(console, f"The report and --verbose have the tables{rest}.", "yellow" if hidden else "dim")
     )
     _print(console, lines)
+
+
+def _answers(conditions: Sequence[Shown]) -> Iterator[list[Paragraph]]:
+    """Ever shorter answers. The last ones are cut short, down to one paragraph."""
+    asked, compared, each = about_question(conditions), about_comparisons(conditions), about_each(conditions)
+    yield asked + compared + each
+    if compared:
+        references = len({it.control for it in conditions} - {None})
+        brief = in_brief(conditions)
+        # A simulation is run for each condition's own numbers, an experiment for the comparison.
+        if all(it.simulated for it in conditions):
+            yield from (brief + each, brief + each[:-references])
+        yield from (compared + each[:-references], compared, brief)
+    overall = asked or (in_brief(conditions) if compared else about_all(conditions) if conditions[1:] else [])
+    yield from (overall[:stop] for stop in range(len(overall), 0, -1))
 
 
 def print_summary(results: Results, console: Console | None = None) -> None:
@@ -169,7 +181,15 @@ def _text(console: Console, text: str, style: str = "") -> Text:
 def _table(console: Console, table: Table) -> Iterator[Text]:
     """The table, line by line. A name too long for its column gets a line of its own, and so stays whole."""
     pairs = [[(words, ", ".join(filter(None, rest))) for words, *rest in table.headings]] + [
-        [(cell.value + (f" ({cell.footnote})" if cell.footnote else ""), cell.interval) for cell in row.cells]
+        [
+            (
+                cell.value
+                + (f" ({cell.footnote})" if cell.footnote else "")
+                + (cell.test and f", {cell.test}"),
+                cell.interval,
+            )
+            for cell in row.cells
+        ]
         for row in table.rows
     ]
     widths = [
@@ -209,7 +229,9 @@ def _listing(console: Console, title: str, groups: dict[str, list[str]], style: 
 
 
 def _paragraph(console: Console, paragraph: Paragraph) -> list[Text]:
-    lines = _wrapped(console, " ".join(filter(None, paragraph)), "", "  ")
+    if isinstance(paragraph, Item):
+        return _wrapped(console, paragraph.text, "  - ")
+    lines = _wrapped(console, f"{paragraph.subject} {paragraph.text}".strip(), "", "  ")
     lines[0].stylize("bold", 0, len(_text(console, paragraph.subject)))
     return lines
 

@@ -7,17 +7,8 @@ from statistics import median
 from typing import NamedTuple
 
 from analysis.data.conditions import is_number
-from analysis.report.shown import (
-    Shown,
-    bounded,
-    capitalized,
-    key_words,
-    lines_along,
-    sign,
-    title,
-    value_words,
-    varied,
-)
+from analysis.report.shown import Shown, bounded, lines_along, sign, varied
+from analysis.report.words import capitalized, key_words, title, value_words
 from analysis.results.catalog import COLLECTIVE_METRICS, number
 
 #: The keys that ask a question, and the metrics that answer it. A front's speed outranks them.
@@ -136,9 +127,10 @@ def about_front(condition: Shown) -> Iterator[str]:
 
 
 def about_crowd(condition: Shown) -> Iterator[str]:
-    """One movie's order has no interval, and is left to the tables."""
+    """Filmed cells are told of only if they surely move alike, and no moving stage could be the cause."""
     excess, chance = condition.metric("polar_order_excess"), condition.metric("polar_order_independent").value
-    if chance is not None and (condition.simulated or bounded(excess)):
+    steady = condition.findings["selection"].get("stage_drift") != "seen"
+    if chance is not None and (condition.simulated or (steady and sign(excess) > 0)):
         # Motion along a line, as in a channel, falls below the chance of a plane without any interaction.
         verdict = "They move alike" if sign(excess) > 0 else "No common direction shows"
         lead = f"{verdict}: the" if bounded(excess) else "The"

@@ -63,7 +63,13 @@ METRICS = {
     "P_fit": Entry("P fit", "persistence time by the paper's protocol", "{T}"),
     "S_fit": Entry("S fit", "share of short-time diffusion by the paper's protocol"),
     "B_fit": Entry("B fit", "ballistic coefficient by the paper's protocol", "{L}²/{T}²"),
-    "reorientation_time": Entry("reorientation time", "time constant of turning after the switch", "{T}"),
+    "paused_share": Entry("paused", "share of the time spent pausing"),
+    "still_share": Entry("never moving", "share of the cells that never move"),
+    "speed_variation": Entry("speed variation", "lasting differences in speed, as s.d. over mean"),
+    "turning_angle": Entry("turning angle", "mean angle between successive steps", "degrees"),
+    "polarization_time": Entry("polarization time", "lag at which the polarization keeps 1/e", "{T}"),
+    "reorientation_time": Entry("reorientation time", "time constant of turning, after the delay", "{T}"),
+    "reorientation_delay": Entry("delay", "time from the switch until turning begins", "{T}"),
     "arrival_time": Entry("arrival time", "median time to reach the source", "{T}"),
     "arrival_fraction": Entry("arrived", "fraction that reaches the source while followed"),
     "front_speed": Entry("front speed", "speed of a wound's edge or of a colony's rim", "{L}/{T}"),
@@ -76,7 +82,10 @@ METRICS = {
 }
 
 #: Metrics that only a condition with a switch or a source has.
-EVENT_METRICS = ("reorientation_time", "arrival_time", "arrival_fraction")
+EVENT_METRICS = ("reorientation_time", "reorientation_delay", "arrival_time", "arrival_fraction")
+
+#: What tables show of the cells one by one.
+HABIT_METRICS = ("paused_share", "still_share", "speed_variation", "turning_angle", "polarization_time")
 
 #: What tables show of cells that were together.
 COLLECTIVE_METRICS = (
@@ -88,15 +97,8 @@ COLLECTIVE_METRICS = (
     "cluster_size",
 )
 
-#: The differences from a control that tables show first.
-HEADLINE_DIFFERENCES = (
-    "terminal_speed_direct",
-    "drift_speed",
-    "mean_cos_theta",
-    "P",
-    "diffusivity",
-    "mean_speed",
-)
+#: The differences from a control that tables show after the main ones.
+HEADLINE_DIFFERENCES = ("drift_speed", "mean_speed", "mean_cos_theta", "P", "diffusivity")
 COLLECTIVE_DIFFERENCES = tuple(name for name in COLLECTIVE_METRICS if name != "polar_order_independent")
 
 

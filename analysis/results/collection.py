@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 from analysis.results.catalog import METRICS
 from analysis.results.condition import ConditionSummary, Metric, Scale
 from analysis.results.files import csv_text, write_whole
+from analysis.results.long_tables import DIFFERENCE_NUMBERS, cell_columns, difference_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,11 +72,27 @@ class Results:
         numbers = [name for name in frame if name.removesuffix("_low").removesuffix("_high") in METRICS]
         return frame.astype(dict.fromkeys(numbers, float))
 
+    def cells_frame(self) -> pd.DataFrame:
+        """The rows of cells.csv: one for each track that was analysed."""
+        import pandas as pd
+
+        return pd.DataFrame(cell_columns(self.conditions, FORMAT_VERSION))
+
+    def differences_frame(self) -> pd.DataFrame:
+        """The rows of differences.csv: one for each metric of each condition that has a control."""
+        import pandas as pd
+
+        frame = pd.DataFrame(difference_columns(self.conditions, FORMAT_VERSION))
+        return frame.astype(dict.fromkeys(DIFFERENCE_NUMBERS, float))
+
     def write(self, folder: Path) -> None:
-        """Write summary.json and summary.csv into a folder that exists."""
+        """Write summary.json and the CSV files into a folder that exists."""
         text, rows = json.dumps(self.to_dict(), indent=1, ensure_ascii=False, allow_nan=False), self._rows()
         write_whole(folder / "summary.json", text + "\n")
         write_whole(folder / "summary.csv", csv_text(list(rows[0]), (list(row.values()) for row in rows)))
+        for name, build in (("cells.csv", cell_columns), ("differences.csv", difference_columns)):
+            columns = build(self.conditions, FORMAT_VERSION)
+            write_whole(folder / name, csv_text(list(columns), zip(*columns.values(), strict=True)))
 
     def _rows(self) -> list[dict[str, Any]]:
         parameters = list(dict.fromkeys(key for condition in self for key in condition.parameters))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.data.tracks import Units
-from analysis.estimates.quantities import Curve, DisplacementMap, Metric
+from analysis.estimates.quantities import Curve, Difference, DisplacementMap, Metric
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,10 @@ class ConditionSummary:
     Attributes:
         curves: By name, columns of equal length, NaN where there is no value.
         findings: Outcomes that are not estimates: the MSD model, the tests, the order of the regimes.
-        differences: This condition's metrics minus those of `control`.
+        differences: This condition's metrics minus those of `control`, each with its test.
         trajectories: Thinned (n, 2) paths of up to 40 tracks, each starting at the origin.
         groups: Each group's own results, by its name.
+        cells: The columns of this condition's rows of cells.csv.
     """
 
     name: str
@@ -53,10 +54,11 @@ class ConditionSummary:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     control: str | None
-    differences: dict[str, Metric] = field(repr=False)
+    differences: dict[str, Difference] = field(repr=False)
     trajectories: list[tuple[str, NDArray[np.float64]]] = field(repr=False)
     maps: list[DisplacementMap] = field(repr=False)
     groups: dict[str, GroupSummary] = field(default_factory=dict, repr=False)
+    cells: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False)
 
     def __getitem__(self, metric: str) -> Metric:
         return self.metrics[metric]

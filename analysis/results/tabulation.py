@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from analysis.data.tracks import Units
+from analysis.data.tracks import Line, Target, Units
 from analysis.estimates.comparison import natural_scales, paired_groups, subtract, subtract_maps
 from analysis.estimates.drift import Bearing
 from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.msd.regimes import MsdModel
-from analysis.estimates.quantities import Curve, Estimate, Metric, Reason
+from analysis.estimates.quantities import Curve, Difference, Estimate, Metric, Reason
+from analysis.estimates.significance import adjusted
 from analysis.results.catalog import EVENT_METRICS, METRICS
 from analysis.results.condition import ConditionSummary, GroupSummary, Scale
 
@@ -26,6 +27,10 @@ _FINDINGS = (
     "efficiency_route",
     "together",
     "front",
+    "steps",
+    "changes",
+    "converging",
+    "subpopulations",
 )
 _DRIFT_TESTS = {
     Bearing.GIVEN: "Student's t along the gradient",
@@ -58,10 +63,20 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
         unmeasured = [name for name in METRICS if name not in EVENT_METRICS]
         estimates |= dict.fromkeys(unmeasured, Estimate.missing(Reason.NO_TRACKS))
     findings["phase"] = condition.phase and asdict(condition.phase)
+    goal, pairs = reduced.protocol.goal, paired_groups(measurement, control) if control else {}
+    findings["goal"], findings["partners"] = goal and _goal(goal), pairs
+    findings["selection"] = dict(condition.selection)
+    if (cells := measurement.cells) and motion and motion.courses:
+        findings |= {
+            "steps": {"duration": motion.courses.step, "pause_speed": cells.pause_speed},
+            "changes": [change._asdict() for change in motion.courses.changes],
+            "converging": cells.goal and _goal(cells.goal),
+            "subpopulations": cells.subpopulations and cells.subpopulations._asdict(),
+        }
     findings["resampling"] = {
         "unit": "group" if reduced.grouped else "track",
         "n_groups": len(reduced.groups),
-        "paired_groups": paired_groups(measurement, control) if control else [],
+        "paired_groups": list(pairs),
     }
     if (crowd := measurement.collective) and crowd.scenes:
         front = crowd.front
@@ -82,16 +97,18 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
         }
     if remarks.advised_tracks:
         findings["tracks_for_efficiency_goal"] = remarks.advised_tracks
-    differences = {}
+    differences: dict[str, Difference] = {}
     if control:
-        differences = dict.fromkeys(estimates, Estimate.missing(Reason.CONDITION_LACKS_IT))
+        differences = dict.fromkeys(estimates, Difference(None, reason=Reason.CONDITION_LACKS_IT))
         differences |= subtract(measurement, control)
         del differences["drift_direction"]
         if condition.units == control.reduced.condition.units:
             curves["mean_displacement_difference"] = subtract_maps(measurement, control)
         else:
             united = [name for name in differences if name in METRICS and METRICS[name].unit]
-            differences |= dict.fromkeys(united, Estimate.missing(Reason.OTHER_UNITS))
+            differences |= dict.fromkeys(united, Difference(None, reason=Reason.OTHER_UNITS))
+        for name in _main_differences(differences, (measurement, control)):
+            differences[name] = replace(differences[name], main=True)
     return ConditionSummary(
         name=condition.name,
         parameters=dict(condition.parameters),
@@ -109,7 +126,7 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
         notes=remarks.notes,
         warnings=remarks.warnings,
         control=condition.control,
-        differences=_metrics(differences),
+        differences={name: differences[name] for name in METRICS if name in differences},
         trajectories=[(name, np.stack([path.real, path.imag], axis=1)) for name, path in reduced.paths],
         maps=motion.maps.histograms if motion and motion.maps else [],
         groups={
@@ -118,7 +135,34 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
             )
             for group, own in measurement.groups.items()
         },
+        cells=measurement.cells.table if measurement.cells else {},
     )
+
+
+def _main_differences(differences: dict[str, Difference], both: Sequence[Measurement]) -> list[str]:
+    """The drift, the speed, the straightness and the persistence. No p-value has a say in the choice."""
+    tested = {name for name, each in differences.items() if each.p_value is not None}
+    aimed = all(each.motion and each.motion.drift.bearing in (Bearing.GIVEN, Bearing.LOCAL) for each in both)
+    names = [
+        "front_speed",
+        *(["terminal_speed_direct"] if aimed else ["velocity_x", "velocity_y"]),
+        "drift_speed" if "drift_speed" in tested else "mean_speed",
+        *([] if any(each.reduced.condition.simulated for each in both) else ["directness"]),
+        "P",
+    ]
+    return [name for name in names if name in tested]
+
+
+def with_adjusted_p(summaries: Sequence[ConditionSummary]) -> tuple[ConditionSummary, ...]:
+    """The summaries, once their differences allow for each other."""
+    found = iter(adjusted([it for each in summaries for it in each.differences.values()]))
+    return tuple(
+        replace(each, differences={name: next(found) for name in each.differences}) for each in summaries
+    )
+
+
+def _goal(goal: Target | Line) -> dict[str, Any]:
+    return {"kind": "source" if isinstance(goal, Target) else "line", **asdict(goal)}
 
 
 def implied_scales(measurements: Sequence[Measurement]) -> tuple[Scale, ...]:
@@ -153,6 +197,9 @@ def _curves(motion: Motion) -> dict[str, Curve]:
         **(motion.mvacf.curves if motion.mvacf else {}),
         "theta": motion.theta or {},
         "mean_displacement": motion.maps.mean_curve if motion.maps else {},
+        "time_course": motion.courses.by_time if motion.courses else {},
+        "distance_course": motion.courses.by_distance if motion.courses else {},
+        "turning": motion.habits.turning if motion.habits else {},
         "reorientation": motion.reorientation.curve if motion.reorientation else {},
     }
 

@@ -64,6 +64,11 @@ def define(add: Any) -> None:
     add("paths", nargs="*", type=Path, metavar="PATH", help="runs, folders of runs, or track files")
     once("--out", type=Path, metavar="DIR", help="where to write (default: a run's analysis/, or results/)")
     define_reading(add)
+    once("--source", metavar="X,Y", help="a point that the cells should move toward, in calibrated units")
+    once("--line", metavar="X1,Y1,X2,Y2", help="a line that they should move toward from both sides")
+    once(
+        "--pause-speed", type=float, metavar="SPEED", help="a slower step is a pause (default: from the data)"
+    )
     define_cleaning(add)
     once("--split-at", type=float, metavar="TIME", help="compare the movie after this time with before")
     once("--burn-in", type=float, metavar="TIME", help="discard this much of each track's start")

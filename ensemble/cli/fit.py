@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from analysis.report.answer import Paragraph
 from analysis.report.terminal import print_paragraphs
+from analysis.report.words import Paragraph
 from ensemble.cli.analyze import read_conditions
 from ensemble.errors import DONE
 from ensemble.fitting import wording

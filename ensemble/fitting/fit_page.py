@@ -8,8 +8,8 @@ from typing import Any
 
 from analysis.report.contents import render
 from analysis.report.pictures import draw, files_of, write_folder
-from analysis.report.shown import capitalized
 from analysis.report.tables import Cell, Heading, Row, Table
+from analysis.report.words import capitalized
 from analysis.results.catalog import number, printable
 from analysis.results.files import write_whole
 from ensemble.fitting import wording

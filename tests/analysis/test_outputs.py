@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +49,7 @@ def folder(summary, tmp_path_factory):
 def test_json_is_strict_and_has_the_promised_shape(summary, folder):
     data = json.loads((folder / "summary.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)
     assert data == summary.to_dict()
-    assert data["format_version"] == 2
+    assert data["format_version"] == 3
     control, gradient, cells = data["conditions"]
     assert (gradient["name"], gradient["n_tracks"], gradient["n_points"]) == (SCRIPT, 10, 10_000)
     assert gradient["units"] == {"length": "voxel", "time": "MCS"}
@@ -64,7 +65,7 @@ def test_json_is_strict_and_has_the_promised_shape(summary, folder):
 def test_csv_has_a_row_per_condition_at_full_precision(summary, folder):
     rows = read_csv(folder / "summary.csv")
     assert [row["condition"] for row in rows] == ["'=1+1", SCRIPT, "cells"]
-    assert (rows[1]["control"], rows[1]["parameter.D"], rows[1]["format_version"]) == ("'=1+1", "'@x", "2")
+    assert (rows[1]["control"], rows[1]["parameter.D"], rows[1]["format_version"]) == ("'=1+1", "'@x", "3")
     assert float(rows[1]["D_low"]) == summary[SCRIPT]["D"].low
     assert float(rows[0]["velocity_x_low"]) < 0  # A minus sign is not taken for a formula.
     assert rows[0]["taxis_time"] == ""
@@ -79,6 +80,7 @@ def test_the_page_is_self_contained_and_has_every_figure(folder):
     assert set(stems) == {
         *("sweep_conditions", "trajectories", "msd", "collapse", "velocity_components", "theta", "mvacf"),
         *("crr", "crr_raw", "displacement_maps", "reorientation", "arrival"),
+        *("comparison", "rose", "time_course", "distance_course", "speeds", "turning", "polarization"),
     }
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     for stem, source in zip(stems, sources, strict=True):
@@ -87,11 +89,14 @@ def test_the_page_is_self_contained_and_has_every_figure(folder):
             base64.b64decode(source.removeprefix("data:image/png;base64,"))
             == figure.with_suffix(".png").read_bytes()
         )
-        assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
-        assert len(read_csv(figure.with_suffix(".csv"))) > 2
+        pdf, rows = figure.with_suffix(".pdf").read_bytes(), read_csv(figure.with_suffix(".csv"))
+        assert b"/Type3" not in pdf and b"/FontFile2" in pdf
+        assert re.search(rb"/MediaBox \[ 0 0 (252|518.4) ", pdf)  # One column or two, in points.
+        assert len(rows) > 2
+        assert list(rows[0])[-1].endswith("_unit")
     assert all(it["href"].startswith(("#", "figures/")) for _, it in page.tags if "href" in it)
     order = [tag for tag, _ in page.tags]
-    assert stems[0] == "trajectories"
+    assert stems[0] == "comparison"
     assert order.index("p") < order.index("figure") < order.index("table")
 
 
@@ -156,7 +161,12 @@ def test_a_new_report_removes_only_its_own_stale_figures(tmp_path):
 
 def test_without_a_report_only_the_summaries_are_written(summary, tmp_path):
     assert summary.save(tmp_path, report=False) == tmp_path / "summary.json"
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["summary.csv", "summary.json"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "cells.csv",
+        "differences.csv",
+        "summary.csv",
+        "summary.json",
+    ]
 
 
 def test_an_unwritable_folder_is_bad_input(summary, tmp_path):

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from analysis.report.figures.panels import LINE, WIDTH, NotebookFigure, Plot, pair_up, wrapped
+from analysis.report.figures.panels import FOOTER, LINE, NARROW, WIDTH, NotebookFigure, Plot, pair_up, wrapped
 from analysis.report.shown import Shown
 from analysis.results.catalog import number
 
 _CONDITIONS_PER_FIGURE = 6
-_TILE, _PITCH, _FRAME_GAP, _MARGIN = 1.08, 1.19, 0.3, 0.15
+_TILE, _PITCH, _FRAME_GAP, _MARGIN = 0.76, 0.84, 0.2, 0.1
 _HEADINGS = {
-    "laboratory": "Laboratory frame: the gradient points right",
+    "laboratory": "Laboratory frame: right is up the gradient",
     "cell": "Cell frame: the polarization points right",
 }
 
@@ -47,17 +47,17 @@ def _draw(conditions: list[Shown]) -> tuple[Figure, list[Sequence[object]]]:
     frames = [
         frame for frame in _HEADINGS if any(it.frame == frame for each in conditions for it in each.maps)
     ]
-    width = WIDTH if len(frames) > 1 else 6.4
+    width = WIDTH if len(frames) > 1 else NARROW
     names = [wrapped(condition.label, width - 0.5, 3) for condition in conditions]
-    heights = [_TILE + 0.42 + LINE * (name.count("\n") + 1) for name in names]
-    height = sum(heights) + 0.35
+    heights = [_TILE + 0.34 + LINE * (name.count("\n") + 1) for name in names]
+    height = sum(heights) + 0.35 + FOOTER
     figure = NotebookFigure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
     aimed = all(each.findings["direction"]["source"] != "unknown" for each in conditions)
     lefts = {frame: _MARGIN + place * (4 * _PITCH + _FRAME_GAP) for place, frame in enumerate(frames)}
     for frame, left in lefts.items():
-        unaimed = "" if aimed or frame == "cell" else ", or +x if unknown"
+        unaimed = "" if aimed or frame == "cell" else " (or +x)"
         axes.text(left, height - 0.2, _HEADINGS[frame] + unaimed, fontweight="bold")
 
     rows: list[Sequence[object]] = []
@@ -68,7 +68,7 @@ def _draw(conditions: list[Shown]) -> tuple[Figure, list[Sequence[object]]]:
         top -= row_height
         labels = list(dict.fromkeys(each.label for each in condition.maps))
         for each in condition.maps:
-            left, bottom = lefts[each.frame] + labels.index(each.label) * _PITCH, top + 0.38
+            left, bottom = lefts[each.frame] + labels.index(each.label) * _PITCH, top + 0.3
             # A spike of cells that stand still would otherwise leave all else dark.
             seen = each.probability[each.probability > 0]
             colours = colormaps["cividis"](
@@ -80,7 +80,7 @@ def _draw(conditions: list[Shown]) -> tuple[Figure, list[Sequence[object]]]:
             multiple = f"{each.label} ≈ " if each.label.endswith("P") else ""
             lag = multiple + condition.time(each.lag)
             reach = f"±{number(each.half_width, 2)} {condition.shown_units.length}"
-            axes.text(left + _TILE / 2, bottom - 0.04, f"{lag}\n{reach}", ha="center", va="top", fontsize=6.5)
+            axes.text(left + _TILE / 2, bottom - 0.04, f"{lag}\n{reach}", ha="center", va="top", fontsize=5.5)
             bins = len(each.probability)
             middles = (((np.arange(bins) + 0.5) * 2 / bins - 1) * each.half_width).tolist()
             across, along = (index.tolist() for index in np.nonzero(each.probability))

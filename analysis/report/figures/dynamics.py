@@ -23,6 +23,7 @@ from analysis.report.figures.panels import (
     label,
     logarithmic,
     member_keys,
+    titles_of,
     zero_line,
 )
 from analysis.report.shown import Shown
@@ -47,7 +48,7 @@ def velocity_components(conditions: Sequence[Shown]) -> Iterator[Plot]:
         return
     keys: list[Key] = [(name, {"color": colour}) for name, colour in _COMPONENTS.values()]
     keys += member_keys(panels, own={"color": GREY}, control={"color": GREY, **_CONTROL_DOTS})
-    canvas = Canvas([panel.title for panel in panels], keys)
+    canvas = Canvas(titles_of(panels), keys)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for condition, is_control in panel.members:
             curve = condition.curves["velocity_components"]
@@ -143,7 +144,7 @@ def crr(conditions: Sequence[Shown]) -> Iterator[Plot]:
         sides = {"parallel": ("along", BLACK), "perpendicular": ("across", PURPLE)}
         keys: list[Key] = [(text, {"color": colour}) for text, colour in sides.values()]
         keys += member_keys(shown, own={"color": GREY}, control={"color": GREY, **_CONTROL_DOTS})
-        canvas = Canvas([panel.title for panel in shown], keys)
+        canvas = Canvas(titles_of(shown), keys)
         for axes, panel in zip(canvas.axes, shown, strict=True):
             for member in panel.members:
                 curve = member.condition.curves[name]
@@ -176,17 +177,18 @@ def reorientation(conditions: Sequence[Shown]) -> Iterator[Plot]:
     panels = having(conditions, "reorientation")
     if not panels:
         return
-    canvas = Canvas.for_members(panels, ("reorientation time", {"color": GREY, "linestyle": ":"}))
+    canvas = Canvas.for_members(panels, ("delay plus reorientation time", {"color": GREY, "linestyle": ":"}))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         for member in panel.members:
             condition, curve = member.condition, member.condition.curves["reorientation"]
             kept = curve["time"] > 0
             values = Interval.of(curve, kept=kept)
             # Without a polarization, and so without angles, the signal is a velocity.
-            scale = (condition.pace, 1 if "theta" in condition.curves else 1 / condition.pace)
+            series = "alignment" if "theta" in condition.curves else "velocity"
+            scale = (condition.pace, 1 if series == "alignment" else 1 / condition.pace)
             time = curve["time"][kept]
-            canvas.band(axes, condition.name, "alignment", time, values, scale, color=member.colour)
-            _mark_time(axes, member, "reorientation_time")
+            canvas.band(axes, condition.name, series, time, values, scale, color=member.colour)
+            _mark_time(axes, member, "reorientation_delay", "reorientation_time")
         zero_line(axes)
         logarithmic(axes, "x")
         label(
@@ -197,8 +199,8 @@ def reorientation(conditions: Sequence[Shown]) -> Iterator[Plot]:
     yield canvas.plot(
         "reorientation",
         "Turning after the switch",
-        "Alignment with the new gradient after it turns. The reorientation time is the time constant of an "
-        "exponential fitted to this recovery.",
+        "Alignment with the new gradient after it turns. It is fitted as a delay, and then an exponential "
+        "whose time constant is the reorientation time.",
     )
 
 
@@ -226,6 +228,7 @@ def arrival(conditions: Sequence[Shown]) -> Iterator[Plot]:
     )
 
 
-def _mark_time(axes: Axes, member: Member, metric: str) -> None:
-    if (time := member.condition.metric(metric).value) is not None:
+def _mark_time(axes: Axes, member: Member, *metrics: str) -> None:
+    """At the sum of these times."""
+    if time := sum(member.condition.metric(name).value or 0 for name in metrics):
         axes.axvline(time, color=member.colour, linestyle=":")

@@ -15,16 +15,8 @@ from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import Canvas, Plot, label, logarithmic, wrapped
 from analysis.report.figures.sweeps import main_metrics
-from analysis.report.shown import (
-    Shown,
-    by_units,
-    capitalized,
-    key_words,
-    settings,
-    title,
-    value_words,
-    varied,
-)
+from analysis.report.shown import Shown, by_units, settings, varied
+from analysis.report.words import capitalized, key_words, title, value_words
 from analysis.results.catalog import number
 
 _MOST_PANELS = 12
@@ -33,7 +25,7 @@ _MOST_PANELS = 12
 _LEAST_FILLED = 0.25
 
 #: Inches: what the colour bar takes from its panel, and the least width of a cell with its value in it.
-_BAR, _WRITTEN_CELL = 0.55, 0.42
+_BAR, _WRITTEN_CELL = 0.45, 0.34
 
 _COLOURS = colormaps["cividis"].with_extremes(bad="#e8e8e8")
 _HOW_TO_READ = (
@@ -137,14 +129,14 @@ def _draw(grid: _Grid, panels: list[tuple[str, str, list[Shown]]]) -> Canvas:
 
 def _name_steps(axes: Axes, grid: _Grid, wide: float) -> None:
     label(axes, *map(key_words, grid.keys))
-    across = max(int(wide / (0.075 * max(map(len, grid.steps[0])) + 0.1)), 2)
+    across = max(int(wide / (0.065 * max(map(len, grid.steps[0])) + 0.1)), 2)
     for axis, steps, most in ((axes.xaxis, grid.steps[0], across), (axes.yaxis, grid.steps[1], 12)):
         every = ceil(len(steps) / most)
-        axis.set_ticks(np.arange(0.5, len(steps), every), [wrapped(it, 0.7, 3) for it in steps[::every]])
+        axis.set_ticks(np.arange(0.5, len(steps), every), [wrapped(it, 0.55, 3) for it in steps[::every]])
 
 
 def _write_values(axes: Axes, cells: np.ndarray, norm: Normalize) -> None:
     for row, column in np.argwhere(np.isfinite(cells)):
         value = cells[row, column]
         colour = "black" if norm(value) > 0.55 else "white"
-        axes.text(column + 0.5, row + 0.5, number(value, 2), ha="center", va="center", size=7, color=colour)
+        axes.text(column + 0.5, row + 0.5, number(value, 2), ha="center", va="center", size=6, color=colour)

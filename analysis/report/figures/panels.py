@@ -6,10 +6,12 @@ import io
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -33,24 +35,27 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS = (
 GREY = "#666666"
 MARKERS = "osD^Ph*X"
 
+#: Text stays text, which a drawing program can edit. Journals refuse matplotlib's usual Type 3 fonts.
+_EDITABLE: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A "$" in a user's name is a dollar sign.
-    "font.size": 8,
-    "axes.titlesize": 8,
+    "font.size": 7,
+    "axes.titlesize": 7,
     "axes.titley": 1.0,  # A fixed place spares measuring the ticks, as do the label positions below.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.2,
     "lines.markersize": 3.2,
-    "svg.fonttype": "none",  # Text that the browser sets is quicker to write than outlines, and smaller.
+    **_EDITABLE,
     "svg.hashsalt": "",  # The same figure is then the same file.
 }
 
-WIDTH = 10.0
-LINE = 0.145
-_LEFT, _RIGHT, _BOTTOM = 0.78, 0.12, 0.52
-_CHARACTERS_PER_INCH = 14.5
+#: Inches: a journal's two columns (183 mm), its one column (89 mm), a line of text, and the room for n.
+WIDTH, NARROW, LINE, FOOTER = 7.2, 3.5, 0.125, 0.24
+_LEFT, _RIGHT, _BOTTOM = 0.7, 0.1, 0.46
+_CHARACTERS_PER_INCH = 16.5
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 COLUMNS = ("condition", "series", "x", "y", "low", "high")
@@ -61,9 +66,14 @@ Key = tuple[str, dict[str, Any]]
 class NotebookFigure(Figure):
     """A figure that a notebook displays even if pyplot was never imported."""
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With editable text, also when the user saves it."""
+        with rc_context(_EDITABLE):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
-        self.savefig(png, format="png")
+        self.savefig(png, format="png", dpi=150)
         return png.getvalue()
 
 
@@ -123,19 +133,30 @@ def having(conditions: Sequence[Shown], curve: str) -> list[Panel]:
     return list(kept.values())
 
 
+def titles_of(panels: Sequence[Panel]) -> list[str]:
+    """The only panel of a condition and its control has no title: its legend names both."""
+    return [""] if len(panels) == 1 and panels[0].members[1:] else [panel.title for panel in panels]
+
+
+def colours_of(conditions: Sequence[Shown]) -> Iterator[str]:
+    """A colour for each in turn. A control that comes first has the one that it has in every figure."""
+    leads = conditions[0].name in {each.control for each in conditions}
+    return cycle((VERMILION, BLUE, *COLOURS[2:]) if leads else COLOURS)
+
+
 def member_keys(panels: Sequence[Panel], **styles: dict[str, Any]) -> list[Key]:
     """Legend entries that tell a condition from its control, by colour unless `styles` says otherwise."""
     controls = {each.condition.label for panel in panels for each in panel.members if each.is_control}
     if not controls:
         return []
     return [
-        (panels[0].title if len(panels) == 1 else "the condition named", styles.get("own", {"color": BLUE})),
         (
             reference_words(panel.members[-1].condition for panel in panels)
             if len(controls) > 1
             else controls.pop(),
             styles.get("control", {"color": VERMILION}),
         ),
+        (panels[0].title if len(panels) == 1 else "the condition named", styles.get("own", {"color": BLUE})),
     ]
 
 
@@ -159,19 +180,20 @@ class Canvas:
     ) -> None:
         count = len(titles)
         columns = columns or (count if count < 4 else 2 if count == 4 else 3)
-        width = WIDTH if columns > 1 else 6.4
+        width = WIDTH if columns > 1 else NARROW
         cell = width / columns
         self.panel_width = cell - _LEFT - _RIGHT
-        self.panel_height = min(self.panel_width * aspect, 4.2)
-        titles = [wrapped(title, self.panel_width + 0.45) for title in titles]
+        self.panel_height = min(self.panel_width * aspect, 3.0)
+        titles = [wrapped(title, self.panel_width + 0.2) for title in titles]
         pitch = self.panel_height + _BOTTOM + 0.14 + LINE * max(title.count("\n") + 1 for title in titles)
-        labels = [wrapped(label, width - 1.2, 3) for label, _ in keys]
-        entry = max((len(line) for label in labels for line in label.split("\n")), default=1)
-        entry_width = entry / _CHARACTERS_PER_INCH + 0.6
-        across = max(min(int(width / entry_width), len(keys)), 1)
+        labels = [wrapped(label, width - 0.7, 3) for label, _ in keys]
+        widths = [max(map(len, label.split("\n"))) / _CHARACTERS_PER_INCH + 0.5 for label in labels]
+        if sum(widths) > width:  # Several rows, in columns of one width.
+            widths = [max(widths)] * max(int(width / max(widths)), 1)
+        across = max(len(widths), 1)
         entry_height = max((label.count("\n") + 1 for label in labels), default=0) * LINE + 0.035
         header = math.ceil(len(keys) / across) * entry_height + 0.12
-        height = header + pitch * math.ceil(count / columns)
+        height = header + pitch * math.ceil(count / columns) + FOOTER
 
         self.figure = NotebookFigure(figsize=(width, height))
         self.rows: list[Sequence[object]] = []
@@ -183,27 +205,27 @@ class Canvas:
             axes.set_title(title)
             self.axes.append(axes)
         for place, (text, (_, style)) in enumerate(zip(labels, keys, strict=True)):
-            left = (width - across * entry_width) / 2 + place % across * entry_width
+            left = (width - sum(widths)) / 2 + sum(widths[: place % across])
             self._add_key(left, height - 0.05 - (place // across + 0.5) * entry_height, text, style)
 
     def _add_key(self, left: float, middle: float, text: str, style: dict[str, Any]) -> None:
         """An entry of the legend. Matplotlib's own measures every text several times over to place it."""
         width, height = self.figure.get_size_inches()
-        x, y = (left + np.array([0.1, 0.22, 0.34, 0.42])) / width, middle / height
+        x, y = (left + np.array([0.08, 0.18, 0.28, 0.34])) / width, middle / height
         self.figure.add_artist(Line2D(x[:3], [y] * 3, markevery=[1], **style))
         self.figure.text(x[3], y, text, va="center")
 
     @classmethod
     def for_members(cls, panels: Sequence[Panel], *keys: Key, aspect: float = 0.72) -> Canvas:
         """A canvas on which colour tells each condition from its control."""
-        return cls([panel.title for panel in panels], [*member_keys(panels), *keys], aspect=aspect)
+        return cls(titles_of(panels), [*member_keys(panels), *keys], aspect=aspect)
 
     def add_axes(self, left: float, bottom: float, wide: float, high: float) -> Axes:
         """Axes at a place given in inches."""
         width, height = self.figure.get_size_inches()
         axes = self.figure.add_axes((left / width, bottom / height, wide / width, high / height))
-        axes.xaxis.set_label_coords(0.5, -0.26 / high)
-        axes.yaxis.set_label_coords(-0.56 / wide, 0.5)
+        axes.xaxis.set_label_coords(0.5, -0.24 / high)
+        axes.yaxis.set_label_coords(-0.43 / wide, 0.5)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(FuncFormatter(_tick))
@@ -255,7 +277,8 @@ class Interval(NamedTuple):
 
 def label(axes: Axes, x: str, y: str) -> None:
     axes.set_xlabel(printable(x))
-    axes.set_ylabel(printable(y))
+    high = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    axes.set_ylabel(wrapped(y, max(high + 0.25, len(y) / 1.5 / _CHARACTERS_PER_INCH)))
 
 
 def logarithmic(axes: Axes, which: str) -> None:

@@ -12,19 +12,21 @@ from matplotlib.axes import Axes
 
 from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
-from analysis.report.figures.panels import GREY, Canvas, Key, Plot, distinct, label, logarithmic, wrapped
-from analysis.report.shown import (
-    Shown,
-    by_units,
-    capitalized,
-    key_words,
-    lines_along,
-    reference_words,
-    title,
-    varied,
+from analysis.report.figures.panels import (
+    GREY,
+    Canvas,
+    Key,
+    Plot,
+    colours_of,
+    distinct,
+    label,
+    logarithmic,
+    wrapped,
 )
+from analysis.report.shown import Shown, by_units, lines_along, reference_words, varied
 from analysis.report.together import collective_metrics, question
-from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS, METRICS
+from analysis.report.words import capitalized, key_words, title
+from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS
 
 #: More lines than this, or more conditions side by side, cannot be told apart.
 _MOST_SERIES = 20
@@ -84,7 +86,7 @@ def main_metrics(group: Sequence[Shown]) -> list[str]:
 
 def metric_label(condition: Shown, name: str) -> str:
     unit = condition.unit(name)
-    return METRICS[name].symbol + (f" ({unit})" if unit else "")
+    return condition.title(name) + (f" ({unit})" if unit else "")
 
 
 def name_conditions(axes: Axes, group: Sequence[Shown], inches: float) -> None:
@@ -132,7 +134,7 @@ def _against(
     places = (
         {each: each or positive[0] / 10 for each in values} if spans_decades else {it: it for it in values}
     )
-    canvas = Canvas([capitalized(title(name)) for name in metrics], keys)
+    canvas = Canvas([""] * len(metrics), keys, aspect=0.85)
     for axes, name in zip(canvas.axes, metrics, strict=True):
         for place, (line, members) in enumerate(lines.items()):
             nudge = (place - (len(lines) - 1) / 2) * min(0.012, 0.1 / len(lines))
@@ -155,13 +157,10 @@ def _against(
 
 
 def _side_by_side(group: Sequence[Shown], metrics: list[str], stem: str) -> Plot:
-    controls = {each.control for each in group}
-    group = sorted(group, key=lambda each: each.name in controls)  # A lone pair keeps its usual colours.
-    styles = [distinct(place) | {"linestyle": ""} for place in range(len(group))]
+    colours = zip(range(len(group)), colours_of(group), strict=False)
+    styles = [distinct(place) | {"color": colour, "linestyle": ""} for place, colour in colours]
     keys = list(zip(numbered(group), styles, strict=False))
-    canvas = Canvas(
-        [capitalized(title(name)) for name in metrics], keys, columns=3 if len(group) <= 12 else 2
-    )
+    canvas = Canvas([""] * len(metrics), keys, aspect=0.85, columns=3 if len(group) <= 12 else 2)
     for axes, name in zip(canvas.axes, metrics, strict=True):
         for place, (condition, style) in enumerate(zip(group, styles, strict=True), 1):
             _points(axes, [condition], name, np.array([place]), style)
@@ -205,7 +204,7 @@ def _finish(canvas: Canvas, axes: Axes, group: Sequence[Shown], name: str, x: li
         axes.set_ylim(np.nanmin(heights) / 3, np.nanmax(heights) * 3)
         logarithmic(axes, "y")
     if name == "polar_order":
-        axes.set(ylim=(0, 1.05), title=f"{axes.get_title()} (grey: by chance)")
+        axes.set(ylim=(0, 1.05), title="grey: by chance")
     label(axes, key, metric_label(group[0], name))
     for condition, place in zip(group, x, strict=True):
         metric = condition.metrics.get(name, Metric(None))

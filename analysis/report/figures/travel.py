@@ -22,34 +22,36 @@ from analysis.report.figures.panels import (
     Interval,
     Key,
     Plot,
+    colours_of,
     having,
     label,
     logarithmic,
     zero_line,
 )
-from analysis.report.shown import Shown
+from analysis.report.shown import Shown, by_units
 
 #: Up to this many conditions get a legend entry each in the collapse; more are coloured by kind.
-_NAMED_IN_COLLAPSE = 8
+_NAMED_IN_COLLAPSE = len(COLOURS)
 
 
 def trajectories(conditions: Sequence[Shown]) -> Iterator[Plot]:
-    panels = having(conditions, "msd")
-    if not panels:
+    shown = [each for each in conditions if each.trajectories and "msd" in each.curves]
+    if not shown:
         return
-    canvas = Canvas.for_members(panels, aspect=1)
-    for axes, panel in zip(canvas.axes, panels, strict=True):
-        for member in panel.members:
-            paths = [path for _, path in member.condition.trajectories]
-            axes.add_collection(LineCollection(paths, colors=member.colour, linewidths=0.6, alpha=0.7))
-            ends = np.array([path[-1] for path in paths]).reshape(-1, 2)
-            axes.plot(*ends.T, "o", color=member.colour, markersize=2.2)
-            for name, path in member.condition.trajectories:
-                canvas.record(member.condition.name, name, path[:, 0], path[:, 1])
-        condition = panel.members[-1].condition
+    canvas = Canvas([each.label for each in shown], aspect=1)
+    reaches = {
+        alike[0].shown_units: max(np.abs(path).max() for each in alike for _, path in each.trajectories) or 1
+        for alike in by_units(shown)
+    }
+    for axes, condition, colour in zip(canvas.axes, shown, colours_of(shown), strict=False):
+        paths = [path for _, path in condition.trajectories]
+        axes.add_collection(LineCollection(paths, colors=colour, linewidths=0.6, alpha=0.7))
+        axes.plot(*np.transpose([path[-1] for path in paths]), "o", color=colour, markersize=2.2)
+        for name, path in condition.trajectories:
+            canvas.record(condition.name, name, path[:, 0], path[:, 1])
         axes.plot(0, 0, "+", color=BLACK, markersize=8)
-        axes.set_aspect("equal", adjustable="datalim")
-        length = condition.shown_units.length
+        reach, length = 1.05 * reaches[condition.shown_units], condition.shown_units.length
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
         label(axes, f"x ({length})", f"y ({length})" + ("" if condition.simulated else ", pointing up"))
         _direction_arrow(axes, condition)
     mirrored = (
@@ -80,7 +82,7 @@ def _direction_arrow(axes: Axes, condition: Shown) -> None:
         arrowprops={"arrowstyle": "<|-", "color": BLACK, "shrinkA": 0, "shrinkB": 0},
     )
     text = "gradient" if direction["source"] == "given" else "estimated direction"
-    axes.text(0.03, 0.99, text, transform=axes.transAxes, va="top", fontsize=7)
+    axes.text(0.03, 0.99, text, transform=axes.transAxes, va="top", fontsize=6)
 
 
 def msd(conditions: Sequence[Shown]) -> Iterator[Plot]:
@@ -157,9 +159,8 @@ def collapse(conditions: Sequence[Shown]) -> Iterator[Plot]:
     shown = [condition for condition in conditions if "msd_natural" in condition.curves]
     if not shown:
         return
-    controls = {condition.control for condition in conditions}
-    shown.sort(key=lambda condition: condition.name in controls)  # A lone pair keeps its usual colours.
-    styles = [_collapse_key(condition, place, len(shown)) for place, condition in enumerate(shown)]
+    colours = dict(zip((each.name for each in conditions), colours_of(conditions), strict=False))
+    styles = [_collapse_key(each, colours[each.name], place, len(shown)) for place, each in enumerate(shown)]
     keys = [*dict(styles).items(), ("a plain persistent walk", {"color": GREY, "linestyle": "--"})]
     canvas = Canvas(["MSD in natural units", "The same, divided by the lag"], keys, aspect=0.85)
     whole, divided = canvas.axes
@@ -189,9 +190,9 @@ def collapse(conditions: Sequence[Shown]) -> Iterator[Plot]:
     )
 
 
-def _collapse_key(condition: Shown, place: int, count: int) -> Key:
+def _collapse_key(condition: Shown, colour: str, place: int, count: int) -> Key:
     if count <= _NAMED_IN_COLLAPSE:
-        name, colour = condition.label, (*COLOURS, GREY)[place]
+        name = condition.label
     elif not condition.simulated:
         name, colour, place = "measured", GREEN, 0
     elif condition.findings["drift"]["detected"]:

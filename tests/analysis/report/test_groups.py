@@ -5,13 +5,14 @@ from dataclasses import replace
 import pytest
 
 from analysis import Units, analyze
+from analysis.estimates.quantities import Metric
 from analysis.report.answer import about_each
 from analysis.report.contents import whole
 from analysis.report.figures.superplot import superplot
 from analysis.report.methods import methods
 from analysis.report.shown import show
 from tests.analysis.builders import condition, diffusing
-from tests.analysis.report.support import MARKUP, printed
+from tests.analysis.report.support import MARKUP, printed, with_metrics
 
 
 @pytest.fixture(scope="module")
@@ -55,12 +56,12 @@ def test_the_tables_and_the_words_tell_of_the_groups(days):
     assert "24 tracks in 4 groups" in html
     assert "--group" not in html
     assert "over whole groups" in methods(show(days), 0)
-    assert "were paired" in methods(show(days), 0)
+    assert "paired t test on 3 groups" in methods(show(days), 0)
 
 
 @pytest.mark.parametrize(
     ("detected", "expected"),
-    [(True, "4 of the 4 groups drift."), (False, "4 of the 4 groups drift, but they differ too much")],
+    [(True, "4 of the 4 groups drift."), (False, "The cells may drift, but the evidence is weak")],
 )
 def test_groups_that_each_drift_are_never_said_to_show_none(days, detected, expected):
     findings = days["field"].findings
@@ -68,3 +69,19 @@ def test_groups_that_each_drift_are_never_said_to_show_none(days, detected, expe
     text = about_each(show([field, days["control"]]))[0].text
     assert expected in text
     assert "No drift" not in text
+    unsure = with_metrics(field, terminal_speed_direct=Metric(0.04, -0.01, 0.09))
+    text = about_each(show([unsure, days["control"]]))[0].text
+    assert ("differ too much" in text, "may drift" in text) == (not detected, detected)
+
+
+def test_the_page_opens_with_the_comparison_and_a_superplot_of_its_cells(days):
+    html, figure = whole(days, show(days), []), days.figure("comparison")
+    assert (
+        html.index("compared with the control") < html.index("paired t test") < html.index("Each condition")
+    )
+    axes = figure.axes[0]
+    assert axes.get_ylabel().split() == ["drift", "up", "the", "gradient", "(µm/min)"]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["control", "field"]
+    drawn = sorted(axes.collections[1].get_offsets()[:, 1])
+    assert drawn == pytest.approx(sorted(60 * days["field"].cells["terminal_speed_direct"]))
+    assert figure.texts[-1].get_text().startswith("n = 18 tracks in 3 groups (control); 24 tracks")

@@ -35,7 +35,7 @@ def test_a_conditions_page_has_its_figures_and_their_data(sweep, sweep_folder):
     page = Page(folder / "index.html")
     assert {it["id"] for tag, it in page.tags if tag == "figure"} == {
         *("trajectories", "msd", "velocity_components", "theta", "mvacf", "crr", "crr_raw"),
-        "displacement_maps",
+        *("comparison", "polarization", "displacement_maps"),
     }
     assert all((folder / it["href"]).exists() for tag, it in page.tags if tag == "a" and it["href"][0] != "#")
     assert "script" not in [tag for tag, _ in page.tags]

@@ -8,6 +8,7 @@ import pytest
 import analysis
 from analysis.report.answer import about_all, about_each, about_question
 from analysis.report.contents import whole
+from analysis.report.contrast import in_brief
 from analysis.report.shown import show
 from analysis.synthetic import KnownCrowd, KnownWalk
 
@@ -36,8 +37,9 @@ def test_a_wounds_report_says_where_the_front_is_slower(wounds):
     assert text.startswith("it is lower at 0.6 than at 0.")
     texts = dict(about_each(show(wounds)))
     assert "The wound closes in 3 of 3 replicas" in texts["adhesion 0.3:"]
-    assert "no difference shows in front speed" in texts["adhesion 0.3:"]
     assert "still open after 118 min" in texts["adhesion 0.6:"]
+    texts = dict(in_brief(show(wounds)))
+    assert "no difference shows in front speed" in texts["adhesion 0.3:"]
     assert "the front speed is lower by 0.9" in texts["adhesion 0.6:"]
     html = whole(wounds, show(wounds), [])
     assert html.index(subject) < html.index("adhesion 0.3:") < html.index("Order by chance")
@@ -49,7 +51,7 @@ def test_its_figures_draw_the_speeds_and_the_advance(wounds):
     np.testing.assert_allclose(line.get_xydata(), [(0, 1), (0.3, 1), (0.6, 0.1)], atol=0.02)
     time, advance = wounds.figure("front").axes[0].lines[2].get_data()
     np.testing.assert_allclose(advance, 0.1 * time, atol=1)
-    order, chance = wounds.figure("together").axes[0].lines[:2]
+    order, *_, chance = wounds.figure("together").axes[0].lines[:5]
     assert order.get_ydata().mean() != pytest.approx(chance.get_ydata().mean())
     np.testing.assert_allclose(chance.get_ydata(), 0.89 / 12**0.5, rtol=0.01)
 

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from analysis import InputError, Units, analyze
-from analysis.estimates.quantities import Metric, Reason
+from analysis.estimates.quantities import Difference, Metric, Reason
+from analysis.estimates.significance import from_interval
 from analysis.report.answer import about_all, about_each, cautions
 from analysis.report.contents import for_notebook
+from analysis.report.contrast import in_brief, in_full
 from analysis.report.methods import methods
 from analysis.report.page import write_report
 from analysis.report.pictures import figure_named
@@ -22,7 +24,8 @@ from tests.analysis.report.support import MARKUP, Page, holding, printed, read_c
 
 
 def answer(*conditions):
-    return " ".join(" ".join(paragraph) for paragraph in about_each(show(conditions)))
+    shown = show(conditions)
+    return " ".join(" ".join(paragraph) for paragraph in (*in_brief(shown), *about_each(shown)))
 
 
 def test_warnings_use_the_words_and_the_units_of_the_page(filmed, pair):
@@ -65,7 +68,7 @@ def test_the_answer_tells_drift_persistence_and_the_difference(pair):
     )
     assert f"chemotactic efficiency is {number(pair[0]['efficiency'].value)}" in gradient.text
     assert "keep a direction for" in gradient.text
-    assert "Compared with the control, the drift up the gradient is higher by" in gradient.text
+    assert in_full(show(pair))[0].text.startswith("compared with the control, the cells drift more up the")
     assert "No drift is detected" in control.text
 
 
@@ -88,11 +91,12 @@ def test_a_drift_the_wrong_way_is_not_called_efficient(pair, along, across, expe
     ],
 )
 def test_a_difference_is_stated_only_if_its_interval_leaves_out_zero(pair, difference, expected):
-    assert expected in answer(replace(pair[0], differences={"P": difference}), pair[1])
+    tested = replace(from_interval(difference, 9, "test"), main=True)
+    assert expected in answer(replace(pair[0], differences={"P": tested}), pair[1])
 
 
 def test_the_metrics_without_a_difference_are_one_list(pair):
-    alike = dict.fromkeys(("front_speed", "drift_speed", "P"), Metric(2.0, -1.0, 5.0))
+    alike = dict.fromkeys(("front_speed", "drift_speed", "P"), Difference(2.0, -1.0, 5.0, main=True))
     text = answer(replace(pair[0], differences=alike), pair[1])
     assert "no difference shows in front speed, crawling speed or persistence time." in text
 
@@ -103,8 +107,8 @@ def test_a_fast_time_is_told_when_the_slow_one_outlasts_the_tracks(pair):
 
 
 def test_drifts_along_estimated_directions_are_compared_as_vectors(pair):
-    estimated = {"direction": {"source": "estimated", "degrees": 0.0}}
-    text = answer(*(replace(each, findings=each.findings | estimated) for each in pair))
+    walks = (KnownWalk(drift=drift).condition(10, 200, 0, str(drift)) for drift in (0, 2))
+    text = answer(*analyze([replace(each, direction=None) for each in walks]))
     assert "the velocity along x is higher" in text
     assert "up the gradient" not in text
 
@@ -201,7 +205,12 @@ def test_a_notebook_gets_a_table_and_figures_by_name(pair, sweep):
     assert "&lt;script&gt;" in html
     assert "<script" not in html
     figure = figure_named(sweep, "theta", sweep[0].name)
-    assert [axes.get_title() for axes in figure.axes] == ["lamellipodium 0.1, protrusion 150, gradient"]
+    assert [text.get_text().replace("\n", " ") for text in figure.texts] == [
+        "lamellipodium 0.1, protrusion 150, control",
+        "lamellipodium 0.1, protrusion 150, gradient",
+        "no preferred direction",
+        "n = 10 tracks in each condition",
+    ]
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(InputError, match=r"no figure 'msd2'. Choose one of: trajectories, msd,"):
         figure_named(pair, "msd2", 1)
