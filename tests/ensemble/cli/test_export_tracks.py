@@ -39,3 +39,28 @@ def test_a_run_goes_to_geff_and_back(cli):
     assert "is no condition" in cli("export", "run", "--only", "2", "--out", "box.geff", code=2)
     assert "has no samples" in cli("export", "run", "--replica", "2", "--out", "box.geff", code=2)
     assert "--replica does not apply" in cli("export", "run", "--replica", "1", "--out", "a.csv", code=2)
+
+
+def test_a_dividing_run_keeps_its_lineage(cli):
+    pytest.importorskip("geff")
+    cli(
+        "run",
+        *SMALL,
+        "cells.count=4",
+        "cells.cycle=2000",
+        "replicas=2",
+        "steps=3500",
+        "sample_every=50",
+        "out=run",
+    )
+    (expected,) = ensemble.open_run("run").conditions()
+    daughters = [track for track in expected.tracks if track.parent is not None]
+    assert len(daughters) >= 8
+    cli("export", "run", "--out", "all.geff")
+    assert_same_tracks(one("all.geff"), expected)
+    # Other programs see only the edges.
+    graph, _ = valid_graph("all.geff")
+    tracks = list(expected.tracks)
+    names = {node: tracks[track].name for node, track in graph.nodes(data="track")}
+    births = {(names[mother], names[child]) for mother, child in graph.edges if names[mother] != names[child]}
+    assert births == {(track.parent, track.name) for track in daughters}
