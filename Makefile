@@ -59,6 +59,7 @@ validate: .venv/installed-docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.assays
 	$(BIN)/python -m tests.stopping
 	$(BIN)/python -m tests.crowds
+	$(BIN)/python -m tests.known_answers --workers $(WORKERS)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.crowds
 	$(BIN)/python -m tests.convergence --workers $(WORKERS)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m ensemble.fitting.recovery --workers $(WORKERS)

@@ -22,7 +22,22 @@ ODD = {"medium_cytoplasm": 17.3, "cytoplasm_lamellipodium": 7.77, "lamellipodium
 FOUR = {"count": 4, "spacing": 12, "adhesion": 0.37}
 CHANNEL = {"walls": {"kind": "channel", "width": 11}, "box": {"side": 60, "side_y": 13}}
 NOISY = {"dissociation_constant": 900, "receptors": 5000, "delay": 150}
+SCENT = {"kind": "diffusing", "concentration": 0, "decay": 0.001}
+TISSUE = {
+    "cell": SMALL | {"reach": 2},
+    "cells": {"count": 6, "spacing": 12, "adhesion": 0.5, "traction": 12, "traction_time": 30},
+    "variation": {"spread": 30, "wander": 20},
+    "substrate": {"kind": "island", "radius": 14},
+    "fields": {"scent": SCENT},
+    "types": {
+        "a": {"adhesion": {"b": 0.1, "c": -0.2}, "secretion": {"scent": 1}},
+        "b": {"adhesion": {"b": 0.6}, "cell": {"volume_stiffness": 7, "radius": 4}, "cells": {"traction": 3}},
+        "c": {"sensing": {"field": "scent", "memory": 40}},
+    },
+}
 CASES = {
+    "tissue": TISSUE,
+    "tissue of short range": TISSUE | {"contact": {"range_squared": 3}},
     "crowded": {"cell": {"radius": 6}, "cells": {"count": 9, "spacing": 15, "adhesion": 0.3}, "contact": ODD},
     "repelling in a channel": {"cell": SMALL, "cells": FOUR | {"adhesion": -0.5}, **CHANNEL},
     "long box": {"cell": SMALL, "cells": {"count": 2, "layout": "wound"}, "box": {"side": 2800}},

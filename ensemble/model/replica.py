@@ -13,9 +13,9 @@ from ensemble.model.fields import NEVER
 from ensemble.model.kernels import jit
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.population import Population
-from ensemble.model.physics.recording import Recording
-from ensemble.model.samplers.choice import sampler_of
+from ensemble.model.physics.sampling import Recording
 from ensemble.model.samplers.framing import unrolled
+from ensemble.model.samplers.interface import sampler_of
 from ensemble.model.state.checkpoint import pack
 from ensemble.model.state.rules import rules_of
 from ensemble.model.updaters.attractant import Attractant
@@ -28,8 +28,8 @@ from ensemble.model.updaters.variation import Variation
 
 #: In the order in which they act, when several are due after the same step.
 UPDATERS: tuple[type[Updater], ...] = (
-    Schedule,
     Attractant,
+    Schedule,
     Growth,
     Mortality,
     UserFunction,
@@ -42,6 +42,7 @@ class Replica:
     """One box of cells. Its course depends on the model and the seed, not on how it is cut into calls.
 
     Attributes:
+        updaters: Those that the model needs.
         epoch: A checkpoint can be taken at multiples of so many steps.
     """
 
@@ -49,9 +50,9 @@ class Replica:
         rules = rules_of(model, compiled_energy(model.rule) if model.rule.energy else 0)
         self.model, self.dish = model, Dish(model, rules, seed, checkpoint)
         self.epoch = self.dish.sampler.epoch
-        self._updaters = [kind(self.dish) for kind in UPDATERS if kind.applies(model)]
-        (self._attractant,) = (each for each in self._updaters if isinstance(each, Attractant))
-        for updater in () if checkpoint else self._updaters:
+        self.updaters = [kind(self.dish) for kind in UPDATERS if kind.applies(model)]
+        (self._attractant,) = (each for each in self.updaters if isinstance(each, Attractant))
+        for updater in () if checkpoint else self.updaters:
             updater.start()
 
     @property
@@ -83,12 +84,12 @@ class Replica:
         first = step // sample_every + 1
         recording = dish.recording(first, max(stop // sample_every + 1 - first, 0), sample_every)
         while step < stop and (dish.ids is ids or np.array_equal(dish.ids, ids)):
-            due = [updater.due_after(step) for updater in self._updaters]
+            due = [updater.due_after(step) for updater in self.updaters]
             step = min(stop, next_multiple(step, self.epoch), *due)
             self._sweep(step, recording)
             if step % self.epoch == 0:
                 dish.sampler.begin_epoch()
-            for updater, own in zip(self._updaters, due, strict=True):
+            for updater, own in zip(self.updaters, due, strict=True):
                 if own == step:
                     updater.update()
         return self._with_angles(recording.frames[: step // sample_every + 1 - first], first, sample_every)
@@ -141,7 +142,7 @@ class Replica:
 
 def load_kernels(models: Iterable[Model], say: Callable[[str], None]) -> None:
     """Fetch the kernels that these models need from the cache, or compile them and `say` so."""
-    message = "Compiling the kernel. This happens once, and takes about 15 s."
+    message = "Compiling the kernel. This happens once, and takes about half a minute."
     models = list(models)
     for model in {sampler_of(model): model for model in models}.values():
         simplest = Model(sampler=model.sampler, cells=Population(count=1 + geometry(model).fixed))

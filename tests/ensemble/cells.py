@@ -1,14 +1,21 @@
 """Replicas for tests, and the short-time statistics by which simulators are compared."""
 
+import numba
 import numpy as np
 
 from ensemble.config.experiment import model_from
 from ensemble.dataset.tracks import polarization
+from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
 from ensemble.model.state.record import COLUMNS, centre
 
 BODY = ("cytoplasm", "nucleus")
 VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]
+
+
+@numba.njit
+def energy_change(state, source, target, rules):
+    return energy.energy_change(state, source, target, rules)
 
 
 def replica(seed=0, **groups):
@@ -18,6 +25,18 @@ def replica(seed=0, **groups):
 def track(one, stop, sample_every=1):
     """The samples [frame, column] of a replica's only cell."""
     return one.advance(stop, sample_every).squeeze(axis=1)
+
+
+def run_to(one, stop, sample_every=1):
+    """Through births and deaths. Returns the ids and the samples of each stretch."""
+    stretches = []
+    while one.step < stop:
+        stretches.append((one.ids, one.advance(stop, sample_every)))
+    return stretches
+
+
+def column(one, samples, name):
+    return samples[..., one.dish.columns.index(name)]
 
 
 def drift_speed(samples, position, delta):

@@ -35,12 +35,15 @@ def _tiff_of_64_bits(path: Path) -> NDArray[Any]:
     """Pillow cannot read what NumPy's usual types become in a TIFF."""
     import tifffile
 
-    with tifffile.TiffFile(path) as file:
-        if not file.pages:
-            raise ValueError("it holds no picture")
-        _check_planes(len(file.pages))
-        check_pixels(file.pages.first.imagewidth, file.pages.first.imagelength)
-        return np.asarray(file.pages.first.asarray())
+    try:
+        with tifffile.TiffFile(path) as file:
+            if not file.pages:
+                raise ValueError("it holds no picture")
+            _check_planes(len(file.pages))
+            check_pixels(file.pages.first.imagewidth, file.pages.first.imagelength)
+            return np.asarray(file.pages.first.asarray())
+    except tifffile.TiffFileError as error:  # no ValueError in older releases
+        raise ValueError(str(error)) from error
 
 
 def read_pixels(path: Path) -> NDArray[Any]:

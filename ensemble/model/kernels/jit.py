@@ -58,6 +58,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def for_types_of(function: Function, *arguments: Any) -> Function:
+    """A kernel for arguments of exactly these types. Checking them is most of the cost of a call."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 class _FirstCompilation(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
         self._announce: Callable[[], None] | None = announce

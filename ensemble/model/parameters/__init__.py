@@ -113,7 +113,7 @@ class Model:
     def all_fields(self) -> dict[str, Field]:
         return {MAIN_FIELD: self.field, **self.fields}
 
-    @property
+    @functools.cached_property
     def type_names(self) -> tuple[str, ...]:
         """In the order of their numbers."""
         return tuple(sorted(self.types))

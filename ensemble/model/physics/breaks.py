@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from ensemble.model.arena.lattice import BASE, FACES
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import SPANS_BOX, TORN, VOLUME
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 #: While a flood fill is under way, it turns lamellipodium into the one label that is not in use, and back.
 _SEEN = LAMELLIPODIUM ^ LABEL_BITS

@@ -18,11 +18,11 @@ from ensemble.model.inputs.entries import (
     is_compartment,
 )
 from ensemble.model.kernels.jit import inlined, signed
-from ensemble.model.physics.motion import pull
+from ensemble.model.physics.drive import pull
 from ensemble.model.physics.own_energy import own_energy
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import VOLUME
 from ensemble.model.state.rules import Rules, kind_of
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import Voxel
 
 

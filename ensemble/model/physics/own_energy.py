@@ -8,9 +8,9 @@ from typing import Any
 from ensemble.model.inputs.entries import CELL_SHIFT, LABEL_BITS, MEDIUM
 from ensemble.model.kernels.intrinsics import call_address
 from ensemble.model.kernels.jit import inlined, signed
-from ensemble.model.state.arrays import State
+from ensemble.model.state.cell_table import SHARED
 from ensemble.model.state.rules import Rules
-from ensemble.model.state.table import SHARED
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import Voxel, unwrapped
 
 #: A larger term, an infinite one too, counts as this. No copy is ever accepted against it.

@@ -12,9 +12,9 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.kernels.rng import below, normal_pair, uniform
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import VOLUME
 from ensemble.model.state.rules import Rules, kind_of
+from ensemble.model.state.state import State
 
 
 class Base(NamedTuple):

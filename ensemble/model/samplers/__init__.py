@@ -1,5 +1,5 @@
 """Ways to do the same steps: `reference` plainly, `lone` fast for one cell in the open, `box` for any others.
 
-`choice` has their interface, `framing` keeps the cells in their windows, and `metropolis` is what the two
-fast ones share.
+`interface` says what each must do, `framing` keeps the cells in their windows, and `metropolis` is what
+the two fast ones share.
 """

@@ -16,9 +16,9 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.fields import NEVER
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LABEL_BITS, is_compartment
 from ensemble.model.kernels.jit import inlined, kernel, signed
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import SPANS_BOX
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import measure, within
 
 #: A cell that spans its box gets no new window for so many steps.

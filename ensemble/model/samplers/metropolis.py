@@ -19,9 +19,9 @@ from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import Rng, binomial, to_unit, uniform
 from ensemble.model.parameters.population import LARGEST_SIZE
 from ensemble.model.physics.own_energy import LARGEST_TERM
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import VOLUME
 from ensemble.model.state.rules import Rules, kind_of
+from ensemble.model.state.state import State
 
 _BINS_LOG2 = 8
 

@@ -34,13 +34,13 @@ from ensemble.model.kernels.jit import inlined, kernel, signed
 from ensemble.model.kernels.rng import below, uniform
 from ensemble.model.physics import sensing
 from ensemble.model.physics.breaks import note_tears, tears_are_due
+from ensemble.model.physics.drive import derive, within_reach
 from ensemble.model.physics.energy import energy_change, temperature
-from ensemble.model.physics.motion import derive, within_reach
-from ensemble.model.physics.recording import Recording, end_step, is_due
+from ensemble.model.physics.sampling import Recording, end_step, is_due
 from ensemble.model.samplers.framing import frame
-from ensemble.model.state.arrays import State
 from ensemble.model.state.contacts import count_faces
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import Voxel, measure, needs_framing, tally
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CELL_SHIFT, is_compartment
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
-from ensemble.model.state.arrays import State
+from ensemble.model.state.state import State
 
 
 @inlined

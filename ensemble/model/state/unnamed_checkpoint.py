@@ -15,7 +15,7 @@ from ensemble.model.fields import NEVER
 from ensemble.model.fields.diffusing import Diffusing
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import MAIN_FIELD
-from ensemble.model.state.table import SPAN
+from ensemble.model.state.cell_table import SPAN
 
 _PLACE = [("step", "i8"), ("origin_x", "i8"), ("origin_y", "i8")]
 _CLOCK = np.dtype(

@@ -13,7 +13,7 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CELL_SHIFT, is_compartment
 from ensemble.model.kernels.intrinsics import add_lanes
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
-from ensemble.model.state.arrays import State
+from ensemble.model.state.state import State
 
 Row = tuple[int, int, int, int]
 

@@ -52,7 +52,7 @@ class Attractant(Updater):
         positions = centre(dish.frame()[0]) - middle_of(dish)
         known = np.isfinite(positions).all(axis=1)
         path[:, 1:] = path[:, :-1]
-        path[np.flatnonzero(dish.cells["died"] == 0)[known], 0] = positions[known]
+        path[dish.living[known], 0] = positions[known]
 
     def update(self) -> None:
         step = self.dish.step

@@ -64,9 +64,10 @@ class Cells:
     _dish: Dish
     _rows: NDArray[np.intp]
     _own: dict[str, NDArray[np.float64]]
+    _lent: dict[str, tuple[NDArray[Any], NDArray[Any]]]  # each column that can be set, and how it was
 
     def __init__(self, dish: Dish) -> None:
-        vars(self).update(_dish=dish, _rows=np.flatnonzero(dish.cells["died"] == 0), _own={})
+        vars(self).update(_dish=dish, _rows=dish.living, _own={}, _lent={})
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -85,6 +86,7 @@ class Cells:
             values = np.array(self._dish.model.type_names or ("",), object)[self._dish.types[self._rows]]
         else:
             values = self._dish.cells[_NUMBERS[name][0]][self._rows]
+        self._lent[name] = values, values.copy()
         vars(self)[name] = watched = values.view(_Watched)
         watched.check = functools.partial(self._check, name, values)
         return watched
@@ -96,20 +98,18 @@ class Cells:
         column[...] = value
 
     def _check(self, name: str, values: NDArray[Any]) -> None:
+        """In plain Python, which for a few cells is much quicker than NumPy."""
+        listed, names = enumerate(values.ravel().tolist()), self._dish.model.type_names
         if name == "type":
-            names = self._dish.model.type_names
-            wrong = np.array([each not in (names or ("",)) for each in values], bool)
-            allowed = (
-                f"one of {', '.join(names)}" if names else "a type of the run, as in +types.NAME.share=1"
-            )
+            wrong = [place for place, value in listed if value not in (names or ("",))]
         else:
             _, low, high = _NUMBERS[name]
-            wrong, allowed = ~((values >= low) & (values <= high)), f"a number from {low:g} to {high:g}"
-        if wrong.any():
-            cell = self.id[np.nonzero(wrong)[0][0]]
-            raise ValueError(
-                f"cells.{name} of cell {cell} is set to {values[wrong][0]}, and must be {allowed}"
-            )
+            wrong = [place for place, value in listed if not low <= value <= high]
+        if wrong:
+            typed = f"one of {', '.join(names)}" if names else "a type of the run, as in +types.NAME.share=1"
+            allowed = typed if name == "type" else f"a number from {low:g} to {high:g}"
+            cell, value = self.id[wrong[0] * len(values) // values.size], values.flat[wrong[0]]
+            raise ValueError(f"cells.{name} of cell {cell} is set to {value}, and must be {allowed}")
 
     @_measured
     def id(self) -> NDArray[np.int64]:
@@ -208,17 +208,15 @@ class Cells:
 
     def _commit(self) -> None:
         """Put all that the rule has set into the dish."""
-        table, touched = (
-            self._dish.cells,
-            {name: np.asarray(vars(self)[name]) for name in _SETTABLE if name in vars(self)},
-        )
-        for name, values in touched.items():
-            self._check(name, values)
-        before = {name: table[_NUMBERS[name][0]][self._rows] for name in touched if name != "type"}
-        if "type" in touched:
-            self._set_types(touched["type"])
-        for name, old in before.items():
-            column, new = table[_NUMBERS[name][0]], touched[name]
-            column[self._rows] = np.where(new != old, new, column[self._rows])
+        table, changed = self._dish.cells, {}
+        for name, (values, before) in self._lent.items():
+            if values.tobytes() != before.tobytes():
+                self._check(name, values)
+                changed[name] = values != before
+        if changed.pop("type", None) is not None:
+            self._set_types(self._lent["type"][0])
+        for name, where in changed.items():
+            column = table[_NUMBERS[name][0]]
+            column[self._rows] = np.where(where, self._lent[name][0], column[self._rows])
         for name, values in self._own.items():
             self._dish.column(f"rule/{name}")[self._rows] = values

@@ -23,7 +23,7 @@ class LiveField:
 
     def __init__(self, dish: Dish, name: str) -> None:
         self._dish, self._name, self._model = dish, name, dish.model
-        field, remembered = resolved(dish.model, name, dish.first_model), remembered_planes(dish.model, name)
+        field, remembered = resolved(dish.model, name), remembered_planes(dish.model, name)
         mesh = field.mesh(dish.state.labels[BASE] & LABEL_BITS == WALL, smallest_radius(dish.model))
         self.plane = Plane(field, mesh, dish.memory.array(f"{name}/now", lambda: first_state(field, mesh)))
         self.past = dish.memory.array(

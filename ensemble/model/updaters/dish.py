@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.parameters import Model
-from ensemble.model.physics.motion import derive, locate
-from ensemble.model.physics.recording import Recording, record
+from ensemble.model.physics.drive import derive, locate
+from ensemble.model.physics.sampling import Recording, record
 from ensemble.model.physics.sensing import survey_bases
-from ensemble.model.samplers.choice import sampler_of
 from ensemble.model.samplers.framing import frame_new_cells
+from ensemble.model.samplers.interface import sampler_of
 from ensemble.model.state import checkpoint
-from ensemble.model.state.arrays import DECISIVE, state_of
+from ensemble.model.state.cell_table import CELL
+from ensemble.model.state.initial import first_arrays
 from ensemble.model.state.memory import Memory
 from ensemble.model.state.record import GRADIENT_ANGLE, columns_of
 from ensemble.model.state.rules import Rules
-from ensemble.model.state.start import first_arrays
-from ensemble.model.state.table import CELL
+from ensemble.model.state.state import DECISIVE, state_of
 
 
 class Dish:
@@ -30,7 +30,7 @@ class Dish:
         model: With the values that the schedule has set by now. `first_model` is that of step 0.
         memory: For whatever an updater must remember.
         lineage: A LINEAGE record for each id so far. The breaks of the cells in the table are there.
-        ids: Those of the living cells, in the order of the table.
+        living: The rows of the cells that have not died. `ids` has their ids.
         signal: What the cells sense, over each one's window in turn. `concentration` is the Q behind it.
         outdated: Whether those two must be renewed before the next sweep, as cells have changed.
     """
@@ -44,7 +44,7 @@ class Dish:
         if saved:
             arrays = checkpoint.unpack(saved, model, arrays)
             self.memory = Memory(seed, arrays)
-        self.lineage, self.ids = arrays["lineage"], np.zeros(0, np.int64)
+        self.lineage, self._values = arrays["lineage"], dict[str, tuple[Model, list[Any]]]()
         self.hold(arrays, framed=bool(saved))
 
     def hold(self, arrays: dict[str, NDArray[Any]], framed: bool = False) -> None:
@@ -52,10 +52,14 @@ class Dish:
         self.state, self.cells, self.outdated = state_of(arrays), arrays["cells"], True
         if not framed:
             frame_new_cells(self.state, self.rules)
-        self.sampler = sampler_of(self.model)(self.state, self.rules)
+        self.sampler = sampler_of(self.first_model)(self.state, self.rules)
         self.sampler.load()
         locate(self.state)
-        self.ids = self.cells["id"][self.cells["died"] == 0]
+        self.count_living()
+
+    def count_living(self) -> None:
+        self.living = np.flatnonzero(self.cells["died"] == 0)
+        self.ids = self.cells["id"][self.living]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Those of DECISIVE, up to date."""
@@ -74,7 +78,10 @@ class Dish:
 
     def each(self, key: str) -> Any:
         """Each row's value of a key, with 0 for null. Without types, that is one number."""
-        values = [kind.value(key) or 0 for kind in self.model.kinds]
+        model, values = self._values.get(key, (None, []))
+        if model is not self.model:
+            values = [kind.value(key) or 0 for kind in self.model.kinds]
+            self._values[key] = self.model, values
         return np.array(values, float)[self.types] if self.model.types else values[0]
 
     def column(self, name: str) -> NDArray[np.float64]:

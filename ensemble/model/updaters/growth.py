@@ -50,7 +50,6 @@ class Mortality(Updater):
 
     def update(self) -> None:
         dish = self.dish
-        left = dish.memory.stream("mortality").standard_exponential(len(dish.cells)) * dish.each(
-            "cells.lifetime"
-        )
+        draws = dish.memory.stream("mortality").standard_exponential(len(dish.cells))
+        left = draws * dish.each("cells.lifetime")
         dish.column(DIES)[(left > 0) & (left < self.period)] = 1

@@ -14,8 +14,8 @@ from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import HOLD
 from ensemble.model.parameters.population import MAX_CELLS
+from ensemble.model.state.initial import newborn
 from ensemble.model.state.record import FATES
-from ensemble.model.state.start import newborn
 from ensemble.model.updaters.dish import Updater, next_multiple
 
 #: The columns in which an updater marks a cell, with a 1.
@@ -61,15 +61,15 @@ class Turnover(Updater):
     def update(self) -> None:
         dish, cells = self.dish, self.dish.cells
         divides, dies = dish.column(DIVIDES), dish.column(DIES)
-        if len(dish.ids) == len(cells) and not (divides.any() or dies.any()):
+        if len(dish.ids) == len(cells) and not (np.count_nonzero(divides) or np.count_nonzero(dies)):
             return
         dying = (dies > 0) & (cells["died"] == 0)
         cells["died"][dying] = dish.step
+        dies[:] = 0
         self._end(dying, "died")
         dead = cells["died"] > 0
         cells["faded"] = dead * np.minimum((dish.step - cells["died"]) / _FADING_STEPS, 1)
-        if dying.any():
-            dish.ids = cells["id"][~dead]
+        dish.count_living()
         # Divisions wait for a round step, since each costs a pass over the whole lattice.
         rule = dish.model.rule
         if dish.step % TURNOVER_EVERY == 0 or (rule.function and dish.step % rule.every == 0):
@@ -77,7 +77,6 @@ class Turnover(Updater):
             divides[:] = 0
             if mothers.any() or (cells["faded"] == 1).any():
                 self._replace(mothers, cells["faded"] == 1)
-        dies[:] = 0
 
     def _end(self, rows: NDArray[np.bool_], fate: str) -> None:
         ids, lineage = self.dish.cells["id"][rows], self.dish.lineage

@@ -10,13 +10,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.errors import NumbaError
 
 from ensemble.errors import InputError
 from ensemble.model.inputs.code import shown_path
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.rule import Rule
-from ensemble.model.state.arrays import PROPOSAL
+from ensemble.model.state.state import PROPOSAL
 from ensemble.model.updaters.cell_view import Cells
 from ensemble.model.updaters.dish import Dish, Updater
 
@@ -74,8 +73,9 @@ def _compile(rule: Rule) -> Any:
     term.compile((copy, *map(numba.typeof, options)))
 
     def guarded(memory: Any) -> float:
+        arguments = (numba.carray(memory, 1)[0],) + options  # noqa: RUF005 (Numba needs this form)
         try:
-            return float(term(numba.carray(memory, 1)[0], *options))
+            return float(term(*arguments))
         except Exception:
             return math.nan
 
@@ -91,6 +91,7 @@ def _refusal(rule: Rule, error: Exception) -> InputError:
     place = f"{shown_path(places[0][0])}, line {places[0][1]}" if places else code.place
     lines = (line.strip() for line in text.splitlines())
     cause = next((line for line in lines if line and not line.startswith("Failed in")), type(error).__name__)
+    cause = f"a copy has no {cause}" if isinstance(error, KeyError) else cause
     cause = cause.partition(" of type Record(")[0].rstrip(".:")
     return InputError(
         f"rule.energy cannot be compiled: {place}: {cause}. It must return a number on every path, and use "
@@ -105,7 +106,7 @@ def compiled_energy(rule: Rule) -> int:
         if key not in _compiled:
             try:
                 _compiled[key] = _compile(rule)
-            except (NumbaError, TypeError, ValueError) as error:
+            except Exception as error:
                 raise _refusal(rule, error) from error
     return int(_compiled[key].address)
 

@@ -15,7 +15,9 @@ from ensemble.model.updaters.dish import Dish, Updater
 
 def _decay(times: Any) -> Any:
     """exp(−times), from the C library: the last digit of NumPy's own depends on the CPU."""
-    return np.array([math.exp(-each) for each in times]) if np.ndim(times) else math.exp(-times)
+    if isinstance(times, np.ndarray):
+        return np.array([math.exp(-each) for each in times])
+    return math.exp(-times)
 
 
 def _level(kind: Model) -> float:
@@ -38,10 +40,10 @@ class Variation(Updater):
     def __init__(self, dish: Dish) -> None:
         super().__init__(dish)
         self._wanders, self._pauses = (
-            dish.model.ever("variation.wander"),
-            dish.model.ever("variation.pause_time"),
+            dish.first_model.ever("variation.wander"),
+            dish.first_model.ever("variation.pause_time"),
         )
-        senses = dish.model.ever("sensing.kinesis")
+        senses = dish.first_model.ever("sensing.kinesis")
         self._levels = np.array([_level(kind) for kind in dish.model.kinds]) if senses else None
 
     @staticmethod
@@ -53,7 +55,8 @@ class Variation(Updater):
 
     def _wander(self, elapsed: float) -> NDArray[np.float64]:
         w, kept = self.dish.column("wander"), _decay(elapsed / self.dish.each("variation.wander_time"))
-        w[:] = kept * w + np.sqrt(1 - kept * kept) * self._normal("wander")
+        w *= kept
+        w += np.sqrt(1 - kept * kept) * self._normal("wander")
         return w
 
     def _pause(self, elapsed: float) -> None:

@@ -7,15 +7,15 @@ from scipy.sparse.csgraph import connected_components
 
 from ensemble.model.arena.lattice import BASE, checkpoint_room
 from ensemble.model.inputs.entries import LAMELLIPODIUM, NUCLEUS, WALL, is_compartment
-from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
 from ensemble.model.samplers.box.addresses import GHOSTS
 from ensemble.model.samplers.box.batch import revise
+from ensemble.model.samplers.box.traits import follow_headings
 from ensemble.model.samplers.box.workspace import BATCH, NO_PAIR
 from ensemble.model.state import windows
 from ensemble.model.state.record import CLUSTER_SIZE, CONTACT_FACES, SPANS_BOX, TORN
 from tests.crowds import CASES, FOUR, NOISY, SMALL
-from tests.ensemble.cells import replica
+from tests.ensemble.cells import energy_change, replica
 
 
 @numba.njit
@@ -23,6 +23,7 @@ def fast_changes(state, tables, crowd, rules):
     """The worst error of ΔE over a batch of attempts, and how many there were."""
     batch, height, worst, tried = state.batch[0], len(crowd.labels), 0.0, 0
     _, side_y, side = crowd.labels.shape
+    follow_headings(state, tables[0], crowd, rules)
     for index in range(BATCH):
         if not revise(state, tables[0], crowd, rules, index):
             continue
@@ -31,7 +32,7 @@ def fast_changes(state, tables, crowd, rules):
             y, x = divmod(voxel // height, side + 2 * GHOSTS)
             ends.append((voxel % height, (y - GHOSTS) % side_y, (x - GHOSTS) % side))
         fast = batch.local_change[index] + state.pressure[batch.new[index]] - state.pressure[batch.old[index]]
-        plain = energy.energy_change(crowd, ends[0], ends[1], rules)
+        plain = energy_change(crowd, ends[0], ends[1], rules)
         worst, tried = max(worst, abs(fast * tables[0].unit - plain)), tried + 1
     return worst, tried
 
@@ -156,7 +157,7 @@ def test_energy_change_is_the_difference_of_total_energies():
     for z, y, x in sources:
         after, target = labels.copy(), (z, y, (x + 1) % side)
         after[target] = labels[z, y, x]
-        change = energy.energy_change(one.dish.state, (z, y, x), target, rules)
+        change = energy_change(one.dish.state, (z, y, x), target, rules)
         assert change == pytest.approx(total(after) - before, abs=1e-6)
 
 

@@ -32,10 +32,10 @@ def z_scores(first, second):
     return np.abs(stats.ttest_ind(first, second, equal_var=False).statistic)
 
 
-def first_sweeps(sampler, seed, spare=None):
+def first_sweeps(sampler, seed, spare=None, **groups):
     """What one hot sweep does to four touching cells, from the same start each time."""
     cells = {"count": 4, "spacing": 11, "adhesion": 0.4}
-    one = replica(seed, sampler=sampler, cell=SMALL | {"temperature": 2000}, cells=cells)
+    one = replica(seed, sampler=sampler, cell=SMALL | {"temperature": 2000}, cells=cells, **groups)
     crowd, outcomes = one.dish.state, []
     arrays = crowd.labels, crowd.actin, crowd.clock, crowd.cells
     start = [array.copy() for array in arrays]

@@ -10,12 +10,11 @@ from ensemble.model.arena.plating import plate
 from ensemble.model.inputs.entries import CYTOPLASM, LAMELLIPODIUM, NUCLEUS
 from ensemble.model.kernels import rng
 from ensemble.model.parameters import Model
-from ensemble.model.physics import energy
 from ensemble.model.replica import Replica
 from ensemble.model.samplers.lone import lookups
 from ensemble.model.samplers.lone.pairs import LEAST_FREE
 from ensemble.model.samplers.metropolis import attempts_left
-from tests.ensemble.cells import replica, short_time_statistics, track
+from tests.ensemble.cells import energy_change, replica, short_time_statistics, track
 
 SMALL = {"radius": 4.5, "lamellipodium_fraction": 0.15}
 
@@ -90,7 +89,7 @@ def both_energy_changes(state, table, cell, rules):
             words = np.int64(state.words[source]), np.int64(state.words[target])
             fast = lookups.local_change(table[0], *words) + lookups.pressure_change(state.pressure, *words)
             voxels = [(v // plane, v % plane // state.side, v % state.side) for v in (source, target)]
-            plain = energy.energy_change(cell, voxels[0], voxels[1], rules)
+            plain = energy_change(cell, voxels[0], voxels[1], rules)
             worst = max(worst, abs(fast * table[0].unit - plain))
     return worst
 
@@ -170,7 +169,7 @@ def test_energy_change_is_the_difference_of_total_energies():
         source, target = (np.unravel_index(voxel, cell.labels.shape) for voxel in pair)
         after = cell.labels.copy()
         after[target] = after[source]
-        change = energy.energy_change(cell, source, target, rules)
+        change = energy_change(cell, source, target, rules)
         assert change == pytest.approx(total_energy(after, rules) - before, abs=1e-6)
 
 

@@ -37,8 +37,8 @@ from ensemble.model.samplers.box.workspace import (
     OWNER,
     Packed,
 )
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 #: In a box of more voxels than this, the neighbours are fetched so many attempts ahead.
 _CACHED_VOXELS, _SHELLS_AHEAD = 500_000, 5

@@ -8,7 +8,7 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CELL_SHIFT, LABEL_BITS, LAMELLIPODIUM, MEDIUM
 from ensemble.model.kernels.intrinsics import add_lanes, rarely, select, subtract_lanes
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.physics.motion import anchors_move, within_reach
+from ensemble.model.physics.drive import anchors_move, within_reach
 from ensemble.model.samplers.box.addresses import (
     GHOSTS,
     coordinates,
@@ -29,9 +29,9 @@ from ensemble.model.samplers.box.workspace import (
     Packed,
     to_entry,
 )
-from ensemble.model.state.arrays import State
 from ensemble.model.state.contacts import share_face
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import moments_in_window
 
 # An entry of `copied` is the voxel, with the old and the new word above it.

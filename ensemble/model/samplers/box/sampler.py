@@ -11,8 +11,8 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CYTOPLASM, ENTRY_BITS, LABEL_BITS, LAMELLIPODIUM, NUCLEUS, WALL
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.physics.breaks import note_tears, tears_are_due
-from ensemble.model.physics.motion import derive
-from ensemble.model.physics.recording import Recording, end_step
+from ensemble.model.physics.drive import derive
+from ensemble.model.physics.sampling import Recording, end_step
 from ensemble.model.physics.sensing import conversions
 from ensemble.model.samplers.box.addresses import (
     GHOSTS,
@@ -34,9 +34,9 @@ from ensemble.model.samplers.box.workspace import (
     to_word,
 )
 from ensemble.model.samplers.framing import frame
-from ensemble.model.state.arrays import State
 from ensemble.model.state.contacts import count_faces
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import measure, needs_framing
 
 

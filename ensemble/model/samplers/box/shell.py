@@ -83,9 +83,9 @@ def read_plain_shell(_: Any, words: Any, voxel: Any, strides: Any, owners: Any) 
             )
             for bit in (0, 1)
         ]
-        owned = [builder.and_(words, half([OWNER] * _HALF)) for words in halves]
+        owned = [builder.and_(part, half([OWNER] * _HALF)) for part in halves]
         for owner in cgutils.unpack_tuple(builder, arguments[3]):
-            same = [builder.icmp_unsigned("==", words, splat(builder, owner, _HALF)) for words in owned]
+            same = [builder.icmp_unsigned("==", part, splat(builder, owner, _HALF)) for part in owned]
             masks.append(signs(*(builder.sext(flags, half) for flags in same)))
         return context.make_tuple(builder, signature.return_type, masks)
 

@@ -19,8 +19,8 @@ from ensemble.model.samplers.box.pairs import LEAST_FREE, free_slots, list_opene
 from ensemble.model.samplers.box.shell import FACE_BITS
 from ensemble.model.samplers.box.workspace import BATCH, DRAWS, NO_PAIR, Packed
 from ensemble.model.samplers.metropolis import accepts, attempts_left
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 _FINISHED = -1
 

@@ -15,8 +15,8 @@ from ensemble.model.inputs.entries import CEILING, CYTOPLASM, LAMELLIPODIUM, MED
 from ensemble.model.kernels.intrinsics import lowest_bit
 from ensemble.model.kernels.jit import inlined, signed, unsigned
 from ensemble.model.kernels.rng import to_unit
+from ensemble.model.physics.drive import pull
 from ensemble.model.physics.energy import between_cells, direction_of
-from ensemble.model.physics.motion import pull
 from ensemble.model.physics.own_energy import own_energy
 from ensemble.model.samplers.box.addresses import column_of, coordinates, strides
 from ensemble.model.samplers.box.shell import OFFSETS, PLAIN_SHELL, Counts, counts, read_plain_shell
@@ -31,8 +31,8 @@ from ensemble.model.samplers.box.workspace import (
     to_entry,
 )
 from ensemble.model.samplers.metropolis import in_units, pressure_of
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules, kind_of
+from ensemble.model.state.state import State
 
 
 @inlined

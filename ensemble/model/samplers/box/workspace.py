@@ -22,8 +22,8 @@ from ensemble.model.samplers.box.addresses import (
     GHOSTS,
     box_record,
 )
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 COMPARTMENT, OWNER_SHIFT, OWNER = 3, 2, 0x1FFC
 IDENTITY = OWNER | COMPARTMENT

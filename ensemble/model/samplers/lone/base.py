@@ -11,13 +11,13 @@ from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CYTOPLASM, LABEL_BITS, LAMELLIPODIUM
 from ensemble.model.kernels.intrinsics import select
 from ensemble.model.kernels.jit import inlined, signed, unsigned
-from ensemble.model.physics.motion import anchors_move, within_reach
+from ensemble.model.physics.drive import anchors_move, within_reach
 from ensemble.model.physics.sensing import Base, choose_conversions, open_gate, senses
 from ensemble.model.samplers.lone.copies import coordinates, read_cursor, relabel, settle
 from ensemble.model.samplers.lone.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.samplers.lone.workspace import ACTIN, Interface
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 
 @inlined

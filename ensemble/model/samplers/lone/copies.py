@@ -15,8 +15,8 @@ from ensemble.model.samplers.lone.lookups import look_up
 from ensemble.model.samplers.lone.pairs import plain_faces, update_pairs, wrapped_faces
 from ensemble.model.samplers.lone.vector_pairs import USE_VECTORS, choose_slots, write_pairs
 from ensemble.model.samplers.lone.workspace import IRREGULAR, RECIPROCAL_BITS, Interface
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 Row = tuple[int, int, int, int]
 

@@ -20,8 +20,8 @@ from ensemble.model.samplers.lone.workspace import (
     layer_heights,
 )
 from ensemble.model.samplers.metropolis import ACCEPTANCE, fill_acceptance, in_units, pressure_of
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 _SOURCE_STATES = 16  # a word's label and F
 _TARGET_STATES = 128  # and its layer

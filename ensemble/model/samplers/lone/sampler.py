@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import LABEL_BITS, MEDIUM
-from ensemble.model.kernels.jit import kernel, signed, unsigned
+from ensemble.model.kernels.jit import for_types_of, kernel, signed, unsigned
 from ensemble.model.physics.breaks import note_tears, tears_are_due
-from ensemble.model.physics.motion import derive
-from ensemble.model.physics.recording import Recording, end_step
+from ensemble.model.physics.drive import derive
+from ensemble.model.physics.sampling import Recording, end_step
 from ensemble.model.samplers.framing import frame
 from ensemble.model.samplers.lone.base import convert, list_base, snapshot
 from ensemble.model.samplers.lone.copies import add_to_neighbours
@@ -26,8 +27,8 @@ from ensemble.model.samplers.lone.workspace import (
     allocate,
     fixed_bits,
 )
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import measure, needs_framing
 
 
@@ -82,6 +83,7 @@ class LoneSampler:
 
     def __init__(self, state: State, rules: Rules) -> None:
         self.state, self.work, self._fixed_bits = state, allocate(state), fixed_bits(state, rules)
+        self._advance: Callable[..., None] | None = None
         self.adopt(rules)
 
     def load(self) -> None:
@@ -108,4 +110,6 @@ class LoneSampler:
         self.load()
 
     def advance(self, stop: int, signal: NDArray[np.float64], recording: Recording) -> None:
-        advance(self.work, self.tables, self.state, self.rules, stop, signal, recording)
+        arguments = self.work, self.tables, self.state, self.rules, stop, signal, recording
+        self._advance = self._advance or for_types_of(advance, *arguments)
+        self._advance(*arguments)

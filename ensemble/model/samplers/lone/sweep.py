@@ -21,8 +21,8 @@ from ensemble.model.samplers.lone.lookups import local_change, pressure_change
 from ensemble.model.samplers.lone.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.samplers.lone.workspace import LOOKAHEAD, Interface
 from ensemble.model.samplers.metropolis import accepts, attempts_left, in_units
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 _FINISHED = -1
 _FIRST_END = unsigned(2)  # after slot 0

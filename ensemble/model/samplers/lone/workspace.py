@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ensemble.model.kernels.rng import STREAMS
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 ACTIN = 1 << 3
 LAYER_SHIFT = 4

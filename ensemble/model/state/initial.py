@@ -13,9 +13,9 @@ from ensemble.model.fields import NEVER
 from ensemble.model.inputs.entries import CEILING
 from ensemble.model.kernels.rng import seeded
 from ensemble.model.parameters import Model
-from ensemble.model.state.arrays import CLOCK
+from ensemble.model.state.cell_table import CELL, LINEAGE
 from ensemble.model.state.memory import Memory
-from ensemble.model.state.table import CELL, LINEAGE
+from ensemble.model.state.state import CLOCK
 
 
 def newborn(parents: NDArray[np.int64], step: int) -> NDArray[Any]:

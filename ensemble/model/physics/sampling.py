@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel
 from ensemble.model.physics.breaks import note_vanished
-from ensemble.model.physics.motion import follow
-from ensemble.model.state.arrays import State
+from ensemble.model.physics.drive import follow
 from ensemble.model.state.contacts import tally_contacts
 from ensemble.model.state.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME, X, Y, Z
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 
 class Recording(NamedTuple):

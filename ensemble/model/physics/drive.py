@@ -8,9 +8,9 @@ from typing import Any
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.kernels.jit import inlined, kernel, unsigned
 from ensemble.model.parameters.cell import HOLD, MOST_ENERGY
-from ensemble.model.state.arrays import State
 from ensemble.model.state.record import VOLUME, X, Y
 from ensemble.model.state.rules import Rules, kind_of
+from ensemble.model.state.state import State
 from ensemble.model.state.windows import unwrapped
 
 

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from ensemble.model.arena.lattice import geometry
 from ensemble.model.parameters import Model
-from ensemble.model.physics.recording import Recording
+from ensemble.model.physics.sampling import Recording
 from ensemble.model.samplers.box.sampler import BoxSampler
 from ensemble.model.samplers.lone.sampler import LoneSampler
 from ensemble.model.samplers.reference import ReferenceSampler
-from ensemble.model.state.arrays import State
 from ensemble.model.state.rules import Rules
+from ensemble.model.state.state import State
 
 
 class Sampler(Protocol):

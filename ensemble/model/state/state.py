@@ -11,7 +11,7 @@ from ensemble.model.arena import lattice
 from ensemble.model.inputs.entries import CELL_SHIFT
 from ensemble.model.kernels.jit import inlined
 from ensemble.model.kernels.rng import Rng
-from ensemble.model.state.table import CELL, SHARED
+from ensemble.model.state.cell_table import CELL, SHARED
 
 # Not where it is defined: reading a run needs `lattice`, and must not wait for Numba.
 inlined(lattice.is_compartment)
