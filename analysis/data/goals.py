@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -72,7 +73,7 @@ def _with_goal(condition: Condition, goal: Target | Line) -> Condition:
         return replace(condition, goal=goal, direction=None)
     (left, bottom), (right, top) = bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
     if isinstance(goal, Target):
-        away = abs(goal.offset(np.clip(goal.x, left, right) + 1j * np.clip(goal.y, bottom, top)))
+        away = math.hypot(max(left - goal.x, 0, goal.x - right), max(bottom - goal.y, 0, goal.y - top))
     else:
         offsets = goal.offset(np.add.outer([left, right], [1j * bottom, 1j * top]).ravel())
         away = 0 if ((offsets * offsets[0].conj()).real <= 0).any() else np.abs(offsets).min()

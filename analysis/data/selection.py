@@ -106,7 +106,11 @@ def cleaned(
         # Each "after" has its own "before" for a control, and each "before" that of its control.
         for each in (each for each in steady if each.control is not None):
             splits[each.name][0] = replace(splits[each.name][0], control=splits[each.control or ""][0].name)
-        return [part for parts in splits.values() for part in parts]
+        return [
+            replace(part, parameters={**part.parameters, "phase": side}) if part.parameters else part
+            for parts in splits.values()
+            for part, side in zip(parts, ("before", "after"), strict=True)
+        ]
     wholes = [within(each, from_, to, min_points) for each in steady]
     for place, each in enumerate(steady if split_at_changes else ()):
         inside = [time for time in sorted(set(each.changes)) if _between(from_, time, to)]
@@ -165,8 +169,10 @@ def _windows(
     """
     dt, cuts = condition.dt, [list[_Cut]() for _ in windows]
     for pieces in pieces_of(condition.tracks, _PIECE):
-        frames = np.concatenate([piece.frames for piece in pieces])
-        settled = frames[0] + condition.burn_in / dt * (1 - 1e-12) if len(frames) else 0
+        head = next(pieces, None) or Track("", np.empty(0, np.int64), np.empty((0, 2)))
+        frames = np.concatenate([head.frames, *(piece.frames for piece in pieces)])
+        born = condition.simulated and head.parent is not None  # Her burn-in is her run's.
+        settled = (frames[0] if len(frames) and not born else 0) + condition.burn_in / dt * (1 - 1e-12)
         for own, (start, stop) in zip(cuts, windows, strict=True):
             first = -math.inf if start is None else max(start / dt - 1e-6, settled)
             last = math.inf if stop is None else stop / dt + 1e-6

@@ -146,7 +146,7 @@ class Target:
 
     def offset(self, places: Vectors) -> Vectors:
         """From each place to the source."""
-        return np.subtract(complex(self.x, self.y), places)
+        return np.asarray(complex(self.x, self.y) - places, np.complex128)
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,8 @@ def _best_point(middle: Vectors, net: Vectors) -> tuple[float, Target | Line]:
         toward = points[:, None] - middle
         scores = (toward / np.maximum(np.abs(toward), 1e-300) @ net.conj()).real
         centre = points[scores.argmax()]
-    return float(scores.max()), Target(*_rounded(side, centre.real, centre.imag), 0.0)
+    x, y = _rounded(side, centre.real, centre.imag)
+    return float(scores.max()), Target(x, y, 0.0)
 
 
 def _best_line(middle: Vectors, net: Vectors) -> tuple[float, Target | Line]:

@@ -81,7 +81,9 @@ class Follower:
         lengths, directed = np.abs(steps), uphill[starts] != 0
         shared = None, lengths, directed, (steps * uphill[starts].conj()).real
 
-        def binned(tracks: Integers, values: Floats, edges: Floats, *terms: Floats | None) -> Floats:
+        def binned(
+            tracks: Integers, values: np.ndarray, edges: np.ndarray, *terms: np.ndarray | None
+        ) -> Floats:
             bins = len(edges) - 1
             index = bundle[tracks] * bins + np.searchsorted(edges[1:-1], values, "right")
             return _totals(index, bundles * bins, *terms).reshape(bundles, bins, -1)

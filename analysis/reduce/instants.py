@@ -139,7 +139,8 @@ def watch(
                 if not len(frames):
                     continue
                 frames = frames - first
-                settled = frames[0] + protocol.burn_in if settled is None else settled
+                if settled is None:
+                    settled = frames[0] + protocol.burn_in_of(piece, frames[0] + first)
                 counted = contacts[frames >= settled]
                 totals += np.nansum(counted, axis=0), np.isfinite(counted).sum(axis=0)
                 kept = (frames % clock.every == 0) | (frames % clock.every == clock.lag % clock.every)

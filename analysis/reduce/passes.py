@@ -157,6 +157,7 @@ def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
         uphill=complex(np.exp(1j * np.radians(condition.direction or 0))),
         switch=None if condition.switch_time is None else condition.switch_time / condition.dt,
         target=condition.target,
+        simulated=condition.simulated,
         goal=condition.goal or condition.target,
         aim=Aim.ALL if condition.goal else Aim.WITHOUT_GRADIENT if unaimed else Aim.NONE,
     )

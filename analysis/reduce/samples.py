@@ -38,6 +38,7 @@ class Protocol:
         uphill: The unit vector from which directions are measured in a track without a local gradient.
         switch: The frame, possibly fractional, at which the gradient turns.
         stride: The common divisor of all frame differences; lags are counted in strides.
+        simulated: Whether a daughter's burn-in is her run's, and so counts from frame 0.
         goal: What distances are measured from, if anything.
         aim: Which tracks take their directions from the goal.
     """
@@ -50,6 +51,11 @@ class Protocol:
     stride: int = 1
     goal: Target | Line | None = None
     aim: Aim = Aim.NONE
+    simulated: bool = False
+
+    def burn_in_of(self, track: Track, first: int) -> int:
+        """The frames to drop from a track that starts at the frame `first`."""
+        return max(self.burn_in - first, 0) if self.simulated and track.parent is not None else self.burn_in
 
 
 class Start(NamedTuple):
@@ -124,7 +130,9 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         followed = int(elapsed[-1 if arrival is None else arrival]) if stop else 0
     else:
         arrival, followed = int(np.searchsorted(frames, past.arrival)), past.arrival - past.first
-    start = int(np.searchsorted(elapsed, protocol.burn_in))
+    start = int(
+        np.searchsorted(elapsed, protocol.burn_in_of(track, int(frames[0] - elapsed[0]) if stop else 0))
+    )
     kept = elapsed[start:] - elapsed[start : start + 1]
     usable = len(kept) > 1
     aimed = protocol.aim is Aim.ALL or (protocol.aim is Aim.WITHOUT_GRADIENT and track.gradient is None)

@@ -35,9 +35,10 @@ def about_question(conditions: Sequence[Shown]) -> list[Paragraph]:
 
 
 def about_comparisons(conditions: Sequence[Shown]) -> list[Paragraph]:
-    """What comes first otherwise, if a few conditions are compared."""
-    count = len(compared(conditions))
-    if question(conditions) or count > _MOST_IN_BRIEF:
+    """How a few conditions compare. Where a sweep's question does that, only their phases are left."""
+    if question(conditions):
+        conditions = [each for each in conditions if each.findings["phase"]]
+    if (count := len(compared(conditions))) > _MOST_IN_BRIEF:
         return []
     return in_full(conditions) if count <= _MOST_IN_FULL else in_brief(conditions)
 

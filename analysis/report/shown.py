@@ -143,6 +143,12 @@ def controls_first(conditions: Sequence[Shown]) -> list[Shown]:
     return ordered
 
 
+def wholes(conditions: Sequence[Shown]) -> list[Shown]:
+    """The conditions, but for the phases of those that are there themselves."""
+    names = {each.name for each in conditions}
+    return [each for each in conditions if (each.findings["phase"] or {}).get("of") not in names]
+
+
 def with_control(condition: Shown, conditions: Iterable[Shown]) -> list[Shown]:
     """A condition and its control, if it has one, as if nothing else had been analysed."""
     controls = (each for each in conditions if each.name == condition.control)

@@ -7,7 +7,7 @@ from statistics import median
 from typing import NamedTuple
 
 from analysis.data.conditions import is_number
-from analysis.report.shown import Shown, bounded, lines_along, sign, varied
+from analysis.report.shown import Shown, bounded, lines_along, sign, varied, wholes
 from analysis.report.words import capitalized, key_words, title, value_words
 from analysis.results.catalog import COLLECTIVE_METRICS, number
 
@@ -34,6 +34,7 @@ class Question(NamedTuple):
 
 def question(conditions: Sequence[Shown]) -> Question | None:
     """What a sweep over adhesion, uptake, the number of cells or a channel's width sets out to find."""
+    conditions = wholes(conditions)
     if len({each.shown_units for each in conditions}) > 1:
         return None
     controls, keys = varied(conditions, pairs=True)

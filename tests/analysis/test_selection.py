@@ -8,7 +8,9 @@ import pytest
 from analysis import InputError, analyze
 from analysis.data.selection import cleaned, phases, within
 from analysis.data.stage import stage_motion
+from analysis.report.answer import about_comparisons
 from analysis.report.shown import show
+from analysis.report.together import question
 from analysis.synthetic import KnownAssay, KnownCrowd, KnownWalk
 from tests.analysis.builders import StoredTracks, condition, diffusing, mapped
 
@@ -51,6 +53,27 @@ def test_known_changes_add_phases_beside_the_whole_but_none_within_the_burn_in()
         ("gradient, 70 to 500 min", "gradient, 40 to 70 min"),
     ]
     assert len(cleaned(cells, split_at_changes=False)) == 1
+
+
+def test_a_sweep_keeps_its_phases_off_its_line_and_still_compares_them():
+    sweep = [
+        replace(
+            KnownWalk().condition(4, 60, width, f"walls.width={width}"), parameters={"walls.width": width}
+        )
+        for width in (20, 40)
+    ]
+    shown = show(analyze([replace(each, simulated=True, changes=(30,)) for each in sweep]))
+    assert [len(line) for line in question(shown).lines.values()] == [2]
+    assert about_comparisons(shown)[0].text.startswith("compared with the time before 30 min")
+
+
+def test_a_simulated_daughter_has_no_burn_in_of_her_own():
+    mother, daughter = diffusing(2, 20, 0)
+    family = condition(
+        [mother, replace(daughter, frames=daughter.frames + 20, parent=mother.name)], burn_in=5
+    )
+    assert [analyze(replace(family, simulated=it))[0].n_points for it in (True, False)] == [35, 30]
+    assert within(replace(family, simulated=True), from_=2).tracks.sizes() == [15, 20]
 
 
 def test_a_break_after_a_phase_is_not_counted_in_it():

@@ -15,7 +15,7 @@ from analysis.data.conditions import is_number
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import Canvas, Plot, label, logarithmic, wrapped
 from analysis.report.figures.sweeps import main_metrics
-from analysis.report.shown import Shown, by_units, settings, varied
+from analysis.report.shown import Shown, by_units, settings, varied, wholes
 from analysis.report.words import capitalized, key_words, title, value_words
 from analysis.results.catalog import number
 
@@ -48,7 +48,7 @@ class _Grid(NamedTuple):
 
 
 def heat_maps(conditions: Sequence[Shown]) -> Iterator[Plot]:
-    for place, group in enumerate(by_units(conditions), 1):
+    for place, group in enumerate(by_units(wholes(conditions)), 1):
         controls, keys = varied(group)
         group = [each for each in group if each.name not in controls]
         grid, metrics = _grid(group, keys), main_metrics(group)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from analysis.report.figures.overlays import Overlay, few_at_a_time, overlaid
 from analysis.report.figures.panels import GREY, Plot, logarithmic
-from analysis.report.shown import Shown
+from analysis.report.shown import Shown, wholes
 
 _TURNING = Overlay("", "turning", "value", "angle", "turning angle (degrees)", "probability per degree")
 _KEPT = Overlay("", "polarization_correlation", "value", "lag", "time lag ({T})", "mean cosine")
@@ -14,15 +14,10 @@ _KEPT = Overlay("", "polarization_correlation", "value", "lag", "time lag ({T})"
 
 def time_course(conditions: Sequence[Shown]) -> Iterator[Plot]:
     """A simulation is steady unless it is told otherwise, and then has this figure only if it changes."""
-    wholes = {each.name for each in conditions}
-    phases = [each.findings["phase"] for each in conditions]
-    if all(each.simulated and not each.findings["changes"] for each in conditions) and not any(phases):
+    if all(it.simulated and not (it.findings["changes"] or it.findings["phase"]) for it in conditions):
         return
-    shown = [
-        each for each, phase in zip(conditions, phases, strict=True) if not phase or phase["of"] not in wholes
-    ]
     speed = Overlay("", "time_course", "speed", "time", "time in the movie ({T})", "speed ({L}/{T})")
-    for suffix, some in few_at_a_time(shown, [speed]):
+    for suffix, some in few_at_a_time(wholes(conditions), [speed]):
         drifts = {"drift": f"drift {some[0].toward}"}
         if not all(each.aimed for each in some):
             drifts = {f"velocity_{axis}": f"velocity along {axis}" for axis in "xy"}

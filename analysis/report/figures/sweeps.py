@@ -23,7 +23,7 @@ from analysis.report.figures.panels import (
     logarithmic,
     wrapped,
 )
-from analysis.report.shown import Shown, by_units, lines_along, reference_words, varied
+from analysis.report.shown import Shown, by_units, lines_along, reference_words, varied, wholes
 from analysis.report.together import collective_metrics, question
 from analysis.report.words import capitalized, key_words, title
 from analysis.results.catalog import COLLECTIVE_DIFFERENCES, EVENT_METRICS
@@ -46,7 +46,7 @@ _HOW_TO_READ = (
 
 
 def sweeps(conditions: Sequence[Shown]) -> Iterator[Plot]:
-    for place, group in enumerate(by_units(conditions), 1):
+    for place, group in enumerate(by_units(wholes(conditions)), 1):
         metrics = main_metrics(group)
         if len(group) < 2 or not metrics:
             continue
@@ -65,7 +65,7 @@ def sweeps(conditions: Sequence[Shown]) -> Iterator[Plot]:
 def asked(conditions: Sequence[Shown]) -> Iterator[Plot]:
     """The few metrics that answer a sweep's question."""
     if (found := question(conditions)) and len(found.lines) <= _MOST_SERIES:
-        plot = _against(found.key, conditions, found.metrics, found.lines, found.controls, "question")
+        plot = _against(found.key, wholes(conditions), found.metrics, found.lines, found.controls, "question")
         names = capitalized(" and ".join(map(title, found.metrics)))
         yield plot._replace(title=f"{names} against {key_words(found.key)}")
 
