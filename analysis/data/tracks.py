@@ -161,7 +161,7 @@ class Line:
     def offset(self, places: Vectors) -> Vectors:
         """From each place to the nearest point of the line."""
         normal = 1j * complex(self.x2 - self.x1, self.y2 - self.y1)
-        return normal * ((complex(self.x1, self.y1) - places) / normal).real
+        return np.asarray(normal * ((complex(self.x1, self.y1) - places) / normal).real, np.complex128)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from analysis.data.arrays import Floats
 from analysis.readers.formats.readings import ROUGH
 from analysis.readers.formats.unnamed import MOST_COLUMNS
 from analysis.readers.tabular.columns import key_of, names_role
-from analysis.readers.tabular.words import hint_of
+from analysis.readers.tabular.hints import hint_of
 
 _POSITIONS = re.compile(r"xyz?|r|pos(itions?)?|coord(inate)?s?|cent(er|re|roid)s?")
 _ROW_IS_FRAME = "No time was found, so each track's points are taken as successive frames from the first."

@@ -21,8 +21,8 @@ from analysis.readers.tabular.columns import (
     names_role,
     split_role,
 )
+from analysis.readers.tabular.hints import hint_of
 from analysis.readers.tabular.table import Table, is_blank
-from analysis.readers.tabular.words import hint_of
 
 _CLOCKS = ("t", "frame")
 

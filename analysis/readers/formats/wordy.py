@@ -7,8 +7,8 @@ from itertools import product
 from analysis.readers.formats.readings import FIRST_ROWS, ROUGH, Paths, Probe
 from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.tabular.columns import Columns, describe, split_unit
+from analysis.readers.tabular.hints import Hint, hint_of
 from analysis.readers.tabular.table import Table
-from analysis.readers.tabular.words import Hint, hint_of
 
 _CLOCKS = ("frame", "t")
 #: With fewer steps than this, a position cannot be told from noise.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import MissingColumnsError, NotTracksError, listed, quoted
-from analysis.readers.tabular.words import hint_of
+from analysis.readers.tabular.hints import hint_of
 from analysis.readers.units import known_unit, unit_name
 
 #: For each role, patterns for the keys (see `key_of`) of the columns that can play it, likeliest first.

@@ -1,7 +1,4 @@
-"""The figures. Each is drawn by a function from conditions to plots, which gives none without its data.
-
-Many modules: one for each family of figures, beside those that they share.
-"""
+"""The figures. Each is drawn by a function from conditions to plots, which gives none without its data."""
 
 from __future__ import annotations
 
