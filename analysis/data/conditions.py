@@ -184,6 +184,7 @@ def pooled(conditions: list[Condition], name: str = "pooled") -> Condition:
         parameters=shared,
         burn_in=max(condition.burn_in for condition in conditions),
         control=None,
+        floor=first.floor if all(other.floor == first.floor for other in others) else None,
         notes=(
             f"Pooled from {', '.join(names)}.",
             *_said_once({each.name: each.notes for each in conditions}),

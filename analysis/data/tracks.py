@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.data.arrays import Vectors
+from analysis.data.predictions import Floor
 from analysis.data.scenes import Scene
 
 POSITIONS = ("cell", "body", "nucleus")
@@ -39,6 +40,8 @@ class Track:
         contact_faces: (n,) the voxel faces that the cell shares with other cells, NaN where unknown.
         cluster_size: (n,) the number of cells, itself included, that such faces join it to; NaN likewise.
         parent: The name of the track of the cell's mother, in the same condition; None if it has none.
+        draw: For a simulated cell whose parameters were drawn from a fit, where they lie among all the draws,
+            in coordinates that are uncorrelated and of variance 1. Intervals then cover the draws' effect.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Track:
     contact_faces: NDArray[np.float64] | None = None
     cluster_size: NDArray[np.float64] | None = None
     parent: str | None = None
+    draw: tuple[float, ...] = ()
 
     def part(self, rows: slice | NDArray[np.bool_]) -> Track:
         """The same track with only some of its samples."""
@@ -203,6 +207,9 @@ class Condition:
         selection: How its tracks were chosen, such as {"min_points": 5}, and what came of `stage_drift`.
         break_advice: For simulated tracks, a sentence on what would make breaks rarer.
         precision_asked: Whether the number of tracks was chosen to reach a precision, and needs no advice.
+        floor: For simulated tracks, the walls that they were between.
+        filmed_every: For a prediction, the time step of the tracks that were fitted. It stands in for `dt`
+            in choosing the unit in which times and speeds are shown.
     """
 
     name: str
@@ -226,3 +233,5 @@ class Condition:
     selection: Mapping[str, float | str] = field(default_factory=dict)
     break_advice: str = ""
     precision_asked: bool = False
+    floor: Floor | None = None
+    filmed_every: float | None = None

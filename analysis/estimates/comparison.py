@@ -64,7 +64,7 @@ def subtract(ours: Measurement, control: Measurement) -> dict[str, Difference]:
     resampled = f"{'paired ' if paired else ''}wild bootstrap over {units}"
     measured = [each.observations().resampler.effective_units for each in (ours, control) if each.motion]
     for name, own in ours.estimates.items():
-        if name == "arrival_time":
+        if name in ("arrival_time", "transit_time"):
             found = Difference(None, reason=Reason.MEDIANS)
         elif name in _ALONG_THE_GRADIENT and Bearing.ESTIMATED in bearings:
             found = Difference(None, reason=Reason.OWN_DIRECTIONS)
@@ -75,7 +75,9 @@ def subtract(ours: Measurement, control: Measurement) -> dict[str, Difference]:
         elif by_group and (tested := t_test(_of_groups(ours, name), _of_groups(control, name), pairs)):
             found = tested
         else:
-            draws = _difference(own.draws, theirs[name].draws, paired and name != "arrival_fraction")
+            draws = _difference(
+                own.draws, theirs[name].draws, paired and name not in ("arrival_fraction", "transit_fraction")
+            )
             found = from_interval(Estimate.of(draws), min(measured, default=2) - 1, resampled)
             found = replace(found, condition_value=own.value, control_value=theirs[name].value)
             if Reason.FEW_SCENES in (own.reason, theirs[name].reason):

@@ -1,4 +1,4 @@
-"""Times of events: turning after the gradient switches, and arriving at a source."""
+"""Times of events: turning after the gradient switches, arriving at a source, and crossing a channel."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from analysis.data.arrays import Floats
+from analysis.estimates.doubt import causes_of, slopes
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
 from analysis.estimates.resampling import RESAMPLES, TAIL, bounds
@@ -37,6 +38,17 @@ class Arrival:
     arrival_fraction: Estimate
     arrived: int
     never_arrived: int
+    curve: Curve = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Transit:
+    """Getting `length` along a channel, either way. Its `curve` is the fraction that has by each time."""
+
+    transit_time: Estimate
+    transit_fraction: Estimate
+    length: float
+    crossed: int
     curve: Curve = field(repr=False)
 
 
@@ -125,7 +137,8 @@ def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival
     """The Kaplan–Meier fraction that has arrived by each time, its last value and its median.
 
     A cell that never arrives counts for as long as it was followed, up to its break or the track's end.
-    The interval is Clopper and Pearson's, for the number of cells that would give Greenwood's variance.
+    The interval is Clopper and Pearson's, for the number of cells that would give Greenwood's variance,
+    and that of the draws if the cells have drawn their parameters from a fit.
     """
     followed = np.array([record.followed for record in records]) * dt
     arrived = np.array([record.arrived for record in records])
@@ -137,6 +150,12 @@ def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival
     with np.errstate(divide="ignore", invalid="ignore"):
         cells = fraction / (waiting * np.cumsum(events / (at_risk * (at_risk - events))))
     cells = np.where(fraction == 0, at_risk, np.where(waiting == 0, events.sum(), cells))
+    if (causes := causes_of([record.draw for record in records])) is not None:
+        some = np.unique(np.linspace(0, len(times) - 1, _TRIAL_TIMES).round().astype(int))
+        known = np.where(arrived, 0, waiting[place])[:, None]  # One that is lost fares as the others do.
+        still = np.where(place[:, None] > some, 1, waiting[some] / np.where(known > 0, known, np.inf))
+        doubt = np.interp(np.arange(len(times)), some, (slopes(causes, still) ** 2).sum(axis=0))
+        cells = 1 / (1 / cells + doubt / np.where(fraction * waiting > 0, fraction * waiting, np.inf))
     hits, misses = cells * fraction, cells * waiting
     low = np.where(hits > 0, betaincinv(hits, misses + 1, TAIL), 0)
     high = np.where(misses > 0, betaincinv(hits + 1, misses, 1 - TAIL), 1)
@@ -156,3 +175,11 @@ def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival
         never_arrived=int((~arrived).sum()),
         curve={"time": times, "value": fraction, "low": low, "high": high},
     )
+
+
+def estimate_transit(records: Sequence[Record], length: float, dt: float, seed: int) -> Transit:
+    """As `estimate_arrival`: a cell that has not crossed counts for as long as it was followed."""
+    crossings = [each._replace(arrived=each.crossing[0], followed=each.crossing[1]) for each in records]
+    found = estimate_arrival(crossings, dt, seed)
+    time = found.arrival_time if found.arrival_time.known else Estimate.missing(Reason.FEW_CROSS)
+    return Transit(time, found.arrival_fraction, length, found.arrived, found.curve)

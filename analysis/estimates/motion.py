@@ -12,7 +12,14 @@ from analysis.estimates.convergence import find_goal
 from analysis.estimates.courses import Courses, estimate_courses, plan_steps, step_lag, usual_pause
 from analysis.estimates.drift import Drift, Indices, estimate_drift, estimate_indices
 from analysis.estimates.efficiency import Efficiency, estimate_efficiency
-from analysis.estimates.events import Arrival, Reorientation, estimate_arrival, estimate_reorientation
+from analysis.estimates.events import (
+    Arrival,
+    Reorientation,
+    Transit,
+    estimate_arrival,
+    estimate_reorientation,
+    estimate_transit,
+)
 from analysis.estimates.heterogeneity import Disagreement, compare_origins
 from analysis.estimates.individuals import (
     Habits,
@@ -110,11 +117,14 @@ class Measurement:
     disagreement: Disagreement | None
     collective: Collective | None = None
     cells: Cells | None = None
+    transit: Transit | None = None
 
     @property
     def estimates(self) -> dict[str, Estimate]:
         parts = (part.estimates for part in (self.motion, self.collective) if part)
-        return {name: each for part in parts for name, each in part.items()} | estimates_in(self.arrival)
+        return {name: each for part in parts for name, each in part.items()} | estimates_in(
+            self.arrival, self.transit
+        )
 
     def observations(self) -> Observations:
         return Observations(self.reduced, self.seed)
@@ -124,16 +134,17 @@ def measure(reduced: Reduced, seed: int, localization_error: float | None = None
     """The task that follows the first pass."""
     arrives = reduced.condition.target is not None and reduced.records
     arrival = estimate_arrival(reduced.records, reduced.condition.dt, seed) if arrives else None
+    length = reduced.protocol.transit if reduced.records else None
+    transit = estimate_transit(reduced.records, length, reduced.condition.dt, seed) if length else None
     if not reduced.n_tracks:
-        return Measurement(reduced, seed, None, arrival, {}, None)
+        return Measurement(reduced, seed, None, arrival, {}, None, transit=transit)
     data = Observations(reduced, seed)
     motion, groups = estimate_motion(data, localization_error), {}
     for name in data.groups if len(data.groups) <= MOST_GROUPS_SHOWN else ():
         own = estimate_motion(Observations(reduced.only(name), seed), localization_error, motion)
         groups[name] = {metric: estimate.without_draws() for metric, estimate in own.estimates.items()}
-    return Measurement(
-        reduced, seed, motion, arrival, groups, None if data.grouped else compare_origins(reduced)
-    )
+    disagreement = None if data.grouped else compare_origins(reduced)
+    return Measurement(reduced, seed, motion, arrival, groups, disagreement, transit=transit)
 
 
 def estimate_motion(

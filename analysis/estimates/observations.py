@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from analysis.data.arrays import Floats, Integers, Vectors
+from analysis.estimates.doubt import causes_of
 from analysis.estimates.resampling import Resampler
 from analysis.reduce.passes import Reduced
 from analysis.reduce.sums import LAGS
@@ -38,11 +39,12 @@ class Observations:
         numbers = {name: number for number, name in enumerate(self.groups)}
         self._group_of: Integers = np.array([numbers.get(bundle.group, 0) for bundle in reduced.bundles])
         dealt = np.arange(len(sizes)) % MOST_BUNDLES if len(sizes) > MOST_BUNDLES else None
-        self.resampler = self.track_resampler = Resampler(sizes, seed, dealt, track_names(reduced))
+        causes = causes_of([bundle.draw for bundle in reduced.bundles])
+        self.resampler = self.track_resampler = Resampler(sizes, seed, dealt, track_names(reduced), causes)
         self.grouped, self.boxed = reduced.grouped, reduced.boxed
         if self.grouped:
             names = self.groups if len(self.groups) <= MOST_BUNDLES else ()
-            self.resampler = Resampler(sizes, seed, self._group_of % MOST_BUNDLES, names)
+            self.resampler = Resampler(sizes, seed, self._group_of % MOST_BUNDLES, names, causes)
 
     def mean(self, total: str, count: str, *, positive: bool = False) -> Floats:
         """Draws of the ratio of two sums."""
@@ -91,4 +93,4 @@ class Observations:
 def track_names(reduced: Reduced) -> list[str]:
     """Names by which the tracks of a phase are resampled as those of the other phases are; none otherwise."""
     phased = reduced.condition.phase is not None and len(reduced.bundles) <= MOST_BUNDLES
-    return [repr(tuple(bundle)) for bundle in reduced.bundles] if phased and not reduced.grouped else []
+    return [repr(bundle[:3]) for bundle in reduced.bundles] if phased and not reduced.grouped else []

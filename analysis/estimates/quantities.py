@@ -81,6 +81,7 @@ class Reason(StrEnum):
     TURN_UNTESTED = "turning cannot be told from chance in a single track"
     NO_TURN = "the cells do not detectably turn toward the new gradient"
     STILL_TURNING = "the cells are still turning when the tracks end: follow them for longer"
+    FEW_CROSS = "fewer than half of the cells cross while they are followed"
     FEW_ARRIVE = "fewer than half of the cells arrive while they are followed"
 
     ALONE = "no two cells shared a box or a movie"
@@ -107,7 +108,7 @@ class Reason(StrEnum):
     OWN_DIRECTIONS = (
         "each condition is measured along its own drift, not along one gradient: give --direction"
     )
-    MEDIANS = "medians are not subtracted: compare the arrival curves"
+    MEDIANS = "medians are not subtracted: compare the curves"
     CONTROL_LACKS_IT = "the condition that it is compared with has no value"
     CONDITION_LACKS_IT = "this condition has no value"
 

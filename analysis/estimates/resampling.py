@@ -18,6 +18,7 @@ from functools import lru_cache
 import numpy as np
 
 from analysis.data.arrays import Floats, Integers
+from analysis.estimates.doubt import slopes
 
 RESAMPLES = 2000
 TAIL = 0.025
@@ -34,12 +35,20 @@ class Resampler:
         units: The unit, counted from 0, that each row belongs to. By default each row is one.
         names: The units' names. A unit's random weights then follow from its name, so that those which two
             conditions share are resampled alike, and a difference of their draws is paired.
+        causes: For each row, the parameters that it drew from a fit. Each resample then draws others.
     """
 
     def __init__(
-        self, sizes: Floats, seed: int, units: Integers | None = None, names: Sequence[str] = ()
+        self,
+        sizes: Floats,
+        seed: int,
+        units: Integers | None = None,
+        names: Sequence[str] = (),
+        causes: Floats | None = None,
     ) -> None:
         self._units = units
+        members = np.maximum(self.totals(np.ones((len(sizes), 1))), 1)
+        self._causes = None if causes is None else self.totals(causes) / members
         sizes = self.totals(sizes)
         self.effective_units = float(_effective(sizes))
         self._seed, self._names, self._count = seed, tuple(names), len(sizes)
@@ -66,6 +75,11 @@ class Resampler:
         freedom = [float(f"{max(each - 1, 1):.2g}") for each in np.nan_to_num(_effective(counts)).ravel()]
         stretch = np.array([_stretches(each, RESAMPLES) for each in freedom]).reshape(-1, RESAMPLES).T[ranks]
         moves = stretch.reshape(RESAMPLES, *estimate.shape) * (weights @ departures)
+        if self._causes is not None:
+            others = np.random.default_rng([self._seed, 1]).standard_normal(
+                (RESAMPLES, self._causes.shape[1])
+            )
+            moves += others @ slopes(self._causes, self._count * departures)
         if positive:
             resamples = estimate * np.exp(moves.clip(-_LARGEST_LOG_STRETCH, _LARGEST_LOG_STRETCH))
         else:

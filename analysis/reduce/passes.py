@@ -35,7 +35,7 @@ class Reduced:
         condition: The condition without its tracks.
         sums: By name, arrays with a row for each of `bundles`.
         records: One for each track, used or not.
-        paths: The names and thinned paths of a few tracks.
+        paths: The names, thinned paths and first places of a few tracks.
         maps: The second pass's counts of displacements.
         cells: By name, a number for each track that is used.
     """
@@ -45,7 +45,7 @@ class Reduced:
     bundles: list[Bundle]
     sums: Sums
     records: list[Record]
-    paths: list[tuple[str, Vectors]]
+    paths: list[tuple[str, Vectors, complex]]
     maps: Floats | None = None
     cells: Sums = field(default_factory=dict)
 
@@ -53,6 +53,11 @@ class Reduced:
     def dt(self) -> float:
         """The time of a lag of 1."""
         return self.condition.dt * self.protocol.stride
+
+    @property
+    def shown_dt(self) -> float:
+        """The time step that decides the unit in which times and speeds are shown."""
+        return self.condition.filmed_every or self.dt
 
     @property
     def n_tracks(self) -> int:
@@ -158,6 +163,7 @@ def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
         switch=None if condition.switch_time is None else condition.switch_time / condition.dt,
         target=condition.target,
         simulated=condition.simulated,
+        transit=condition.floor.transit if condition.floor else None,
         goal=condition.goal or condition.target,
         aim=Aim.ALL if condition.goal else Aim.WITHOUT_GRADIENT if unaimed else Aim.NONE,
     )

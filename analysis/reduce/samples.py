@@ -41,6 +41,7 @@ class Protocol:
         simulated: Whether a daughter's burn-in is her run's, and so counts from frame 0.
         goal: What distances are measured from, if anything.
         aim: Which tracks take their directions from the goal.
+        transit: The distance along x whose crossing is timed.
     """
 
     burn_in: int = 0
@@ -52,6 +53,7 @@ class Protocol:
     goal: Target | Line | None = None
     aim: Aim = Aim.NONE
     simulated: bool = False
+    transit: float | None = None
 
     def burn_in_of(self, track: Track, first: int) -> int:
         """The frames to drop from a track that starts at the frame `first`."""
@@ -74,6 +76,7 @@ class Record(NamedTuple):
     `followed` counts the frames from the track's very first one to its arrival, break or end.
     `cadence` is above 1 for a track that is recorded at every so many lags, and more densely at times.
     `start` is None for a track without a sample before its break.
+    `crossing` is like `arrived` and `followed`, for the protocol's transit.
     """
 
     points: int
@@ -87,6 +90,8 @@ class Record(NamedTuple):
     group: str
     start: Start | None
     name: str = ""
+    draw: tuple[float, ...] = ()
+    crossing: tuple[bool, int] = (False, 0)
 
 
 class Samples(NamedTuple):
@@ -150,6 +155,7 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         if stop
         else None,
         name=track.name,
+        draw=track.draw,
     )
     if not usable:
         return record, None

@@ -16,6 +16,7 @@ import numpy as np
 from analysis.data.arrays import Floats, Integers, Vectors
 from analysis.data.tracks import Track, TrackSource, pieces_of
 from analysis.reduce import kernels
+from analysis.reduce.crossing import Crossing
 from analysis.reduce.following import Follower, Plan
 from analysis.reduce.samples import Protocol, Record, Samples, group_of
 from analysis.reduce.sums import (
@@ -50,13 +51,13 @@ class Bundle(NamedTuple):
     group: str
     origin: str | None
     slot: int
+    draw: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, track: Track, index: int) -> Bundle:
         whole = track.group is None and track.origin is None
-        return cls(
-            group_of(track), track.origin, index % (MOST_BUNDLES if whole else _MOST_BUNDLES_OF_A_PART)
-        )
+        slot = index % (MOST_BUNDLES if whole else _MOST_BUNDLES_OF_A_PART)
+        return cls(group_of(track), track.origin, slot, track.draw)
 
 
 class Chunk(NamedTuple):
@@ -90,14 +91,14 @@ class Reduction:
 
     Attributes:
         bundles: The sums of each bundle of tracks. A sum over lags stops at the bundle's longest lag.
-        paths: The names and thinned paths of a few tracks, evenly spaced through the condition.
+        paths: The names, thinned paths and first places of a few tracks, evenly spaced through the condition.
         maps: Counts, indexed [frame (laboratory, cell), lag, across, along].
         cells: For each task, a row of numbers for each of its tracks.
     """
 
     bundles: dict[Bundle, Sums] = field(default_factory=dict)
     records: list[Record] = field(default_factory=list)
-    paths: list[tuple[str, Vectors]] = field(default_factory=list)
+    paths: list[tuple[str, Vectors, complex]] = field(default_factory=list)
     maps: Floats | None = None
     cells: list[Floats] = field(default_factory=list)
 
@@ -137,18 +138,21 @@ def first_pass(chunk: Chunk) -> Reduction:
     """Sum what the MSD, the speeds, the drift test and C_rr need."""
     reduction, rows = Reduction(), []
     for index, pieces in enumerate(pieces_of(chunk.source, PIECE), chunk.first):
-        windows, sums = Windows(pieces, chunk.protocol, [1]), Sums()
+        transit = chunk.protocol.transit
+        crossing = Crossing(transit or 0, chunk.protocol.keep_broken)
+        windows, sums = Windows(crossing.watching(pieces) if transit else pieces, chunk.protocol, [1]), Sums()
         for window in windows:
             _add(sums, first_sums(window, chunk.protocol))
             path = _thinned_path(window.samples)  # The last window covers the whole track.
-        reduction.records.append(windows.record)
+        crossed = crossing.crossed, crossing.followed
+        reduction.records.append(windows.record._replace(crossing=crossed) if transit else windows.record)
         if sums:
             sums["indices"] = track_indices(sums, windows.record)
             reduction.add(Bundle.of(windows.track, index), sums)
             along = sums["displacements"][0, _ALONG_POLARIZATION]
             rows.append(np.concatenate([[index], sums["totals"][0], sums["indices"][0], along]))
             if index * SHOWN_TRACKS % chunk.total < SHOWN_TRACKS:
-                reduction.paths.append((windows.track.name, path))
+                reduction.paths.append((windows.track.name, path, window.samples.origin))
     reduction.cells.append(np.reshape(rows, (-1, len(TRACK_COLUMNS))))
     return reduction
 

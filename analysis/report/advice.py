@@ -41,7 +41,7 @@ def advise(data: Observations, motion: Motion) -> list[str]:
 
 
 def _time(data: Observations, value: float) -> str:
-    return time_words(value, data.condition.units, data.dt)
+    return time_words(value, data.condition.units, data.condition.filmed_every or data.dt)
 
 
 def _direction(data: Observations, motion: Motion) -> Iterator[str]:

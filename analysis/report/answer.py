@@ -218,6 +218,13 @@ def _events(condition: Shown) -> Iterator[str]:
     for name, sentence in sentences.items():
         if (metric := condition.metric(name)).value is not None:
             yield sentence.format(condition.stated(name, metric))
+    if transit := condition.findings.get("transit"):
+        way = f"{transit['length']:,.4g} {condition.shown_units.length} along the channel, either way"
+        count = f"{transit['crossed']} of {transit['crossed'] + transit['not_crossed']}"
+        if time := condition.stated("transit_time"):
+            yield f"The transit time is {time}: by then half have gone {way}. In all, {count} get that far."
+        else:
+            yield f"Only {count} go {way}: for a transit time, raise steps or lower transit.length."
 
 
 def _tested(condition: Shown) -> bool:

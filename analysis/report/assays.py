@@ -39,7 +39,7 @@ def assay_warnings(measurement: Measurement) -> Iterator[str]:
         what = " and the ".join(_SERIES[each.series] for each in changes)
         yield (
             f"The {what} change{'' if changes[1:] else 's'} during the movie, most clearly at "
-            f"{time_words(changes[0].time, units, reduced.dt)}, so averages over all of it mislead. "
+            f"{time_words(changes[0].time, units, reduced.shown_dt)}, so averages over all of it mislead. "
             f"Compare before with after by --split-at {changes[0].time:.10g}, or choose --from and --to "
             f"(all in {units.time})."
         )

@@ -64,7 +64,7 @@ _MEANINGS = {
 
 #: The figures that go with the answer, those that follow it, and those that go with the cells' table.
 _FIRST = ("question", "comparison")
-_LEADING = ("front", "trajectories", "rose", "distance_course", "time_course")
+_LEADING = ("front", "walls", "transit", "trajectories", "rose", "distance_course", "time_course")
 _OF_CELLS = ("speeds", "turning")
 
 _FURTHER = (
@@ -222,8 +222,9 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
         ),
         "comparisons": [
             _section(
-                "Turning and arrival",
-                "The delay after the switch, the time constant of turning, and the median time of arrival.",
+                "Turning, arrival and transit",
+                "The delay after a switch, the time constant of turning, and the median times to arrive at a "
+                "source and to cross a channel.",
                 partial(metric_tables, conditions, EVENT_METRICS),
             ),
             _section(

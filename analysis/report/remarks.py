@@ -62,7 +62,7 @@ def remarks_on(measurement: Measurement, control: Measurement | None, is_control
 def _track_notes(reduced: Reduced) -> Iterator[str]:
     condition, total = reduced.condition, len(reduced.records)
     if condition.burn_in:
-        burn_in = time_words(condition.burn_in, condition.units, reduced.dt)
+        burn_in = time_words(condition.burn_in, condition.units, reduced.shown_dt)
         yield f"The first {burn_in} of each track are discarded."
     if reduced.protocol.stride > 1:
         yield f"Samples are {reduced.protocol.stride} frames apart, so no quicker motion shows."
@@ -130,7 +130,7 @@ def _crowd_notes(measurement: Measurement) -> Iterator[str]:
         return
     yield (
         f"Polar order and correlation length compare about {crowd.cells:.0f} cells at a time, by their "
-        f"velocities over {time_words(crowd.lag, condition.units, measurement.reduced.dt)}."
+        f"velocities over {time_words(crowd.lag, condition.units, measurement.reduced.shown_dt)}."
     )
     if not (condition.simulated or measurement.reduced.groups):
         movies = "one movie" if crowd.scenes == 1 else f"{crowd.scenes} movies"

@@ -114,7 +114,10 @@ def show(results: Iterable[ConditionSummary]) -> list[Shown]:
     conditions = list(results)
     labels = _labels(conditions)
     clocks = {
-        units: shown_clock(units, min(each.dt for each in conditions if each.units == units))
+        units: shown_clock(
+            units,
+            min(each.findings.get("filmed_every", each.dt) for each in conditions if each.units == units),
+        )
         for units in {each.units for each in conditions}
     }
     return [

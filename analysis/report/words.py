@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from analysis.data.conditions import is_number
+from analysis.data.predictions import Amount
 from analysis.results.catalog import METRICS, number, printable
 
 SENSING = "sensing.mu"
@@ -59,6 +60,8 @@ _TITLES = {
     "polarization_time": "polarization time",
     "arrival_time": "arrival time",
     "arrival_fraction": "fraction arrived",
+    "transit_time": "transit time",
+    "transit_fraction": "fraction crossed",
     "front_speed": "front speed",
     "polar_order": "polar order",
     "polar_order_independent": "order by chance",
@@ -97,6 +100,8 @@ def key_words(key: str) -> str:
 
 
 def value_words(value: object) -> str:
+    if isinstance(value, Amount):
+        return printable(value.words)
     return f"{value:,.10g}" if is_number(value) else printable(str(value))
 
 

@@ -72,6 +72,8 @@ METRICS = {
     "reorientation_delay": Entry("delay", "time from the switch until turning begins", "{T}"),
     "arrival_time": Entry("arrival time", "median time to reach the source", "{T}"),
     "arrival_fraction": Entry("arrived", "fraction that reaches the source while followed"),
+    "transit_time": Entry("transit time", "median time to cross the channel", "{T}"),
+    "transit_fraction": Entry("crossed", "fraction that crosses the channel while followed"),
     "front_speed": Entry("front speed", "speed of a wound's edge or of a colony's rim", "{L}/{T}"),
     "polar_order": Entry("polar order", "length of the mean of the cells' unit velocities"),
     "polar_order_independent": Entry("0.89/√N", "polar order of as many independent cells"),
@@ -81,8 +83,15 @@ METRICS = {
     "cluster_size": Entry("cluster size", "cells in the cluster that a cell is in"),
 }
 
-#: Metrics that only a condition with a switch or a source has.
-EVENT_METRICS = ("reorientation_time", "reorientation_delay", "arrival_time", "arrival_fraction")
+#: Metrics that only a condition with a switch, a source or a channel has.
+EVENT_METRICS = (
+    "reorientation_time",
+    "reorientation_delay",
+    "arrival_time",
+    "arrival_fraction",
+    "transit_time",
+    "transit_fraction",
+)
 
 #: What tables show of the cells one by one.
 HABIT_METRICS = ("paused_share", "still_share", "speed_variation", "turning_angle", "polarization_time")

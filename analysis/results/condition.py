@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.data.predictions import Floor
 from analysis.data.tracks import Units
 from analysis.estimates.quantities import Curve, Difference, DisplacementMap, Metric
 
@@ -36,6 +37,7 @@ class ConditionSummary:
         trajectories: Thinned (n, 2) paths of up to 40 tracks, each starting at the origin.
         groups: Each group's own results, by its name.
         cells: The columns of this condition's rows of cells.csv.
+        floor: The walls, if there are any, and `starts` the (x, y) at which each of `trajectories` begins.
     """
 
     name: str
@@ -59,6 +61,8 @@ class ConditionSummary:
     maps: list[DisplacementMap] = field(repr=False)
     groups: dict[str, GroupSummary] = field(default_factory=dict, repr=False)
     cells: dict[str, NDArray[Any]] = field(default_factory=dict, repr=False)
+    floor: Floor | None = field(default=None, repr=False)
+    starts: list[tuple[float, float]] = field(default_factory=list, repr=False)
 
     def __getitem__(self, metric: str) -> Metric:
         return self.metrics[metric]

@@ -95,6 +95,16 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
             "never_arrived": arrival.never_arrived,
             "followed_until": float(arrival.curve["time"][-1]),
         }
+    if transit := measurement.transit:
+        curves["transit"] = transit.curve
+        findings["transit"] = {
+            "length": transit.length,
+            "crossed": transit.crossed,
+            "not_crossed": len(reduced.records) - transit.crossed,
+            "followed_until": float(transit.curve["time"][-1]),
+        }
+    if condition.filmed_every:
+        findings["filmed_every"] = condition.filmed_every
     if remarks.advised_tracks:
         findings["tracks_for_efficiency_goal"] = remarks.advised_tracks
     differences: dict[str, Difference] = {}
@@ -127,7 +137,9 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
         warnings=remarks.warnings,
         control=condition.control,
         differences={name: differences[name] for name in METRICS if name in differences},
-        trajectories=[(name, np.stack([path.real, path.imag], axis=1)) for name, path in reduced.paths],
+        trajectories=[(name, np.stack([path.real, path.imag], axis=1)) for name, path, _ in reduced.paths],
+        floor=condition.floor,
+        starts=[(start.real, start.imag) for _, _, start in reduced.paths],
         maps=motion.maps.histograms if motion and motion.maps else [],
         groups={
             group: GroupSummary(

@@ -7,10 +7,12 @@ from ensemble.config.experiment import flat_keys, physics, surroundings
 from ensemble.config.settings import ReportUnits
 from ensemble.dataset.breakage import break_advice
 from ensemble.dataset.holdings import Contents
+from ensemble.dataset.prediction import as_prediction
 from ensemble.dataset.tracks import POSITION_COMPARTMENTS, ReplicaTracks, name_stride, scene_of, target_of
 from ensemble.errors import InputError
 from ensemble.model.arena.density import density_note
 from ensemble.model.fields import Turning
+from ensemble.model.parameters import Model
 from ensemble.store.quota import Outcome
 
 _ALWAYS_REPORTED = ("cell.radius", "cell.lamellipodium_fraction", "cell.protrusion", "sensing.mu")
@@ -24,9 +26,18 @@ def conditions_of(run: Contents, position: str, units: ReportUnits) -> list[Cond
     models = {number: each.model for number, each in enumerate(run.conditions) if run.saved(number)}
     if not models:
         raise InputError(f"{run.path} has no saved samples yet. Let it run past its first checkpoint.")
-    apart_from_mu = {number: str(physics(model) | {"sensing.mu": 0}) for number, model in models.items()}
-    controls = {apart_from_mu[n]: run.names[n] for n, model in models.items() if model.sensing.mu == 0}
-    return [_condition(run, n, position, units, controls.get(apart_from_mu[n])) for n in models]
+    apart_from_mu = {number: _without_mu(model) for number, model in models.items()}
+    blind = [n for n, it in models.items() if it.sensing.mu == 0 and "sensing.mu" not in it.posterior.drawn]
+    controls = {apart_from_mu[number]: run.names[number] for number in blind}
+    return [
+        as_prediction(_condition(run, n, position, units, controls.get(apart_from_mu[n])), run, n, units)
+        for n in models
+    ]
+
+
+def _without_mu(model: Model) -> str:
+    held = set((model.posterior.held or "").split()) - {"sensing.mu"}
+    return str(physics(model) | {"sensing.mu": 0, "posterior.held": sorted(held)})
 
 
 def _condition(

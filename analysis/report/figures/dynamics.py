@@ -205,27 +205,44 @@ def reorientation(conditions: Sequence[Shown]) -> Iterator[Plot]:
 
 
 def arrival(conditions: Sequence[Shown]) -> Iterator[Plot]:
-    panels = having(conditions, "arrival")
-    if not panels:
-        return
-    canvas = Canvas.for_members(panels, ("median arrival time", {"color": GREY, "linestyle": ":"}))
-    for axes, panel in zip(canvas.axes, panels, strict=True):
-        for member in panel.members:
-            curve = member.condition.curves["arrival"]
-            time = np.append(0, curve["time"]) * member.condition.pace
-            value, low, high = (np.append(0, column) for column in Interval.of(curve))
-            axes.step(time, value, where="post", color=member.colour)
-            axes.fill_between(time, low, high, step="post", color=member.colour, alpha=0.16, linewidth=0)
-            canvas.record(member.condition.name, "arrived", curve["time"], *Interval.of(curve))
-            _mark_time(axes, member, "arrival_time")
-        axes.set(ylim=(-0.02, 1.02))
-        label(axes, f"time ({member.condition.shown_units.time})", "fraction arrived")
-    yield canvas.plot(
+    return _waiting(
+        conditions,
         "arrival",
+        "arrived",
         "Arrival at the source",
         "The Kaplan–Meier fraction of cells that have reached the source, with its 95% band. A cell that "
         "never arrives counts for as long as it was followed, up to its break or the end of its track.",
     )
+
+
+def transit(conditions: Sequence[Shown]) -> Iterator[Plot]:
+    return _waiting(
+        conditions,
+        "transit",
+        "crossed",
+        "Crossing the channel",
+        "The Kaplan–Meier fraction of cells that have crossed, with its 95% band, timed from the start. "
+        "A cell that never crosses counts for as long as it was followed, up to its break or the run's end.",
+    )
+
+
+def _waiting(conditions: Sequence[Shown], event: str, done: str, title: str, caption: str) -> Iterator[Plot]:
+    panels = having(conditions, event)
+    if not panels:
+        return
+    canvas = Canvas.for_members(panels, (f"median {event} time", {"color": GREY, "linestyle": ":"}))
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        for member in panel.members:
+            curve = member.condition.curves[event]
+            time = np.append(0, curve["time"]) * member.condition.pace
+            value, low, high = (np.append(0, column) for column in Interval.of(curve))
+            axes.step(time, value, where="post", color=member.colour)
+            axes.fill_between(time, low, high, step="post", color=member.colour, alpha=0.16, linewidth=0)
+            canvas.record(member.condition.name, done, curve["time"], *Interval.of(curve))
+            _mark_time(axes, member, f"{event}_time")
+        axes.set(ylim=(-0.02, 1.02))
+        label(axes, f"time ({member.condition.shown_units.time})", f"fraction {done}")
+    yield canvas.plot(event, title, caption)
 
 
 def _mark_time(axes: Axes, member: Member, *metrics: str) -> None:

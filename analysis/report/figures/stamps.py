@@ -15,6 +15,7 @@ _SPEED = "{L}/{T}"
 #: The units of x and y, by the start of a figure's name. The others draw metrics, which know their own.
 _UNITS = {
     "trajectories": ("{L}", "{L}"),
+    "walls": ("{L}", "{L}"),
     "rose": ("degrees", ""),
     "speeds": (_SPEED, ""),
     "turning": ("degrees", "1/degree"),
@@ -28,7 +29,7 @@ _UNITS = {
     "mvacf": ("{T}", "{L}²/{T}²"),
     "crr_raw": ("{T}", "{L}⁴"),
     "crr": ("{T}", "{L}²"),
-    **dict.fromkeys(("together", "polarization", "reorientation", "arrival"), ("{T}", "")),
+    **dict.fromkeys(("together", "polarization", "reorientation", "arrival", "transit"), ("{T}", "")),
 }
 
 #: The series that differ from the rest of their figure.

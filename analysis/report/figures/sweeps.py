@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from analysis.data.conditions import is_number
+from analysis.data.predictions import Amount
 from analysis.estimates.quantities import Metric
 from analysis.report.figures.panels import (
     GREY,
@@ -118,8 +119,11 @@ def _against(
     controls: set[str],
     stem: str,
 ) -> Plot:
+    given = [each.parameters[key] for each in group]
+    unit = given[0].unit if all(isinstance(each, Amount) for each in given) else ""
+
     def value(condition: Shown) -> float:
-        return float(condition.parameters[key])
+        return float(condition.parameters[key].size if unit else condition.parameters[key])
 
     styles = {name: distinct(place) for place, name in enumerate(lines)}
     hollow = {"linestyle": ":", "markerfacecolor": "white", "alpha": 0.55}
@@ -146,7 +150,14 @@ def _against(
                 else:
                     x = x + nudge * (values[-1] - values[0])
                 _points(axes, part, name, x, styles[line] | (hollow if is_control else {}))
-        _finish(canvas, axes, group, name, [value(each) for each in group], key_words(key))
+        _finish(
+            canvas,
+            axes,
+            group,
+            name,
+            [value(each) for each in group],
+            key_words(key) + (unit and f" ({unit})"),
+        )
         if spans_decades:
             logarithmic(axes, "x")
         if len(values) <= 5 or (spans_decades and values[0] == 0):
