@@ -35,6 +35,20 @@ def posterior_text(fit: Findings) -> str:
     return table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
 
 
+def _record(fit: Findings) -> dict[str, object]:
+    """The keys under `fit`, from which a prediction's report knows what to warn of."""
+    immobile = fit.parameters.get("immobile_share")
+    return {
+        "fits": bool(fit.fits),
+        "mu_status": fit[MU].status.value,
+        "mu_low": float(fit[MU].low),
+        "mu_high": float(fit[MU].high),
+        "immobile": float(immobile.value) if immobile else 0.0,
+        "frame_interval": float(min(side.data.condition.dt for side in fit.sides)),
+        "values": {key: fit[name].value for name, key in config_keys(fit).items()},
+    }
+
+
 def experiment_text(fit: Findings) -> str:
     longest = max(
         track.frames[-1] * side.data.condition.dt
@@ -43,6 +57,7 @@ def experiment_text(fit: Findings) -> str:
     )
     steps = np.clip(SIMULATED_BURN_IN + longest / fit[STEP].value, *_EXPERIMENT_STEPS)
     keys = {
+        "fit": _record(fit),
         "replicas": 30,
         "steps": 1000 * math.ceil(steps / 1000),
         "sample_every": 10,

@@ -14,7 +14,7 @@ from ensemble.model.arena.lattice import geometry
 from tests import commands
 
 STEP, PROTRUSION, FRACTION = "units.step_duration", "cell.protrusion", "cell.lamellipodium_fraction"
-TABLE = {PROTRUSION: [120, 140, 160, 170], FRACTION: [0.05, 0.2, 0.1, 0.15], STEP: [0.3, 0.4, 0.5, 0.9]}
+TABLE = {PROTRUSION: [120, 140, 160, 170], FRACTION: [0.05, 0.2, 0.1, 0.15], STEP: [0.31, 0.41, 0.53, 0.91]}
 
 
 def written(path, columns):
@@ -135,10 +135,10 @@ def test_each_replica_goes_by_its_own_step(table, tmp_path):
         seconds = samples.index.to_numpy() * steps[samples["protrusion"].iloc[-1]]
         assert track.frames.tolist() == list(range(len(track.frames)))
         assert abs(track.frames[-1] * condition.dt - seconds[-1]) < condition.dt
-        nearest = np.abs(seconds - condition.dt * track.frames[:, None] + 1e-6).argmin(axis=1)
+        nearest = np.abs(seconds - condition.dt * track.frames[:, None]).argmin(axis=1)
         assert track.position[:, 0] == pytest.approx(0.8 * samples["x"].to_numpy()[nearest])
         assert (joined(list(pieces)).position == track.position).all()
-    assert "run 8 replicas or more" in " ".join(condition.warnings)
+    assert "run 7 replicas or more" in " ".join(condition.warnings)  # λ and the step rise as one
 
     keys |= {"steps": 100, "schedule": [{"at": "25s", PROTRUSION: 60}]}
     (scheduled,) = ensemble.simulate(tmp_path / "scheduled", keys, quiet=True).conditions()

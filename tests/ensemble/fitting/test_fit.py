@@ -1,7 +1,10 @@
 """Fits of really simulated cells, of cells that the model cannot be, and of tracks that will not do."""
 
 import json
+import re
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -85,6 +88,18 @@ def test_a_track_file_gives_its_cell_back_and_an_experiment_that_runs(cli, paths
     (simulated,) = run.conditions()
     assert simulated.units == Units("µm", "s")
     assert simulated.dt == pytest.approx(run.sample_every * found[STEP]["value"])
+
+    # The commands of the manual's page on predictions, cut down, and in the unit of `analyze` and `fit`.
+    shutil.copytree("fit", "results/fit")
+    manual = (Path(__file__).parents[3] / "docs/prediction.md").read_text().replace("\\\n", "")
+    first, *others = (line.split()[1:] for line in re.findall("^ensemble run .*", manual, re.MULTILINE))
+    predicted = cli(*first, "steps=20min", "replicas=2", "workers=1")
+    for command in others:
+        cli(*command, "steps=1min", "replicas=1", "analyze=false")
+    assert len(others) == 2 and "along the channel" in predicted
+    assert "Between the walls" in (tmp_path / "runs/channel/analysis/report.html").read_text()
+    for text in (cli("analyze", "cells.csv", *reading, "--no-report", "--out", "seen"), page, predicted):
+        assert set(re.findall(r"µm/(s|min|h)\b", text)) == {"min"}
 
 
 @pytest.fixture(scope="module")
