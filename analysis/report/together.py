@@ -13,7 +13,7 @@ from analysis.results.catalog import COLLECTIVE_METRICS, number
 
 #: The keys that ask a question, and the metrics that answer it. A front's speed outranks them.
 _ASKED = {
-    "walls.width": ("drift_speed", "P"),
+    "walls.width": ("transit_time", "drift_speed", "P"),
     "cells.count": ("terminal_speed_direct", "efficiency_direct"),
     "cells.adhesion": ("polar_order", "cluster_size"),
     "field.uptake": ("D", "drift_speed"),

@@ -40,7 +40,7 @@ def as_prediction(condition: Condition, run: Contents, number: int, units: Repor
     condition = dataclasses.replace(
         condition,
         parameters=dict(condition.parameters) | _amounts(condition, model, run.names, units),
-        floor=_floor(model, run.settings.transit.length, condition.voxel_size),
+        floor=_floor(model, run, condition.voxel_size),
         filmed_every=fit.frame_interval if units.time else None,
         warnings=(*_fit_warnings(fit, model), *condition.warnings),
         notes=(*condition.notes, *_fit_notes(fit, model)),
@@ -65,11 +65,13 @@ def _amounts(
     return amounts
 
 
-def _floor(model: Model, transit: float | None, voxel_size: float) -> Floor | None:
+def _floor(model: Model, run: Contents, voxel_size: float) -> Floor | None:
+    """A narrow channel has a longer box, and transit times compare only over one length: the longest."""
     if model.walls.kind == "none":
         return None
-    box = geometry(model)
-    length = transit or (box.side if model.walls.kind == "channel" else None)
+    box, length = geometry(model), run.settings.transit.length
+    if length is None and model.walls.kind == "channel":
+        length = max(geometry(it.model).side for it in run.conditions if it.model.walls.kind == "channel")
     return Floor.of(model.walls.columns(box.side, box.side_y), voxel_size, length and length * voxel_size)
 
 

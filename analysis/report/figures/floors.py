@@ -48,8 +48,8 @@ def walls(conditions: Sequence[Shown]) -> Iterator[Plot]:
     yield canvas.plot(
         "walls",
         "Between the walls",
-        "The walls in grey, and the paths of up to 40 cells, measured from the middle of the box; dots mark "
-        "their ends. The box is periodic, so the walls repeat."
+        "The walls in grey, and the paths of up to 40 cells after the burn-in, from the box's middle; dots "
+        "mark their ends. The box is periodic, so the walls repeat."
         + (" A cell has crossed once it reaches a dotted line." if timed else "")
         + (" Where the tracks are long, y is stretched." if stretched else ""),
     )

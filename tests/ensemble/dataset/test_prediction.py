@@ -167,3 +167,14 @@ def test_the_report_is_told_what_the_fit_could_not_do(tmp_path):
     assert "The fit failed" in said and "did not identify μ" in said and "at least 0.69" in said
     assert "12% of the tracked objects that never moved are left out" in said
     assert not warnings("good", "{fits: true, mu_status: identified}")
+
+
+def test_channels_of_all_widths_are_timed_over_one_length(tmp_path):
+    keys = {"experiment": experiment(tmp_path), "walls": "channel", "walls.width": ["8um", "24um"]}
+    run = ensemble.simulate(
+        tmp_path / "run", keys | {"cell.radius": 6, "replicas": 1, "steps": 10}, quiet=True
+    )
+    narrow, wide = run.conditions()
+    assert narrow.floor.shape[1] > wide.floor.shape[1]
+    assert narrow.floor.transit == wide.floor.transit == 0.8 * narrow.floor.shape[1]
+    assert (~narrow.floor.walls).sum(axis=0).max() == narrow.parameters["walls.width"] == 10
