@@ -1,4 +1,4 @@
-"""How the store's costs grow from 1,000 cells in a box to 10,000.
+"""How the store's costs grow with ten times the cells in a box.
 
     python benchmarks/store_scaling.py
 
@@ -16,6 +16,7 @@ import numpy as np
 import ensemble
 from ensemble.cli import main as command
 from ensemble.config.compose import compose
+from ensemble.model.parameters.population import MAX_CELLS
 from ensemble.run.plan import pending_tasks
 from ensemble.store.data_file import create_data_file
 from ensemble.store.folder import RunFolder
@@ -23,7 +24,7 @@ from ensemble.store.layout import DATA, data_file_name, first_cells
 from ensemble.store.rows import rows_of
 from ensemble.store.writer import Block
 
-FRAMES, BLOCK = 100, 4
+FRAMES, BLOCK, MOST = 100, 4, min(10_000, MAX_CELLS)
 
 
 def write(out: Path, count: int) -> None:
@@ -65,8 +66,8 @@ def measure(count: int) -> dict[str, float]:
 
 
 def main() -> None:
-    _, few, many = (measure(count) for count in (10, 1000, 10_000))  # The first pays for the imports.
-    print(f"| {FRAMES} frames | 1,000 cells | 10,000 cells | Ratio |\n|---|---|---|---|")
+    _, few, many = (measure(count) for count in (10, MOST // 10, MOST))  # The first pays for the imports.
+    print(f"| {FRAMES} frames | {MOST // 10:,} cells | {MOST:,} cells | Ratio |\n|---|---|---|---|")
     for stage in few:
         print(f"| {stage} | {few[stage]:.3f} s | {many[stage]:.3f} s | {many[stage] / few[stage]:.1f} |")
 

@@ -1,1 +1,1 @@
-"""A stored run, as tracks and tables."""
+"""A stored run, as tracks, tables and lattices."""

@@ -120,7 +120,10 @@ def assert_whole(run, last=900):
     assert run.conditions()[0].tracks.sizes() == sizes
 
 
-@pytest.mark.parametrize(("record", "every"), [("full", 1), ("lean", 1), ("full", 7), ("full", 100)])
+@pytest.mark.parametrize(
+    ("record", "every"),
+    [("full", 1), ("lean", 1), pytest.param("full", 7, marks=pytest.mark.long), ("full", 100)],
+)
 def test_every_cell_comes_back_however_the_run_was_cut(tmp_path, monkeypatch, record, every):
     monkeypatch.setattr(worker, "_BLOCK_BYTES", 20_000)
     for steps in (120, 121, 900):
