@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 import tracemalloc
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba.core import event
 
 from ensemble.config.experiment import replica_model, replica_seed
 from ensemble.config.settings import Settings
@@ -77,28 +79,40 @@ def _first_replica(settings: Settings, model: Model) -> Replica:
     return Replica(replica_model(settings.seed, model, 0), replica_seed(settings.seed, model, 0))
 
 
-def _half(replica: Replica, settings: Settings, last: int) -> float:
-    """Simulate and record for a while. Returns the CPU seconds of a step."""
-    rows, first, began, spent = rows_of(settings, replica.model), replica.step, time.process_time(), 0.0
-    while replica.step < last and spent < (
-        _LONGEST_HALF if replica.step - first < _HALF_STEPS else _HALF_SECONDS
-    ):
-        after = replica.step
-        stretch = min(after - first + 1, replica.epoch - after % replica.epoch, last - after)
-        samples = replica.advance(after + stretch, settings.sample_every)
-        rows.pack(rows.schedule.thin(samples, after, replica.step).swapaxes(0, 1))
-        spent = time.process_time() - began
-    return spent / max(replica.step - first, 1)
+@contextlib.contextmanager
+def _timing(seconds: list[float]) -> Iterator[None]:
+    """Add the CPU seconds that this takes to the list, unless a kernel is compiled or loaded meanwhile."""
+    began, compiled = time.process_time(), list[float]()
+    with event.install_timer("numba:compiler_lock", compiled.append):
+        yield
+    if not compiled:
+        seconds.append(time.process_time() - began)
+
+
+def _half(replica: Replica, settings: Settings, last: int) -> float | None:
+    """Simulate and record for a while. Returns the CPU seconds of a step, if any could be timed."""
+    rows, seconds, steps = rows_of(settings, replica.model), list[float](), 0
+    while replica.step < last and sum(seconds) < (_LONGEST_HALF if steps < _HALF_STEPS else _HALF_SECONDS):
+        after, timed = replica.step, len(seconds)
+        stretch = min(steps + 1, replica.epoch - after % replica.epoch, last - after)
+        with _timing(seconds):
+            samples = replica.advance(after + stretch, settings.sample_every)
+            rows.pack(rows.schedule.thin(samples, after, replica.step).swapaxes(0, 1))
+        steps += (replica.step - after) * (len(seconds) - timed)
+    return sum(seconds) / steps if steps else None
 
 
 def try_out(settings: Settings, model: Model) -> Trial:
-    """Simulate the start of a replica, with its kernels loaded. The smooth first shape is cheap, so the first
-    half of the trial does not count."""
-    began = time.process_time()
-    replica = _first_replica(settings, model)
-    start, checkpoint = time.process_time() - began, len(replica.checkpoint())
-    _half(replica, settings, settings.steps // 2)
-    return Trial(start, _half(replica, settings, settings.steps), checkpoint)
+    """Simulate the start of a replica. The smooth first shape is cheap, so only the second half counts."""
+    starts: list[float] = []
+    for _ in range(2):
+        with _timing(starts):
+            replica = _first_replica(settings, model)
+        if starts:
+            break
+    checkpoint = len(replica.checkpoint())
+    first, second = (_half(replica, settings, last) for last in (settings.steps // 2, settings.steps))
+    return Trial(sum(starts), second or first or guessed_seconds(model), checkpoint)
 
 
 def replica_memory(settings: Settings, model: Model) -> int:

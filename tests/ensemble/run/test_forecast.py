@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numba
 import pytest
 
+import ensemble
 from ensemble.config.compose import compose
 from ensemble.progress import Progress
 from ensemble.run import costs, job
@@ -12,7 +14,7 @@ from ensemble.run.plan import pending_tasks, share_out
 from ensemble.run.signals import StopRequest
 from ensemble.run.team import Team
 from ensemble.store.continuity import check_folder
-from tests.commands import SMALL
+from tests.commands import SMALL, run
 
 STUDY = ["run", "-m", *SMALL, "cells.count=1,4", "replicas=2", "steps=600", "out=run"]
 
@@ -26,6 +28,14 @@ def test_a_dry_run_writes_nothing_and_submits_nothing(cli):
     output = cli(*STUDY, "analyze=true", "dry_run=true", "hydra/launcher=slurm")
     assert "cells.count=4" in output and "of disk" in output and "Nothing was written" in output
     assert list(Path().iterdir()) == []
+
+
+def test_a_stretch_in_which_a_kernel_is_compiled_is_not_timed():
+    kernel, seconds = numba.njit(lambda: 1), []
+    for expected in (0, 1):
+        with costs._timing(seconds):
+            kernel()
+        assert len(seconds) == expected
 
 
 def test_it_refuses_what_the_run_would(cli):
@@ -66,3 +76,12 @@ def test_a_long_round_is_shared_out_by_measured_costs(tmp_path, monkeypatch):
         for each in (plan, balanced)
     ]
     assert loads[0] != loads[1] == [6, 6]
+
+
+@pytest.mark.long
+def test_ranks_try_a_long_round_out_and_then_simulate_the_same(tmp_path, mpich):
+    study = ["run", "-m", *SMALL, "sensing.mu=0,1e6", "replicas=1", "sample_every=100"]
+    run(*study, "steps=1e8", "walltime=0.001", f"out={tmp_path / 'tried'}", ranks=2, code=75)
+    run(*study, "steps=1000", f"out={tmp_path / 'plain'}")
+    tried, plain = (ensemble.open_run(tmp_path / name) for name in ("tried", "plain"))
+    assert all(tried.samples(number).loc[:1000].equals(plain.samples(number)) for number in (0, 1))
