@@ -6,7 +6,7 @@ import argparse
 
 from ensemble.dataset.reader import open_run
 from ensemble.errors import DONE
-from ensemble.fitting.bank import make_bank
+from ensemble.fitting.curves import make_bank
 from ensemble.progress import Progress
 
 

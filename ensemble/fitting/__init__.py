@@ -1,7 +1,12 @@
-"""Fitting the model cell to measured tracks, from simulations that were done once.
+"""Fitting a population of model cells to measured tracks, from simulations that were done once.
 
-Many modules: they are the stages of one procedure, and each imports only from those before it. `bank` and
-`emulator` know the simulations, and `measured` the user's tracks. `posterior` joins the two. `microscope` and
-`verdict` check the result, and `fitted` holds it. `wording`, `comparisons`, `fit_page` and
-`experiment_file` show it, for `outcome`. `procedure` runs all this, and `recovery` validates it.
+Many modules: they are the stages of one procedure, and none imports another that needs it.
+
+- The simulations: `gait`, `bank`, `curves`, `regression` and `emulator`.
+- The user's tracks: `controls`, `statistics` and `measured`.
+- The inference: `prior`, `mixture`, `likelihood` and `posterior`.
+- The check: `microscope` and `verdict`. `fitted` holds all that was found.
+- What the user sees: `wording`, `cautions`, `comparisons`, `fit_page`, `experiment_file` and `outcome`.
+
+`procedure` runs all this, and `recovery` validates it.
 """

@@ -1,11 +1,10 @@
-"""The bank: a run over λ, φ and μ, boiled down to a table of how its cells move."""
+"""The bank: a table of how simulated cells move, over λ, φ, μ, the wander of λ and the reach."""
 
 from __future__ import annotations
 
 import io
 import json
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,38 +12,50 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.data.tracks import POSITIONS, SIMULATED_BURN_IN, Condition
-from analysis.pipeline import observe
-from analysis.reduce.sums import LAGS
+from analysis.data.tracks import POSITIONS
 from analysis.results.files import write_whole
 from ensemble.api import simulate
 from ensemble.config.experiment import flat_keys
-from ensemble.dataset.reader import Run, lattice_conditions, recipe
+from ensemble.dataset.reader import Run, recipe
 from ensemble.errors import InputError
+from ensemble.fitting.gait import NOISE_SHARES, SHAPES
 from ensemble.model.parameters import Model
+from ensemble.model.state.record import centre
 
-FORMAT_VERSION = 1
+#: Version 1 had no wander, no reach and no gait.
+FORMAT_VERSION = 2
 PACKAGED = Path(__file__).with_name("bank.csv")
 
-PROTRUSION, FRACTION, MU = SWEPT = ("cell.protrusion", "cell.lamellipodium_fraction", "sensing.mu")
+#: In a table, a reach without a limit is 0.
+PROTRUSION, FRACTION, MU, WANDER, REACH = SWEPT = (
+    "cell.protrusion",
+    "cell.lamellipodium_fraction",
+    "sensing.mu",
+    "variation.wander",
+    "cell.reach",
+)
+
+#: The λ and the wander that a condition's cells happened to have, over their lives.
+REALIZED = ("realized_protrusion", "realized_wander")
 
 #: The keys that a bank may set. With any other, its cells might not be alone on an open substrate.
-_OWN_KEYS = ("sampler", "cell.", "contact.", "box.", "sensing.", "breaks.", "field.")
+OWN_KEYS = (
+    *("sampler", "cell.", "contact.", "box.", "sensing.", "breaks.", "field."),
+    *("variation.wander_time", "variation.run_time", "variation.pause_time"),
+)
+REMEDY = "Make the run with `ensemble run experiment=bank`, and your own keys after it."
 
 _WITNESS_STEPS = 1000
-_FEWEST_REPLICAS = 4
 _FEWEST_VALUES = 3
-_FEWEST_LAGS = 4
-_REMEDY = "Make the run with `ensemble run experiment=bank`, and your own keys after it."
 
 
 class Witness(NamedTuple):
     """Where one of a bank's cells was early in its life. Other physics would take it elsewhere.
 
-    `keys` has its λ, φ, μ and seed, and the number of steps after which it was at `position`.
+    `keys` has its swept keys and its seed, and the number of steps after which it was at `position`.
     """
 
-    keys: dict[str, float]
+    keys: dict[str, Any]
     position: list[float]
 
 
@@ -53,19 +64,26 @@ class Bank:
     """Statistics of simulated cells, in voxels and steps.
 
     Attributes:
-        physics: The keys of the cell, its box and its field, apart from the three that are swept.
+        physics: The keys of the cell, its box and its field, apart from those that are swept.
         lags: The MSD's lags, in steps, each about twice the last.
+        gait_lags: Likewise, those of the speeds and turns. A bank of version 1 has none.
         table: A row for each condition and position. See `statistics` for its columns.
     """
 
     physics: dict[str, Any]
     witness: Witness
     lags: tuple[int, ...]
+    gait_lags: tuple[int, ...]
     table: pd.DataFrame
 
     @property
     def radius(self) -> float:
         return self.physics["cell.radius"]
+
+    @property
+    def reach(self) -> float:
+        """That of the cells that may differ and change, or 0 if it has no limit."""
+        return float(self.table[REACH].max())
 
     @property
     def overrides(self) -> dict[str, Any]:
@@ -76,21 +94,32 @@ class Bank:
         header = {
             "format_version": FORMAT_VERSION,
             "lags": self.lags,
+            "gait_lags": self.gait_lags,
             "physics": self.physics,
             "witness": self.witness._asdict(),
         }
-        rows = self.table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
+        shapes = dict.fromkeys(statistics(self.lags, self.gait_lags)[1:], 3)
+        rows = self.table.round(shapes).to_csv(index=False, float_format="%.5g", lineterminator="\n")
         write_whole(path, f"# {json.dumps(header)}\n{rows}")
 
 
-def statistics(lags: tuple[int, ...]) -> list[str]:
-    """The columns that have a standard error, in a column with `_error` after their name.
+def statistics(lags: tuple[int, ...], gait_lags: tuple[int, ...]) -> list[str]:
+    """The measured columns.
 
-    They are V_d, the mean velocity up the gradient, and then the MSD about that mean motion: its
-    logarithm at the first lag, and its log-log slope from each lag to the next. Slopes are kept because
-    the MSD's values share nearly all of their error.
+    First comes the mean velocity up the gradient. Then the MSD about that mean motion: its logarithm at
+    the first lag, and its log-log slope from each lag to the next. Slopes are kept because the MSD's values
+    share nearly all of their error. Last, each of the gait's `SHAPES`, by lag and by percent of noise.
     """
-    return ["drift_speed", "velocity", f"log_msd_{lags[0]}", *(f"slope_{lag}" for lag in lags[1:])]
+    return [
+        *("velocity", f"log_msd_{lags[0]}"),
+        *(f"slope_{lag}" for lag in lags[1:]),
+        *(
+            f"{name}_{lag}_{100 * share:.0f}"
+            for lag in gait_lags
+            for share in NOISE_SHARES
+            for name in SHAPES
+        ),
+    ]
 
 
 def read_bank(path: Path) -> Bank:
@@ -99,31 +128,42 @@ def read_bank(path: Path) -> Bank:
         first, _, rows = path.read_text(encoding="utf-8-sig").partition("\n")
         header = json.loads(first.removeprefix("#"))
         version = header["format_version"]
-        if version == FORMAT_VERSION:
-            lags, table = tuple(map(int, header["lags"])), pd.read_csv(io.StringIO(rows))
-            measured = [name + end for name in statistics(lags) for end in ("", "_error")]
-            numbers = table[[*SWEPT, "steps", "replicas", "broken", *measured]].astype(float)
-            physics = header["physics"] | {"cell.radius": float(header["physics"]["cell.radius"])}
-            keys, (x, y) = Witness(**header["witness"])
-            witness = Witness({key: keys[key] for key in (*SWEPT, "seed", "steps")}, [float(x), float(y)])
-            bank = Bank(physics, witness, lags, numbers.assign(position=table["position"]))
+        bank = _parsed(header, pd.read_csv(io.StringIO(rows))) if version in (1, FORMAT_VERSION) else None
     except OSError as error:
         raise InputError(f"The bank {path} cannot be read ({error.strerror}). {remedy}") from None
     except (ValueError, KeyError, TypeError, IndexError):
         raise InputError(
             f"{path} is not a bank, or is damaged, as by saving it from a spreadsheet. {remedy}"
         ) from None
-    if version != FORMAT_VERSION:
+    if bank is None:
         raise InputError(f"The bank {path} has format {version}. Upgrade cpm-ensemble to read it.")
-    placed = bank.table["position"].isin(POSITIONS) & np.isfinite(bank.table[list(SWEPT)]).all(axis=1)
+    table = bank.table
+    placed = table["position"].isin(POSITIONS) & np.isfinite(table[list(SWEPT)]).all(axis=1)
+    placed &= (table[FRACTION] > 0) & (table["replicas"] > 0) & table["broken"].between(0, table["replicas"])
     if not placed.all():
         raise InputError(
             f"The bank {path} is damaged: row {placed.argmin() + 1} of its table needs a position "
-            f"({', '.join(POSITIONS)}) and a number for each of {', '.join(SWEPT)}. {remedy}"
+            f"({', '.join(POSITIONS)}), its counts, and a number for each of {', '.join(SWEPT)}. {remedy}"
         )
-    _require_lone_cell(bank.physics, f"The bank {path}")
-    _require_whole_cells(bank.table, f"The bank {path}")
+    require_lone_cell(bank.physics, f"The bank {path}")
+    require_whole_cells(table, f"The bank {path}")
     return bank
+
+
+def _parsed(header: dict[str, Any], table: pd.DataFrame) -> Bank:
+    if header["format_version"] == 1:
+        header = header | {"gait_lags": []}
+        table = table.assign(**{WANDER: 0, REACH: 0, REALIZED[0]: table[PROTRUSION], REALIZED[1]: 0})
+    lags, gait_lags = (tuple(map(int, header[name])) for name in ("lags", "gait_lags"))
+    if len(lags) < 2 or any((np.diff([0, *each]) <= 0).any() for each in (lags, gait_lags)):
+        raise ValueError("The lags do not rise.")
+    names = [*SWEPT, *REALIZED, "steps", "replicas", "broken", *statistics(lags, gait_lags)]
+    numbers = table[names].astype(float).replace([np.inf, -np.inf], np.nan)
+    physics = header["physics"] | {"cell.radius": float(header["physics"]["cell.radius"])}
+    keys, (x, y) = Witness(**header["witness"])
+    wanted = [key for key in (*SWEPT, "seed", "steps") if key not in (WANDER, REACH) or key in keys]
+    witness = Witness({key: keys[key] for key in wanted}, [float(x), float(y)])
+    return Bank(physics, witness, lags, gait_lags, pd.concat([table["position"], numbers], axis=1))
 
 
 def require_same_physics(bank: Bank, name: str) -> None:
@@ -145,32 +185,7 @@ def witness_of(run: Run, condition: int, steps: int = _WITNESS_STEPS) -> Witness
     frame = -(-steps // run.sample_every)
     keys = {key: run.config(condition)[key] for key in SWEPT}
     keys |= {"seed": recipe(run, condition, 0)[1], "steps": frame * run.sample_every}
-    track = next(iter(lattice_conditions(run)[condition].tracks))
-    return Witness(keys, track.position[frame].round(8).tolist())
-
-
-def make_bank(run: Run, progress: Callable[[str, int, int], None]) -> Bank:
-    """Measure every condition of a finished run."""
-    if run.done < 1:
-        raise InputError(f"{run.path} is {run.done:.0%} done. Run its command again to finish it.")
-    configs = [run.config(name, as_given=True) for name in run.names]
-    physics = {key: value for key, value in configs[0].items() if key not in SWEPT}
-    if other := sorted({key for each in configs for key in physics if each.get(key) != physics[key]}):
-        raise InputError(
-            f"{run.path} sweeps {', '.join(other)}, and a bank sweeps only λ, φ and μ. {_REMEDY}"
-        )
-    _require_lone_cell(physics, str(run.path))
-    if run.record != "full":
-        raise InputError(f"{run.path} has record={run.record}, and a bank needs record=full. {_REMEDY}")
-    _require_design(pd.DataFrame(configs), str(run.path))
-    if min(run.replica_counts) < _FEWEST_REPLICAS:
-        raise InputError(f"A bank's errors need replicas={_FEWEST_REPLICAS} or more. Extend {run.path}.")
-    lags, own = _lags(run), {key: value for key, value in physics.items() if key.startswith(_OWN_KEYS)}
-    # At the lowest μ above 0, every part of the sensing rule has a say in the path.
-    sensing = min(range(len(configs)), key=lambda number: configs[number][MU] or np.inf)
-    table = tabulate(run, progress)
-    _require_whole_cells(table, str(run.path))
-    return Bank(own, witness_of(run, sensing), lags, table)
+    return Witness(keys, centre(run.samples(condition).to_numpy())[frame].round(8).tolist())
 
 
 def _changed(physics: dict[str, Any]) -> dict[str, Any]:
@@ -178,70 +193,28 @@ def _changed(physics: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in physics.items() if value != defaults.get(key)}
 
 
-def _require_lone_cell(physics: dict[str, Any], name: str) -> None:
+def require_lone_cell(physics: dict[str, Any], name: str) -> None:
     changed = _changed(physics)
     if "field.kind" in changed:
         raise InputError(f"{name} has field={changed['field.kind']}, and a bank needs field=linear.")
-    if foreign := [f"{key}={value}" for key, value in changed.items() if not key.startswith(_OWN_KEYS)]:
+    if foreign := [f"{key}={value}" for key, value in changed.items() if not key.startswith(OWN_KEYS)]:
         raise InputError(
-            f"{name} has {', '.join(foreign)}, and a bank needs one cell alone, without walls. {_REMEDY}"
+            f"{name} has {', '.join(foreign)}, and a bank needs one cell alone, without walls. {REMEDY}"
         )
 
 
-def _lags(run: Run) -> tuple[int, ...]:
-    """Those of the analysis's lags that double, from one sample to a third of a replica."""
-    doubling = LAGS[np.searchsorted(LAGS, np.round(10 ** (0.3 * np.arange(30))))]
-    lags = [int(lag) * run.sample_every for lag in doubling]
-    kept = tuple(lag for lag in lags if lag <= (run.steps - SIMULATED_BURN_IN) / 3)
-    if len(kept) < _FEWEST_LAGS or run.steps < 2 * SIMULATED_BURN_IN:
-        raise InputError(f"{run.path} has too few samples for an MSD. Raise steps, or lower sample_every.")
-    return kept
-
-
-def tabulate(run: Run, progress: Callable[[str, int, int], None]) -> pd.DataFrame:
-    lags, rows = _lags(run), []
+def require_whole_cells(table: pd.DataFrame, name: str) -> None:
     for position in POSITIONS:
-        for condition in lattice_conditions(run, position):
-            point = {key: float(run.config(condition.name)[key]) for key in SWEPT}
-            rows.append({"position": position, **point, **_measure(condition, lags)})
-            progress("Measuring the run", len(rows), len(POSITIONS) * len(run.names))
-    return pd.DataFrame(rows)
+        require_design(table[table["position"] == position].dropna(), name)
 
 
-def _require_whole_cells(table: pd.DataFrame, name: str) -> None:
-    for position in POSITIONS:
-        _require_design(table[table["position"] == position].dropna(), name)
-
-
-def _require_design(points: pd.DataFrame, name: str) -> None:
-    if any(points[key].nunique() < _FEWEST_VALUES for key in SWEPT) or points[MU].min() != 0:
+def require_design(points: pd.DataFrame, name: str) -> None:
+    if points[REACH][points[REACH] > 0].nunique() > 1:
+        raise InputError(f"{name} has several values of {REACH}, and a bank has one, or null too. {REMEDY}")
+    points = points[points[REACH] == points[REACH].max()]
+    few = any(points[key].nunique() < _FEWEST_VALUES for key in (PROTRUSION, FRACTION, MU))
+    if few or points[MU].min() != 0 or points[WANDER].min() != 0:
         raise InputError(
-            f"{name} needs {_FEWEST_VALUES} or more values of each of {', '.join(SWEPT)} at which the cell "
-            f"stays whole, and the lowest {MU} must be 0. {_REMEDY}"
+            f"{name} needs {_FEWEST_VALUES} or more values of each of {PROTRUSION}, {FRACTION} and {MU} at "
+            f"which the cell stays whole, and the lowest {MU} and {WANDER} must be 0. {REMEDY}"
         )
-
-
-def _measure(condition: Condition, lags: tuple[int, ...]) -> dict[str, float]:
-    """One row. Errors are the jackknife's over replicas, each of which is cut where its cell breaks."""
-    breaks = [track.broken_at for track in condition.tracks]
-    row = {"replicas": len(breaks), "broken": len(breaks) - breaks.count(None), "steps": 0.0}
-    values = errors = np.full(len(statistics(lags)), np.nan)
-    lasting = [at is None or at * condition.dt > condition.burn_in + 2 * lags[-1] for at in breaks]
-    if sum(lasting) >= _FEWEST_REPLICAS - 1:
-        data = observe(condition)
-        sums, chosen = data.sums, np.searchsorted(data.times, lags)
-        row["steps"] = sums["duration"].sum() * data.dt
-        climbs = np.column_stack([sums["parallel"][:, 0], sums["net_along"]])
-        durations = np.column_stack([sums["polarized_pairs"][:, 0], sums["duration"]]) * data.dt
-        squares, pairs = data.undrifted()[:, chosen], sums["pairs"][:, chosen]
-        to_slopes = np.diff(np.eye(len(lags)), prepend=0) / np.append(1, np.diff(np.log(lags)))
-        log_msd = np.log(squares.sum(axis=0) / pairs.sum(axis=0))
-        values = np.append(climbs.sum(axis=0) / durations.sum(axis=0), log_msd @ to_slopes)
-        departures = data.resampler.departures
-        moves = np.hstack(
-            [departures(climbs, durations), departures(squares, pairs, positive=True) @ to_slopes]
-        )
-        errors = np.linalg.norm(moves, axis=0)
-    for name, value, error in zip(statistics(lags), values, errors, strict=True):
-        row |= {name: value, f"{name}_error": error}
-    return row

@@ -23,13 +23,13 @@ from analysis.report.figures.panels import (
     label,
     logarithmic,
 )
-from analysis.results.catalog import quantity
 from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
 from ensemble.fitting.emulator import response
 from ensemble.fitting.fitted import Findings, SideBySide
-from ensemble.fitting.posterior import STEP
-from ensemble.fitting.verdict import Gait
-from ensemble.fitting.wording import PARAMETERS
+from ensemble.fitting.gait import Gait
+from ensemble.fitting.prior import STEP
+from ensemble.fitting.verdict import Statistic
+from ensemble.fitting.wording import PARAMETERS, STATISTICS, TIME
 
 _COLOURS = {"measured": BLUE, "simulated": ORANGE}
 _KEYS = [(f"{kind} cells", {"color": colour}) for kind, colour in _COLOURS.items()]
@@ -43,15 +43,14 @@ def plots(fit: Findings) -> Iterator[Plot]:
     yield _trade_offs(fit)
     yield _paths(fit)
     yield _msd(fit)
+    speed, unit = STATISTICS[Statistic.SPEED].shown(1, fit.sides[0].data)
     yield _histograms(
         fit,
-        lambda gait: np.array([each.mean() for each in gait.speeds]),
-        f"a track's mean speed ({fit.units.length}/{fit.units.time})",
-    ).plot(
-        "speeds", "Speeds", "Model cells are all alike, so their tracks differ only by chance. Not fitted."
-    )
+        lambda gait: speed * np.array([each.mean() for each in gait.speeds]),
+        f"a track's mean speed ({unit})",
+    ).plot("speeds", "Speeds", "The width of this histogram was fitted, and its shape was not.")
     yield _histograms(fit, lambda gait: np.degrees(np.concatenate(gait.turns)), "turning angle (°)").plot(
-        "turning", "Turning angles", "The angle from one displacement to the next. Not fitted."
+        "turning", "Turning angles", "From one displacement to the next. Only their mean cosine was fitted."
     )
 
 
@@ -85,8 +84,8 @@ def _marginals(fit: Findings) -> Plot:
     return canvas.plot(
         "posterior",
         "What the tracks say about each parameter",
-        "The axes of λ, φ and μ span the whole bank. A flat histogram means that the tracks say nothing, and "
-        "one that leans on an end is a bound.",
+        "The axes of λ, its wander, φ and μ span the whole bank. A flat histogram means that the tracks say "
+        "nothing, and one that leans on an end is a bound. λ and μ are those of the first condition.",
     )
 
 
@@ -155,8 +154,7 @@ def _msd(fit: Findings) -> Plot:
 
 def _histograms(fit: Findings, values_of: Callable[[Gait], Floats], name: str) -> Canvas:
     titles = [
-        f"{side.data.condition.name}, over "
-        + quantity(f"{side.lag * side.data.condition.dt:.4g}", fit.units.time)
+        f"{side.data.condition.name}, over {TIME.said(side.lag * side.data.condition.dt, side.data)}"
         for side in fit.sides
     ]
     canvas = Canvas(titles, _KEYS, aspect=0.55)

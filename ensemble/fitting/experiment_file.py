@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import yaml
 
 from analysis.data.tracks import SIMULATED_BURN_IN
-from ensemble.fitting.bank import MU, SWEPT
-from ensemble.fitting.fitted import Findings
-from ensemble.fitting.posterior import STEP, VOXEL
-from ensemble.fitting.wording import amount
+from ensemble.fitting.bank import MU, PROTRUSION, REACH
+from ensemble.fitting.fitted import MODEL_KEYS, Findings, model_keys
+from ensemble.fitting.microscope import nested
+from ensemble.fitting.prior import IMMOBILE, STEP, VOXEL
+from ensemble.fitting.wording import amount, name_of
 
 #: The experiment follows each cell for as long as the longest measured track, within these limits.
 _EXPERIMENT_STEPS = (50_000, 200_000)
@@ -25,12 +25,14 @@ _POSTERIOR_ROWS = 400
 
 def config_keys(fit: Findings) -> dict[str, str]:
     """The key of `ensemble run` for each parameter that has one."""
-    return {name: name for name in SWEPT} | {name: f"units.{name}" for name in (VOXEL, STEP)}
+    own = {name: name for name in MODEL_KEYS if name in fit.parameters}
+    return own | {name: f"units.{name}" for name in (VOXEL, STEP)}
 
 
 def posterior_text(fit: Findings) -> str:
-    """Joint draws in random order, so that the first rows are a fair sample too."""
-    rows = np.random.default_rng(fit.seed).permutation(len(fit.draws[STEP]))[:_POSTERIOR_ROWS]
+    """Joint draws that share the experiment's reach, in random order: the first rows are a fair sample."""
+    reaches = fit.draws.get(REACH, np.full_like(fit.draws[STEP], fit.reach))
+    rows = np.random.default_rng(fit.seed).permutation(np.flatnonzero(reaches == fit.reach))[:_POSTERIOR_ROWS]
     table = pd.DataFrame({key: fit.draws[name][rows] for name, key in config_keys(fit).items()})
     return table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
 
@@ -61,25 +63,29 @@ def experiment_text(fit: Findings) -> str:
         "replicas": 30,
         "steps": 1000 * math.ceil(steps / 1000),
         "sample_every": 10,
-        **fit.bank.overrides,
-        **{key: fit[name].value for name, key in config_keys(fit).items()},
+        **model_keys(fit.bank, fit.parameters, fit.reach),
+        **{f"units.{name}": fit[name].value for name in (VOXEL, STEP)},
         **{f"units.{name}": unit for name, unit in asdict(fit.units).items()},
     }
-    nested: dict[str, Any] = {}
-    for key, value in keys.items():
-        group, _, name = key.rpartition(".")
-        plain = value.replace("${", r"\${") if isinstance(value, str) else value  # no interpolation
-        (nested.setdefault(group, {}) if group else nested)[name] = plain
+    # No interpolation of the user's text.
+    plain = {key: each.replace("${", r"\${") if isinstance(each, str) else each for key, each in keys.items()}
     comments = "".join(f"# {line}\n" for line in _comments(fit))
-    return f"# @package _global_\n{comments}{yaml.safe_dump(nested, sort_keys=False, allow_unicode=True)}"
+    return (
+        f"# @package _global_\n{comments}{yaml.safe_dump(nested(plain), sort_keys=False, allow_unicode=True)}"
+    )
 
 
 def _comments(fit: Findings) -> Iterator[str]:
-    yield "The cell that `ensemble fit` found. Run it with `ensemble run experiment=THIS_FILE key=value ...`."
-    yield "It is one of many that fit about as well: fit.json has the intervals."
+    yield "The cells that `ensemble fit` found. To use them: `ensemble run experiment=THIS_FILE key=value`."
+    yield "Many others fit about as well: fit.json has the intervals."
     voxel, step = (amount(fit, name, fit[name].value) for name in (VOXEL, STEP))
     yield f"Keys such as field.x and steps count voxels and steps: a voxel is {voxel}, and a step {step}."
     if not fit.fits:
-        yield "It does NOT move like the measured cells: see report.html."
+        yield "They do NOT move like the measured cells: see report.html."
+    if IMMOBILE in fit.parameters and fit[IMMOBILE].value:
+        yield f"The {fit[IMMOBILE].value:.0%} of the tracked objects that never move are left out."
+    for side in fit.sides[1:]:
+        own = " ".join(f"{key}={side.parameters[key].value:g}" for key in (PROTRUSION, MU))
+        yield f"These are the cells of {name_of(fit.sides[0])!a}. For those of {name_of(side)!a}, add {own}."
     if fit[MU].low == 0:
-        yield "The tracks do not show that these cells sense a gradient. Choose sensing.mu yourself."
+        yield "The tracks do not show that these cells climb a gradient. Choose sensing.mu yourself."

@@ -1,4 +1,4 @@
-"""What is fitted of one condition: its MSD at a few lags and its mean velocity, with their covariance."""
+"""What is fitted of one condition: its MSD at a few lags, its mean velocity and its gait."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from analysis.data.arrays import Floats, Integers
 from analysis.data.tracks import Condition, Track, TrackList
-from analysis.estimates.drift import Bearing, estimate_drift
+from analysis.estimates.drift import Bearing, Drift, estimate_drift
 from analysis.estimates.observations import Observations
 from analysis.estimates.resampling import Resampler
 from analysis.pipeline import observe
 from analysis.reduce.samples import prepare
 from analysis.results.catalog import number, quantity
 from ensemble.errors import InputError
+from ensemble.fitting.statistics import Statistics, Strides, statistics_of
 from ensemble.progress import plural
 
 FEWEST_TRACKS = 10
@@ -26,6 +26,13 @@ _FEWEST_LAGS, _MOST_LAGS = 4, 8
 
 #: Cells move if their MSD grows by this factor over the fitted lags, and by this many radii squared.
 _LEAST_GROWTH, _LEAST_REACH = 2.0, 0.2**2
+
+#: Speeds and turns are taken over the time in which cells move this many radii, and their MSD is this many
+#: times the localization error's share of it. Turns are also taken over `_LONGER` times that.
+_STRIDE, _ABOVE_NOISE, _LONGER = 0.25, 5.0, 4
+
+#: Tracks show persistence if their MSD's log-log slope is above this between two lags. Diffusion has 1.
+_PERSISTENT_SLOPE = 1.25
 
 
 @dataclass(frozen=True)
@@ -36,28 +43,58 @@ class Measured:
         condition: Its tracks as they are fitted: in memory, and each starting at frame 0.
         guided: False for a control, whose μ is 0.
         direction: The gradient's in degrees or, if `condition.direction` is None, the drift's.
-        lags: In frames.
-        velocity: Along `direction` and, as the imaginary part, across it.
-        covariance: Of the log MSD at each lag, and then of the velocity along `direction`.
-        velocity_error: The r.m.s. length of the velocity's error.
+        lags: The MSD's, in frames.
+        drift: What `analyze` finds of it.
         tracks: The effective number of independent tracks at the longest lag.
         grouped: Whether the errors cover the differences between groups.
+        persistent: Whether the MSD anywhere rises faster than by diffusion.
     """
 
     condition: Condition
     guided: bool
     direction: float
     lags: Integers
-    msd: Floats
-    velocity: complex
-    covariance: Floats
-    velocity_error: float
+    statistics: Statistics
+    drift: Drift
     tracks: float
     grouped: bool
+    persistent: bool
 
     @property
     def times(self) -> Floats:
         return self.lags * self.condition.dt
+
+    @property
+    def msd(self) -> Floats:
+        return np.exp(self.statistics.values[: len(self.lags)])
+
+    @property
+    def velocity(self) -> complex:
+        """Along `direction` and, as the imaginary part, across it."""
+        return complex(self.statistics.values[len(self.lags)], self.statistics.across)
+
+    @property
+    def speed(self) -> float:
+        """The r.m.s. speed beyond the first lag, which has the localization error."""
+        return float(np.max(np.sqrt((self.msd[1:] - self.msd[0]).clip(0)) / self.times[1:]))
+
+    @property
+    def climbs(self) -> bool:
+        """Whether `analyze` finds a drift, and it leads up the gradient."""
+        return self.drift.detected and not self.drift.astray and self.velocity.real > 0
+
+
+def gait_lags(
+    lags: Integers, msd: Floats, cell_radius: float, noise: float, longest: float
+) -> tuple[int, int]:
+    """The two lags, in frames, at which speeds and turns show the cells and not the microscope.
+
+    They are at most a sixth of a typical track, and of `longest` frames, so that a track holds several turns.
+    """
+    wanted = max((_STRIDE * cell_radius) ** 2, _ABOVE_NOISE * 4 * noise**2)
+    rising, most = np.log(np.maximum.accumulate(msd)), max(min(lags[-1] / 3, longest / 6), lags[0])
+    short = int(np.clip(round(np.exp(np.interp(np.log(wanted), rising, np.log(lags)))), lags[0], most))
+    return short, int(min(_LONGER * short, most))
 
 
 def measure(
@@ -96,37 +133,21 @@ def measure(
     tracks = max(Resampler(sums["pairs"][:, usable[-1]], seed).effective_units, FEWEST_TRACKS)
     chosen = _spread_out(data.lags[usable], int(np.clip(tracks // 2, _FEWEST_LAGS, _MOST_LAGS)))
 
-    net = sums["net_x"] + 1j * sums["net_y"]
-    direction = np.degrees(np.angle(net.sum())) if condition.direction is None else condition.direction
-    net = net * np.exp(-1j * np.radians(direction)) / data.dt
-
-    def departures(resampler: Resampler) -> Floats:
-        """Of the log MSD's level, of its rise to each further lag, and of the velocity's components."""
-        curve = resampler.departures(
-            *(sums[name][:, usable[chosen]] for name in ("square", "pairs")), positive=True
-        )
-        velocity = (resampler.departures(part, sums["duration"]) for part in (net.real, net.imag))
-        return np.column_stack([np.diff(curve, prepend=0), *velocity])
-
-    moves = departures(data.track_resampler)
-    errors = by_tracks = np.linalg.norm(moves, axis=0)
-    if data.grouped:
-        # A few groups cannot give a covariance. They give each error, and the tracks give the correlations.
-        student = stdtrit(max(data.resampler.effective_units - 1, 1), 0.975) / ndtri(0.975)
-        errors = np.maximum(by_tracks, student * np.linalg.norm(departures(data.resampler), axis=0))
-    moves = (moves * errors / np.where(by_tracks > 0, by_tracks, 1))[:, :-1]
-    moves[:, :-1] = moves[:, :-1].cumsum(axis=1)
+    lags = data.lags[usable[chosen]]
+    slopes = np.diff(np.log(msd[chosen])) / np.diff(np.log(lags))
+    net = complex(sums["net_x"].sum(), sums["net_y"].sum())
+    direction = float(np.degrees(np.angle(net)) if condition.direction is None else condition.direction)
+    strides = Strides.of(condition, gait_lags(lags, msd[chosen], cell_radius, 0, math.inf))
     return Measured(
         condition=condition,
         guided=guided,
-        direction=float(direction),
-        lags=data.lags[usable[chosen]],
-        msd=msd[chosen],
-        velocity=complex(net.sum() / sums["duration"].sum()),
-        covariance=moves.T @ moves,
-        velocity_error=float(np.hypot(*errors[-2:])),
+        direction=direction,
+        lags=lags,
+        statistics=statistics_of(condition, direction, lags, strides, data.grouped, seed),
+        drift=drift,
         tracks=tracks,
         grouped=data.grouped,
+        persistent=bool(slopes.max() > _PERSISTENT_SLOPE),
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -12,18 +13,20 @@ from matplotlib.figure import Figure
 
 from analysis.report.pictures import figure_among
 from analysis.results.files import write_whole, writing_into
-from ensemble.fitting import wording
+from ensemble.fitting import cautions, wording
+from ensemble.fitting.bank import MU, PROTRUSION
 from ensemble.fitting.comparisons import plots
 from ensemble.fitting.experiment_file import experiment_text, posterior_text
 from ensemble.fitting.fit_page import for_notebook, write_page
 from ensemble.fitting.fitted import Findings
 
-FORMAT_VERSION = 1
+#: Version 2 only adds keys to version 1.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Fit(Findings):
-    """A fitted cell, and the verdict on it. `fit["cell.protrusion"]` is one of its `parameters`.
+    """Fitted cells, and the verdict on them. `fit["cell.protrusion"]` is one of its `parameters`.
 
     Each of these has `value`, `low`, `high`, `identified` and `status`. The values together are what was
     checked, and what experiment.yaml holds. `draws` has joint draws from the posterior by the same names,
@@ -37,7 +40,7 @@ class Fit(Findings):
 
     @property
     def warnings(self) -> list[str]:
-        return list(wording.warnings(self))
+        return list(cautions.warnings(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of fit.json."""
@@ -47,12 +50,18 @@ class Fit(Findings):
             "verdict": self.verdict,
             "warnings": self.warnings,
             "parameters": {name: each.to_dict() for name, each in self.parameters.items()},
+            "plain": self.plain,
+            "reach": self.reach if math.isfinite(self.reach) else None,
             "units": asdict(self.units),
             "checks": [check.to_dict() for check in self.checks],
+            "not_fitted": [asdict(each) for each in self.further],
             "conditions": [
                 {
                     "name": side.data.condition.name,
                     "control": not side.data.guided,
+                    "reference": side is self.sides[-1],
+                    "parameters": {name: side.parameters[name].to_dict() for name in (PROTRUSION, MU)},
+                    "changed": list(side.changed),
                     "n_tracks": len(side.data.condition.tracks.sizes()),
                     "n_simulated_tracks": len(side.film.tracks),
                     "fitted_lags": side.data.times.tolist(),

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from analysis.report.remarks import TWO_GROUPS
-from analysis.results.catalog import number, printable, quantity
-from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
-from ensemble.fitting.fitted import Findings
-from ensemble.fitting.measured import Measured
-from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Status
-from ensemble.fitting.verdict import Check, Statistic
+import numpy as np
 
-#: From this share of torn cells, or of posterior on cells that do not crawl, the user is told.
-_NOTABLE = 0.05
+from analysis.report.shown import shown_clock
+from analysis.results.catalog import number, printable, quantity
+from ensemble.fitting.bank import FRACTION, MU, PROTRUSION, REACH, WANDER
+from ensemble.fitting.fitted import Findings, SideBySide
+from ensemble.fitting.measured import Measured
+from ensemble.fitting.posterior import Parameter, Status
+from ensemble.fitting.prior import EXTRAS, IMMOBILE, NOISE, SPREAD, STEP, VOXEL
+from ensemble.fitting.verdict import Check, Further, Statistic
 
 #: From this μ on, its value makes no difference.
 _SATURATED = 1000
-
-#: The lamellipodium's volume over its area as seen from above, in voxels. It hardly changes with φ.
-SHEET_THICKNESS = 1.17
 
 
 class Name(NamedTuple):
@@ -33,9 +31,24 @@ class Name(NamedTuple):
     def unit_in(self, fit: Findings) -> str:
         return printable(self.unit.format(L=fit.units.length, T=fit.units.time))
 
+    def shown(self, value: float, data: Measured) -> tuple[float, str]:
+        """A statistic and its unit, with time in the unit in which `analyze` shows this condition."""
+        units, pace = shown_clock(data.condition.units, data.condition.dt)
+        power = -1 if "/{T}" in self.unit else int("{T}" in self.unit)
+        return value * pace**power, self.unit.format(L=units.length, T=units.time)
+
+    def said(self, value: float, data: Measured, digits: int = 3) -> str:
+        value, unit = self.shown(value, data)
+        return quantity(number(value, digits), unit)
+
+
+TIME = Name("time", "{T}")
 
 PARAMETERS = {
     PROTRUSION: Name("Protrusion strength λ", meaning="sets how long the cell keeps its direction"),
+    SPREAD: Name("Spread of λ between cells", meaning="its standard deviation"),
+    WANDER: Name("Wander of λ within a cell", meaning="its standard deviation over time"),
+    IMMOBILE: Name("Share of objects that never move", meaning="such as debris and dead cells"),
     FRACTION: Name("Lamellipodium's share φ", meaning="of the cell's volume"),
     MU: Name("Sensing steepness μ", meaning="0 is blind to the gradient, and beyond 3 little changes"),
     STEP: Name("Duration of a step", "{T}", "sets the speed"),
@@ -43,7 +56,7 @@ PARAMETERS = {
     NOISE: Name("Localization error", "{L}", "of each measured coordinate"),
 }
 
-STATISTICS = {
+STATISTICS: dict[Statistic | Further, Name] = {
     Statistic.MSD: Name("mean square displacement", "{L}²", "at the fitted lag where it misses most"),
     Statistic.DRIFT: Name("drift", "{L}/{T}", "the mean velocity; its miss includes any across the gradient"),
     Statistic.SPEED: Name("mean speed", "{L}/{T}"),
@@ -51,6 +64,9 @@ STATISTICS = {
     Statistic.UNSTEADINESS: Name("spread of speeds within a track", "", "high if cells pause"),
     Statistic.TURNING: Name("mean cosine of the turning angle", "", "1 is straight on, 0 is random"),
     Statistic.CIRCLING: Name("circling", "", "the excess of a track's turns to one side; 1 is all of them"),
+    Further.COUPLING: Name("correlation of speed with persistence", "", "high if fast cells go straighter"),
+    Further.SPEED_MEMORY: Name("autocorrelation of the speed", "", "from one step of a track to the next"),
+    Further.PAUSED: Name("share of time paused", "", "below a quarter of the mean speed"),
 }
 _SHARES = (Statistic.MSD, Statistic.DRIFT, Statistic.SPEED)
 
@@ -69,15 +85,15 @@ def verdict(fit: Findings) -> str:
     failed = sorted((check for check in fit.checks if not check.passes), key=lambda check: -check.excess)
     if failed:
         worst = {check.statistic: check for check in reversed(failed)}
-        misses = [_miss(fit, check) for check in failed if worst[check.statistic] is check]
-        return f"The model cell does not move like these cells: {'; '.join(misses)}."
+        misses = [miss_of(fit, check) for check in failed if worst[check.statistic] is check]
+        return f"The model cells do not move like these cells: {'; '.join(misses)}."
     if not fit.checked:
         return (
             "The fit could not be checked: too few tracks, measured or simulated, stayed whole for long "
             "enough to compare their speeds and turns."
         )
     return (
-        "The model cell moves like these cells: its displacements, drift, speeds and turns are all within "
+        "The model cells move like these cells: their displacements, drift, speeds and turns are all within "
         "their tolerances, or within what chance allows."
     )
 
@@ -89,110 +105,93 @@ def amount(fit: Findings, name: str, value: float) -> str:
     return quantity(number(value), PARAMETERS[name].unit_in(fit))
 
 
-def interval(fit: Findings, name: str) -> str:
-    """A parameter's value, as far as the tracks tell it."""
-    each = fit[name]
+def interval(fit: Findings, name: str, each: Parameter | None = None) -> str:
+    """A parameter's value, as far as the tracks tell it. By default it is the first condition's."""
+    each = each or fit[name]
     value, low, high = (amount(fit, name, end) for end in (each.value, each.low, each.high))
     span = f"{number(each.low)} to {high}"
+    if name in EXTRAS and not each.value:
+        return f"none is needed (at most {high})"
+    bound = f"{value}, and " if name in EXTRAS else ""
     return {
         Status.IDENTIFIED: f"{value} ({span})",
-        Status.LOWER_BOUND: f"at least {low}",
-        Status.UPPER_BOUND: f"at most {high}",
+        Status.LOWER_BOUND: f"{bound}at least {low}",
+        Status.UPPER_BOUND: f"{bound}at most {high}",
         Status.UNIDENTIFIED: f"not identified ({span})",
         Status.GIVEN: f"{value}, " + (f"within your error ({span})" if each.low < each.high else "as given"),
     }[each.status]
 
 
-def warnings(fit: Findings) -> Iterator[str]:
-    if not fit.fits:
-        yield (
-            "The parameters describe the nearest model cell, not these cells. Its intervals do not allow for "
-            "the misfit, and what it does in a new gradient may not be what they would do."
+def population(fit: Findings) -> tuple[str, str]:
+    """What kind of cells were fitted, in a few words and in a sentence."""
+    if fit.plain and not fit.fits:
+        return "Plain cells come nearest.", "They are all alike and steady."
+    if fit.plain and math.isinf(fit.reach):
+        return (
+            "The paper's plain cell is enough.",
+            f"The fitted cells are all alike and steady.{_as_paper(fit)}",
         )
-    yield from _doubts(fit)
-    cells, broken = (sum(getattr(side.film, count) for side in fit.sides) for count in ("cells", "broken"))
-    if broken or fit.broken_share >= _NOTABLE:
-        yield (
-            f"This model cell can tear apart: {broken} of the check's {cells} cells did, and about "
-            f"{fit.broken_share:.0%} of the bank's do near these values. Its track ends there."
+    if fit.plain:
+        return "Plain cells are enough.", (
+            f"They are all alike and steady. Unlike the paper's cell, they have a lamellipodium that pulls "
+            f"only within {fit.reach:g} radii."
         )
-    for check in fit.checks:
-        if check.passes and abs(check.miss) > check.tolerance:
-            yield f"Chance may explain it, but {_miss(fit, check)}. More {_repeats(fit)} would tell."
-    for side in fit.sides:
-        yield from about_tracks(side.data)
+    needs = {SPREAD: "differs from cell to cell", WANDER: "wanders with time in each cell"}
+    ways = " and ".join(words for name, words in needs.items() if name in fit.parameters and fit[name].value)
+    return "The paper's plain cell is not enough.", f"The strength of the fitted cells {ways}."
 
 
-def about_tracks(data: Measured) -> Iterator[str]:
-    """The warnings about one condition, whatever is fitted to it."""
-    condition, velocity, name = data.condition, data.velocity, printable(data.condition.name)
-    across = abs(velocity.imag) > max(3 * data.velocity_error, abs(velocity.real))
-    if data.guided and condition.direction is None:
-        yield (
-            f"The gradient's direction in {name} was not given, so any drift counts as sensing. Give "
-            "--direction, or --control if there was no gradient."
-        )
-    elif data.guided and (across or velocity.real < -2 * data.velocity_error):
-        yield (
-            f"The cells of {name} drift {'across' if across else 'down'} the gradient, and the fitted cell "
-            "can only climb. Check --direction (from +x toward +y; y points down in most images)."
-        )
-    two_groups = not data.grouped and len({track.group for track in condition.tracks}) == 2
-    for text in (*condition.warnings, *([TWO_GROUPS] if two_groups else [])):
-        yield f"{name}: {printable(text)}"
+def _as_paper(fit: Findings) -> str:
+    """λ's interval if the cells are taken to be the paper's."""
+    if REACH not in fit.draws:
+        return ""
+    low, high = np.quantile(fit.draws[PROTRUSION][np.isinf(fit.draws[REACH])], [0.025, 0.975])
+    return f" As such, they have a λ of {number(low)} to {number(high)}. The full interval allows for others."
 
 
-def _miss(fit: Findings, check: Check) -> str:
+def changes(fit: Findings) -> Iterator[tuple[str, str]]:
+    """For each condition but the reference: which of λ and μ differ from the reference's."""
+    *others, reference = fit.sides
+    for side in others:
+        symbols = {PROTRUSION: "the strength λ", MU: "the sensing μ"}
+        clauses = [
+            f"{words} changed, from {_own(fit, reference, name)} to {_own(fit, side, name)}"
+            if name in side.changed
+            else f"the tracks do not show that {words} changed"
+            for name, words in symbols.items()
+        ]
+        yield f"{name_of(side)} against {name_of(reference)}:", f"{'; '.join(clauses)}."
+
+
+def headlines(fit: Findings) -> list[tuple[str, str]]:
+    return [answer(fit), population(fit), *changes(fit)]
+
+
+def rows(fit: Findings) -> Iterator[tuple[str, str, Parameter]]:
+    """Each parameter's name, its words, and itself. With several conditions, each has its λ and μ."""
+    for name in fit.parameters:
+        if name in (PROTRUSION, MU) and len(fit.sides) > 1:
+            for side in (each for each in fit.sides if each.data.guided or name != MU):
+                yield name, f"{PARAMETERS[name].words} in {name_of(side)}", side.parameters[name]
+        else:
+            yield name, PARAMETERS[name].words, fit[name]
+
+
+def name_of(side: SideBySide) -> str:
+    return printable(side.data.condition.name)
+
+
+def _own(fit: Findings, side: SideBySide, name: str) -> str:
+    return interval(fit, name, side.parameters[name]) if side.data.guided or name != MU else "0"
+
+
+def miss_of(fit: Findings, check: Check) -> str:
     name = STATISTICS[check.statistic]
-    measured, model = (
-        f"{number(each, 2)} {name.unit_in(fit)}".strip() for each in (check.measured, check.model)
-    )
+    data = next(side.data for side in fit.sides if side.data.condition.name == check.condition)
+    measured, model = (name.said(each, data, 2) for each in (check.measured, check.model))
     where = f" in {printable(check.condition)}" if len(fit.sides) > 1 else ""
     sideways = ", with any drift sideways," if check.statistic is Statistic.DRIFT else ""
     return (
         f"the {name.words}{where} is {measured} against the model's {model}, a miss of "
         f"{size_of(check, abs(check.miss))}{sideways} where {size_of(check, check.tolerance)} is tolerated"
     )
-
-
-def _doubts(fit: Findings) -> Iterator[str]:
-    """What the tracks do not tell, and what would."""
-    edges = (Status.LOWER_BOUND, Status.UPPER_BOUND)
-    if fit[PROTRUSION].status in edges:
-        yield (
-            f"λ is only bounded, {interval(fit, PROTRUSION)}: the tracks allow values up to an "
-            "edge of the bank. The other parameters assume that it lies inside."
-        )
-    elif not fit[PROTRUSION].identified:
-        yield "λ is not identified. That needs tracks in which the cells both run straight and turn."
-    if 1 - fit.crawling >= _NOTABLE:
-        yield (
-            f"The tracks show little persistence: {1 - fit.crawling:.0%} of the model cells that fit them "
-            "only jiggle on the spot."
-        )
-    if fit[FRACTION].status is not Status.GIVEN:
-        yield (
-            "Positions alone hardly tell φ, the lamellipodium's share of the volume: it shows mainly in the "
-            "jitter from frame to frame, which in real cells has other causes too. The lamellipodium's area "
-            f"A in an image would tell it, as about A / ({_area_factor(fit):.0f} R²) for a cell of radius R. "
-            "Give that as --lamellipodium-fraction."
-        )
-    if fit[MU].low == 0:
-        yield (
-            "The tracks do not show that these cells sense a gradient, so they do not tell what the cells "
-            f"would do in one. That needs a gradient, and enough {_repeats(fit)} to show a drift."
-        )
-    elif not fit[MU].identified:
-        yield f"μ is not pinned down: a drift is slow to measure. More {_repeats(fit)} would narrow it."
-    if not fit[STEP].identified:
-        yield "A step's duration is not identified. Shorter frame intervals, or a known φ, would narrow it."
-
-
-def _repeats(fit: Findings) -> str:
-    """What limits the precision."""
-    return "days or dishes" if any(side.data.grouped for side in fit.sides) else "tracks"
-
-
-def _area_factor(fit: Findings) -> float:
-    """The model's lamellipodium is a sheet of a fixed thickness, so its area is φ times this times R²."""
-    return float(fit.bank.physics["cell.volume_factor"]) * fit.bank.radius / SHEET_THICKNESS

@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import analysis
 import ensemble
 from analysis import Condition, Track, TrackList, Units
 from analysis.data.synthetic import KnownWalk
-from ensemble.fitting.bank import FRACTION, MU, PROTRUSION
+from ensemble.fitting.bank import FRACTION, MU, PROTRUSION, WANDER
+from ensemble.fitting.cautions import SHEET_THICKNESS, about_sensing, about_tracks
 from ensemble.fitting.measured import measure
-from ensemble.fitting.microscope import Microscope, share_out
-from ensemble.fitting.posterior import NOISE, STEP, VOXEL, Known, Posterior, Status
-from ensemble.fitting.procedure import packaged_emulator
-from ensemble.fitting.wording import SHEET_THICKNESS, about_tracks
-from ensemble.model.inputs.entries import LAMELLIPODIUM
+from ensemble.fitting.microscope import Microscope
+from ensemble.fitting.posterior import Status
+from ensemble.fitting.prior import IMMOBILE, NOISE, SPREAD, STEP, VOXEL
+from ensemble.model.arena.lattice import LAMELLIPODIUM
+from tests.ensemble.fitting.support import EXAMPLE, sampled
 
 pytestmark = pytest.mark.xdist_group("fitting")
 
 CELL = {PROTRUSION: 133.0, FRACTION: 0.055, MU: 3.0}
-TRUTH = CELL | {STEP: 0.5, VOXEL: 0.8, NOISE: 0.15}
+TRUTH = CELL | {SPREAD: 0, WANDER: 0, IMMOBILE: 0, STEP: 0.5, VOXEL: 0.8, NOISE: 0.15}
 NAME = "<b>=cells</b>"
 
 
@@ -40,14 +42,11 @@ def noise(shape, size=0.15):
 
 
 @pytest.fixture(scope="module")
-def paths(kernels, tmp_path_factory):
-    """24 tracks of 80 frames, 30 s apart, in a gradient along +y."""
+def paths(kernels):
+    """The paper's cell: 24 tracks of 80 frames, 30 s apart, in a gradient along +y."""
     microscope = Microscope(30 / TRUTH[STEP], TRUTH[VOXEL], TRUTH[NOISE], 90, "cell")
     frames = {str(track): np.arange(80) for track in range(24)}
-    folder = tmp_path_factory.mktemp("cells")
-    film = microscope.film(
-        CELL | {"box.side": 140}, frames, folder, seed=5, steps_per_cell=20_000, quiet=True
-    )
+    film = microscope.film(CELL | {"box.side": 140}, frames, seed=5)
     return np.array([track.position @ [1, 1j] for track in film.tracks])
 
 
@@ -56,23 +55,30 @@ def test_a_track_file_gives_its_cell_back_and_an_experiment_that_runs(cli, paths
     table = {"track": track, "frame": frame, "x": paths.real.ravel(), "y": paths.imag.ravel()}
     pd.DataFrame(table).to_csv("cells.csv", index=False)
     reading = ["--dt", 30, "--time-unit", "s", "--length-unit", "um", "--direction", 90, "--workers", 1]
-    assert "It fits." in cli(
-        "fit", "--condition", NAME, "cells.csv", *reading, "--cell-radius", 8, "--out", "fit"
-    )
+    options = ["--cell-radius", 8, "--check-tracks", 16, "--out", "fit"]
+    printed = cli("fit", "--condition", NAME, "cells.csv", *reading, *options)
+    assert "It fits." in printed and "The paper's plain cell is enough." in printed
+    assert "rank" not in printed and "storage" not in printed
 
     result = json.loads((tmp_path / "fit/fit.json").read_text())
     found = result["parameters"]
     assert result["fits"] is True and len(result["checks"]) == 7
+    assert result["plain"] and result["reach"] is None and len(result["not_fitted"]) == 3
     for name, truth in TRUTH.items():
         assert found[name]["low"] <= truth <= found[name]["high"], name
         assert found[name]["low"] <= found[name]["value"] <= found[name]["high"], name
-    assert found[PROTRUSION]["high"] < 160 and found[MU]["low"] > 0.1
+    assert found[MU]["low"] > 0.1
     assert found[STEP]["identified"] and not found[FRACTION]["identified"]
     assert any("--lamellipodium-fraction" in text for text in result["warnings"])
     draws = pd.read_csv("fit/posterior.csv")
-    assert list(draws) == [*CELL, "units.voxel_size", "units.step_duration"] and len(draws) == 400
+    assert (
+        list(draws) == [*CELL, SPREAD, WANDER, "units.voxel_size", "units.step_duration"]
+        and len(draws) == 400
+    )
+    assert draws[PROTRUSION].quantile(0.975) < 160 and not draws[[SPREAD, WANDER]].any(axis=None)
     assert draws["units.step_duration"].between(found[STEP]["low"], found[STEP]["high"]).mean() > 0.9
     page = (tmp_path / "fit/report.html").read_text()
+    assert "µm/min" in page and "µm/s" not in page  # as `analyze` shows frames of 30 s
     assert page.count("<img") == 6 and NAME not in page and "&lt;b&gt;=cells" in page
 
     cli(
@@ -104,11 +110,11 @@ def test_a_track_file_gives_its_cell_back_and_an_experiment_that_runs(cli, paths
 
 @pytest.fixture(scope="module")
 def circling(kernels):
-    """Half circle each way, so that their mean turn is 0."""
+    """They turn by 0.35 rad in a frame, and half circle each way, so that their mean turn is 0."""
     generator = np.random.default_rng(1)
-    turns = np.resize([0.06, -0.06], 20)[:, None] + generator.normal(0, 0.05, (20, 100))
-    headings = generator.uniform(0, 7, (20, 1)) + turns.cumsum(axis=1)
-    paths = 0.35 * np.exp(1j * headings).cumsum(axis=1) + noise((20, 100), 0.05)
+    turns = np.resize([0.35, -0.35], 80)[:, None] + generator.normal(0, 0.15, (80, 40))
+    headings = generator.uniform(0, 7, (80, 1)) + turns.cumsum(axis=1)
+    paths = np.exp(1j * headings).cumsum(axis=1) + noise((80, 40), 0.05)
     return ensemble.fit(condition(paths, NAME), 8, check_tracks=16, workers=1, quiet=True)
 
 
@@ -121,44 +127,70 @@ def test_circling_cells_do_not_fit(circling):
 
 def test_a_fit_shows_itself_in_a_notebook_and_gives_its_figures(circling):
     shown = circling._repr_html_()
-    assert "It does not fit." in shown and shown.count("<tr>") == 7
+    assert "It does not fit." in shown and shown.count("<tr>") == 10
     assert NAME not in shown and "&lt;b&gt;=cells" in shown
     assert circling.figure("turning").axes[0].get_xlabel() == "turning angle (°)"
     with pytest.raises(ensemble.InputError, match="posterior, trade_offs, tracks, msd, speeds, turning"):
         circling.figure("other")
 
 
-def test_one_long_track_does_not_make_every_simulated_cell_long():
-    samples = {"long": np.arange(5000)} | {str(track): np.arange(50) for track in range(200)}
-    shares = share_out(samples, 100, 1000)
-    lives = [np.concatenate(list(share.values())) for share in shares]
-    assert sorted(name for share in shares for name in share) == sorted(samples)
-    assert [life.tolist() for life in lives] == [list(range(100, 5100))] * 3
+@pytest.mark.long
+@pytest.mark.parametrize("swing", [0.7, 1.2])
+def test_zigzagging_cells_do_not_fit(kernels, swing):
+    generator = np.random.default_rng(2)
+    course = generator.uniform(0, 7, (60, 1)) + generator.normal(0, 0.15, (60, 60)).cumsum(axis=1)
+    paths = 3 * np.exp(1j * (course + np.resize([swing, -swing], 60))).cumsum(axis=1) + noise((60, 60), 0.05)
+    result = ensemble.fit(condition(paths), 8, check_tracks=16, quiet=True)
+    assert not result.fits and "do not move like" in result.verdict
 
 
-def test_a_mixture_of_fast_and_still_cells_does_not_fit(paths):
-    mixed = paths[:, :40].copy()
-    mixed[::2] = 0.1 * mixed[::2] + noise(mixed[::2].shape)
-    result = ensemble.fit(condition(mixed), 8, check_tracks=16, workers=1, quiet=True)
-    (spread,) = (check for check in result.checks if check.statistic == "speed_spread")
-    assert not result.fits and not spread.passes and spread.measured > 2 * spread.model
-    assert "spread of speeds between cells" in result.verdict
+@pytest.mark.long
+def test_the_manuals_example_fits(cli, tmp_path):
+    files = [EXAMPLE / "control.csv", EXAMPLE / "gradient.csv"]
+    printed = cli(
+        "fit", *files, "--control", "control", "--direction", 90, "--cell-radius", 8, "--out", "fit"
+    )
+    assert "It fits." in printed and "The paper's plain cell is not enough." in printed
+    cli("run", "experiment=fit/experiment.yaml", "replicas=1", "steps=100", "analyze=false", "out=run")
+    config, found = ensemble.open_run("run").config(), json.loads((tmp_path / "fit/fit.json").read_text())
+    assert config["cell.reach"] == found["reach"] == 2.5
+    assert config[SPREAD] == found["parameters"][SPREAD]["value"] > 0
 
 
-def parameters(*data, **known):
-    posterior = Posterior(packaged_emulator("cell"), data, Known(**known))
-    points, likelihood = posterior.sample(0, lambda *_: None)
-    return posterior.parameters(points, posterior.typical(points, likelihood))
+def test_objects_that_never_move_are_a_share_of_their_own(paths):
+    mixed = paths.copy()
+    mixed[::4] = noise(mixed[::4].shape)
+    (found,), _ = sampled([measure(condition(mixed, direction=90), True, 8, None, 0)], cell_radius=8)
+    assert found[IMMOBILE].value == pytest.approx(0.25, abs=0.1) and found[SPREAD].value == 0
 
 
 def test_what_is_given_is_held_and_a_value_beyond_the_bank_is_a_bound():
     """These cells keep their direction for 40 radii, and the bank's for 7 at most."""
     walk = KnownWalk(spread=0.3, persistence=500.0, noise=0.002, drift=0).condition(40, 300, seed=0)
     data = measure(walk, False, 5, None, 0)
-    found = parameters(data, cell_radius=5, lamellipodium_fraction=0.1, localization_error=0)
-    assert (found[PROTRUSION].status, found[PROTRUSION].high) == (Status.LOWER_BOUND, 180)
+    (found,), _ = sampled([data], cell_radius=5, lamellipodium_fraction=0.1, localization_error=0)
+    assert found[PROTRUSION].status is Status.LOWER_BOUND
     for name, value in {FRACTION: 0.1, MU: 0, NOISE: 0, VOXEL: 0.5}.items():
         assert vars(found[name]) == {"value": value, "low": value, "high": value, "status": Status.GIVEN}
+
+
+def test_a_weak_drift_is_told_as_analyze_tells_it():
+    """Like T cells in a lymph node: many short tracks of unlike speeds, with a drift of a tenth of that."""
+    generator = np.random.default_rng(3)
+    headings = generator.uniform(0, 7, (200, 1)) + generator.normal(0, 1.1, (200, 20)).cumsum(axis=1)
+    steps = (
+        generator.lognormal(1, 0.4, (200, 1)) * generator.gamma(3, 1 / 3, (200, 20)) * np.exp(1j * headings)
+    )
+    cells, blind = (condition((steps + drift).cumsum(axis=1)) for drift in (0.35j, 0))
+    (drift,) = (each.metrics["terminal_speed"] for each in analysis.analyze(cells).conditions)
+    data = measure(cells, True, 4, None, 0)
+    (found,), _ = sampled([data], cell_radius=4)
+    assert drift.low > 0 and found[MU].low > 0
+    unsure = replace(found[MU], status=Status.UNIDENTIFIED)
+    (said,) = about_sensing(data, unsure, "these cells")
+    assert f"{60 * drift.value:.3f} µm/min ({60 * drift.low:.3f} to" in said and "they do sense" in said
+    (said,) = about_sensing(measure(blind, True, 4, None, 0), unsure, "these cells")
+    assert "do not show" in said
 
 
 @pytest.mark.parametrize("fraction", [0.05, 0.18])
@@ -175,9 +207,8 @@ def test_groups_that_differ_widen_the_errors(paths):
     def error(speeds, grouped):
         cells = condition(paths * np.resize(speeds, len(paths))[:, None])
         tracks = (replace(each, group=str(n % 3) if grouped else None) for n, each in enumerate(cells.tracks))
-        return np.sqrt(
-            measure(replace(cells, tracks=TrackList(tuple(tracks))), True, 8, None, 0).covariance[0, 0]
-        )
+        data = measure(replace(cells, tracks=TrackList(tuple(tracks))), True, 8, None, 0)
+        return np.sqrt(data.statistics.covariance[0, 0])
 
     assert error([0.7, 1, 1.3], True) > 4 * error([0.7, 1, 1.3], False)
     assert error([0.7, 1, 1.3], True) > 4 * error([1], True)
@@ -191,6 +222,7 @@ def test_a_wrong_direction_and_two_groups_are_warned_of():
     assert warned(cells) == ""
     assert "drift across the gradient" in warned(replace(cells, direction=90))
     assert "drift down the gradient" in warned(replace(cells, direction=180))
+    assert "name them with --reference" in " ".join(about_tracks(measure(cells, False, 5, None, 0)))
     assert "There are two groups" in warned(KnownWalk().dishes(2, 10, 200, seed=0, scatter=0.1))
     assert type(measure(replace(cells, dt=2), True, 5, None, 0).condition.dt) is float  # JSON needs one.
 
@@ -209,7 +241,10 @@ def refusals(paths):
         "radius of 8000": (cells, {"cell_radius": 8000}),
         "too little persistence": (condition(wander / 5), {}),
         "needs one direction": (replace(cells, tracks=TrackList(tuple(bent))), {}),
-        "there are 3": ([cells] * 3, {}),
+        "there are 9": ([replace(cells, name=str(number)) for number in range(9)], {}),
+        "--reference 'other' is not": (cells, {"reference": "other"}),
+        "--min-points": (cells, {"min_points": 81}),
+        "must be 'warn' or 'remove'": (cells, {"stage_drift": "ignore"}),
         "not a condition": (cells, {"control": "other"}),
         "different units": ([cells, replace(cells, name="b", units=Units("mm", "s"))], {}),
         "--cell-radius is 0": (cells, {"cell_radius": 0}),
