@@ -105,7 +105,7 @@ def _answers(conditions: Sequence[Shown]) -> Iterator[list[Paragraph]]:
         # A simulation is run for each condition's own numbers, an experiment for the comparison.
         if all(it.simulated for it in conditions):
             yield from (brief + each, brief + each[:-references])
-        yield from (compared + each[:-references], compared, brief)
+        yield from (compared, brief)
     overall = asked or (in_brief(conditions) if compared else about_all(conditions) if conditions[1:] else [])
     yield from (overall[:stop] for stop in range(len(overall), 0, -1))
 

@@ -34,7 +34,7 @@ def rose(conditions: Sequence[Shown]) -> Iterator[Plot]:
         names = ("toward", "", "away", "") if _is_local(condition) else ("+x", "+y", "−x", "−y")
         for name, x, y in zip(names, (1.05, 0, -1.05, 0), (0, 1.13, 0, -1.15), strict=True):
             axes.text(x, y, name, ha="center" if y else "left" if x > 0 else "right", va="center")
-        axes.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25))
+        axes.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4))
         axes.set_axis_off()
         canvas.record(condition.name, "share of cells", middles, shares[condition.name])
     yield canvas.plot(
