@@ -96,10 +96,8 @@ def _table(run: Contents, conditions: Sequence[Condition]) -> Iterator[list[str]
         dict.fromkeys(column.name for model in models for column in rows_of(run.settings, model).further)
     )
     descent, boxes = any(model.divides for model in models), any(map(has_neighbours, models))
-    yield [
-        ",".join((*_FIRST, *further, *(["parent"] if descent else []), *(_BOX if boxes else ()), *_LAST))
-        + "\n"
-    ]
+    header = *_FIRST, *further, *(["parent"] if descent else []), *(_BOX if boxes else ()), *_LAST
+    yield [",".join(header) + "\n"]
     for condition in conditions:
         number, target = run.number(condition.name), condition.target
         place = (target.x, target.y, target.radius) if target else (None, None, None)
@@ -147,7 +145,6 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError(f"--out {out} cannot be written: {error.strerror}. Choose another path.") from error
     finally:
         progress.close()
-    print(
-        f"Wrote {plural(total, 'row')} to {out}." + f" The run is partial ({run.done:.0%})." * (run.done < 1)
-    )
+    partial = f" The run is partial ({run.done:.0%})." if run.done < 1 else ""
+    print(f"Wrote {plural(total, 'row')} to {out}.{partial}")
     return DONE

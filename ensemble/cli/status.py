@@ -20,8 +20,9 @@ def _outlook(run: Contents) -> str:
     left = max((holder.get("seconds_left") or 0 for holder in running or holders), default=0)
     share = f"partial, {int(1000 * run.done) / 10:g}% saved"
     if running:
-        return f"{share}; running on {running[0]['host']}" + f", about {duration(left)} left" * (left > 0)
-    pace = f" (about {duration(left)} at the last job's pace)" * (left > 0)
+        rest = f", about {duration(left)} left" if left > 0 else ""
+        return f"{share}; running on {running[0]['host']}{rest}"
+    pace = f" (about {duration(left)} at the last job's pace)" if left > 0 else ""
     return f"{share}; no job is running. Run the same command again to go on{pace}"
 
 

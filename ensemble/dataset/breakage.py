@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ensemble.dataset.tracks import has_neighbours
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import CellParameters, ContactParameters
 
@@ -29,9 +30,9 @@ def _remedies(model: Model) -> Iterator[str]:
     cell, usual = model.cell, CellParameters()
     if cell.radius < _SMALL_RADIUS:
         yield "raise cell.radius"
-    if model.cells.count > 1 and model.cells.adhesion >= _STICKY:
+    if has_neighbours(model) and model.cells.adhesion >= _STICKY:
         yield "lower cells.adhesion"
-    if model.cells.count > 1 and (model.cells.spacing or 2 * cell.radius) < 2 * cell.radius:
+    if has_neighbours(model) and (model.cells.spacing or 2 * cell.radius) < 2 * cell.radius:
         yield "raise cells.spacing"
     if model.walls.kind == "channel" and (model.walls.width or cell.radius) < cell.radius:
         yield "raise walls.width"

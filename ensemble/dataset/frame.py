@@ -87,8 +87,11 @@ def _origin(counts: NDArray[np.int64], recorded: float) -> int:
 
 
 def unwrap(step: int, lattice: Lattice, sample: Array) -> Frame:
-    """The frame of a periodic lattice, placed by the sample of the same step."""
-    footprint, (x, y) = in_cell(lattice).sum(axis=0), centre(sample)[0]
+    """The frame of a periodic lattice, placed by the sample of the same step.
+
+    A dead cell has no sample. What is left of it is put in one piece, at any of its periodic images.
+    """
+    footprint, (x, y) = in_cell(lattice).sum(axis=0), centre(sample)[0] if len(sample) else (0.0, 0.0)
     origin = _origin(footprint.sum(axis=0), x), _origin(footprint.sum(axis=1), y)
     return Frame(
         step, np.roll(lattice, (-origin[1], -origin[0]), axis=(1, 2)), origin, np.arange(len(sample)), sample
@@ -99,6 +102,6 @@ def frame_of(
     model: Model, step: int, lattice: Lattice, ids: NDArray[np.int64], sample: Array, planes: Planes
 ) -> Frame:
     """A box that stays in its place is taken as it is. One that follows its cell gets it in one piece."""
-    if geometry(model).fixed or not len(ids):
+    if geometry(model).fixed:
         return Frame(step, lattice, (0, 0), ids, sample, planes)
     return unwrap(step, lattice, sample)

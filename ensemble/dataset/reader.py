@@ -145,7 +145,8 @@ class Run:
         """The lattice [z, y, x] after any saved step, by default the last. Each voxel is label + 8 × id.
 
         The labels are 0 for medium, 1 cytoplasm, 2 lamellipodium, 3 nucleus, 4 substrate, 5 ceiling and 6
-        wall. A lone cell in the open is in one piece, near the middle. Any other box is as it stands.
+        wall. A lone cell in the open is in one piece, near the middle. Any other box is as it stands. A
+        cell that has died keeps its id while it fades. Saved as `.npy`, a lattice can be a `cells.layout`.
 
         A step without a snapshot is simulated again, from the last checkpoint before it or from the seed, and
         checked against the samples. Code that a run names is never executed, so pass your own function by its
@@ -175,10 +176,8 @@ class Run:
         a lone cell in one piece.
         """
         subject = self._contents.replica(condition, replica)
-        shape, (every, count) = (
-            geometry(subject.condition.model).shape,
-            self._kept(subject, "Run.lattice gives any step"),
-        )
+        every, count = self._kept(subject, "Run.lattice gives any step")
+        shape = geometry(subject.condition.model).shape
         return ((number * every, subject.saved.snapshot(number, every, shape)) for number in range(count))
 
     def concentrations(
@@ -195,12 +194,9 @@ class Run:
             raise InputError(
                 f"field={field!r} is not among the diffusing fields: {', '.join(fields) or 'none'}."
             )
-        every, count = self._kept(subject, "A field's planes are kept only with those")
-        shape, read = (
-            (len(fields), *geometry(subject.condition.model).shape[1:]),
-            subject.saved.concentrations,
-        )
-        return ((number * every, read(number, every, shape)[fields.index(field)]) for number in range(count))
+        every, count = self._kept(subject, "The attractant is stored only with snapshots")
+        shape, plane = (len(fields), *geometry(subject.condition.model).shape[1:]), fields.index(field)
+        return ((n * every, subject.saved.concentrations(n, every, shape)[plane]) for n in range(count))
 
     def _kept(self, subject: StoredReplica, advice: str) -> tuple[int, int]:
         """The steps between a replica's snapshots, and their number."""

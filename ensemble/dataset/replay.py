@@ -17,7 +17,7 @@ from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, NUCLEUS
 from ensemble.model.parameters import Model
 from ensemble.model.replica import Replica, load_kernels
 from ensemble.model.state.record import GRADIENT_ANGLE, PER_COMPARTMENT, VOLUME
-from ensemble.store.layout import BEFORE_START
+from ensemble.store.layout import BEFORE_START, Damage
 from ensemble.store.saved import SavedReplica
 
 
@@ -81,6 +81,16 @@ def _first_difference(replayed: Array, stored: Array, rounding: float) -> int | 
     return int(differs.argmax()) if differs.any() else None
 
 
+def _checkpoint_until(saved: SavedReplica, step: int) -> bytes | None:
+    """The latest that can still be read. A job that is still running overwrites its older ones."""
+    while checkpoint := saved.checkpoint_until(step):
+        try:
+            return checkpoint.read()
+        except Damage:
+            step = checkpoint.step - 1
+    return None
+
+
 def replayed_frames(
     subject: StoredReplica,
     model: Model,
@@ -104,16 +114,15 @@ def replayed_frames(
 
     def check(ids: NDArray[np.int64], samples: Array, after: int, step: int) -> None:
         rows, first = schedule.thin(samples, after, step), schedule.count(after)
-        if (
-            row := _first_difference(rows, stored.rows(ids, first, len(rows)), saved.rows.rounding)
-        ) is not None:
+        row = _first_difference(rows, stored.rows(ids, first, len(rows)), saved.rows.rounding)
+        if row is not None:
             raise differs(schedule.frames(first + row, first + row + 1)[0] * schedule.every)
 
     load_kernels([model], say)
-    checkpoint = saved.checkpoint_until(steps[0])
+    checkpoint = _checkpoint_until(saved, steps[0])
     seed = replica_seed(subject.settings.seed, model, subject.index)
     own = replica_model(subject.settings.seed, model, subject.index)
-    replica = Replica(own, seed, checkpoint.read() if checkpoint else None)
+    replica = Replica(own, seed, checkpoint)
     if not checkpoint:
         check(replica.ids, replica.sample(), BEFORE_START, 0)
     for step in steps:

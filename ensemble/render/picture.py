@@ -65,19 +65,25 @@ class Painter:
 
     def paint(self, frame: Frame) -> Image.Image:
         labels, corner = _cropped(frame)
-        self._camera.follow(frame.position, labels, corner)
+        points, position = self._trail.until(frame), frame.position
+        if not len(frame.ids):  # A dead cell fades where its trail ends.
+            position = points[-1] if len(points) else self._camera.middle
+            middle = corner + np.array(labels.shape[:0:-1]) / 2
+            corner += self._box.side * np.round((position - middle) / self._box.side)
+        self._camera.follow(position, labels, corner)
         top, side, path = self._top_view(), self._side_view(), self._path_view()
         if labels.size:
             above = from_above(labels)
             top.voxels(above, corner)
             path.voxels(above, corner)
             side.voxels(from_side(labels), [corner[0], 0])
-        if len(points := self._trail.until(frame)):
+        if len(points):
             for view, width in ((top, 2), (path, 1.5)):
                 view.line(view.place(points), TRAIL, width)
                 view.circle(view.place(points[0]), 3, PAPER, INK)
         mark_polarization(top, frame)
-        self._compass(top, frame.gradient)
+        if len(frame.ids):
+            self._compass(top, frame.gradient)
         top.scale_bar()
 
         page = Canvas(WIDTH, HEIGHT)

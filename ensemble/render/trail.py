@@ -30,7 +30,7 @@ def read_trail(subject: Subject, start: int, stop: int) -> Trail:
     schedule = subject.saved.rows.schedule
     first, last = schedule.count(start - 1), schedule.count(stop) - 1
     numbers = np.unique(np.linspace(first, last, _TRAIL_POINTS * (first <= last)).round().astype(np.int64))
-    shown, points, done = [], [], 0
+    shown, points, done = [np.empty(0, np.int64)], [np.empty((0, 2))], 0
     for frames, block in subject.saved.blocks():  # to the end, where the checksum is tested
         rows = numbers[(numbers >= done) & (numbers < done + len(block))] - done
         shown.append(frames[rows])

@@ -26,7 +26,7 @@ _PAIR_SECONDS = 1.5e-8
 #: box outgrows the CPU's caches.
 _CELLS, _CROWDING = (1, 16, 64, 256, 1024), (1.5, 2.1, 2.1, 4.2, 5.7)
 
-#: Each half of a trial takes so long and has so many steps, unless those would take longer than the last.
+#: Each half of a trial takes at least so many seconds and steps, but is cut off after `_LONGEST_HALF`.
 _HALF_SECONDS, _HALF_STEPS, _LONGEST_HALF = 0.25, 200, 4.0
 TRIAL_SECONDS = 2 * _HALF_SECONDS
 

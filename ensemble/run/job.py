@@ -181,9 +181,8 @@ class Job:
         kinds = {stands[task.segment.condition] for task in tasks}
         untried = sorted(kinds - self._corrections.keys())
         seconds = sum(task.cost * task.steps for task in tasks) / sum(threads)
-        if min(team.size, len(kinds)) == 1 or seconds < _WORTH_A_TRIAL * TRIAL_SECONDS * math.ceil(
-            len(untried) / team.size
-        ):
+        trial_seconds = TRIAL_SECONDS * math.ceil(len(untried) / team.size)
+        if team.size == 1 or len(kinds) == 1 or seconds < _WORTH_A_TRIAL * trial_seconds:
             return plan
 
         def measure() -> dict[int, float]:

@@ -29,7 +29,7 @@ from ensemble.store.writer import Block
 _BLOCK_SECONDS = 0.4
 _BLOCK_BYTES = 4 << 20
 
-#: It lasts so many times as long as its checkpoint takes, if `checkpoint.every_seconds` allows that.
+#: Where checkpoints are slow, a block lasts so many times as long as one, if `every_seconds` allows.
 _CHECKPOINT_SHARE = 50
 
 
@@ -105,7 +105,10 @@ def simulate_task(experiment: Experiment, task: Task, stop: threading.Event) -> 
             raise
         if divides and not has_room(segment, rows, replica.lineage, replica.step):
             if draft.step == segment.after:
-                raise RunError(f"Too many cells are born at once, at step {replica.step:,}. Divide fewer.")
+                raise RunError(
+                    f"By step {replica.step:,} the cells multiply faster than a data file can make room for. "
+                    "What was saved before is intact. Let them divide less often, and choose another out."
+                )
             yield draft.block(final=True)
             return
         draft.add(ids, samples, every)

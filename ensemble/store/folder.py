@@ -67,7 +67,8 @@ class RunFolder:
         say(f"Repairing. {describe_loss(self.path, manifest, found)}")
         for path in (self.path / DATA / name for name in found.unreadable):
             if path.exists():
-                say(f"It is kept as {path.rename(path.with_suffix('.damaged'))}, and can be deleted.")
+                kept = path.rename(path.with_suffix(".damaged"))
+                say(f"{path.name} is kept as {kept}, and can be deleted.")
         files = tuple(name for name in manifest.files if name not in found.unreadable)
         discarded = (*manifest.discarded, *found.useless)
         self.manifest = dataclasses.replace(manifest, files=files, discarded=discarded)

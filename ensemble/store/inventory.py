@@ -61,7 +61,7 @@ def take_inventory(folder: Path, manifest: Manifest) -> Inventory:
                 found.useless.append((name, *key))
                 if not found.faults:
                     found.faults[name] = f"{piece.path} continues data that an earlier file has lost."
-            # Otherwise a rank that outlived its job has saved the same steps: the chain needs no twin.
+            # Otherwise a rank that outlived its job has saved steps that the chain already has.
     layouts = [(rows_of(settings, model), model.cells.count) for model in models]
     found.saved = {
         key: SavedReplica(tuple(chain), *layouts[key[0]]) for key, chain in chains.items() if chain

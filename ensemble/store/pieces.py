@@ -47,7 +47,10 @@ class SavedCheckpoint(NamedTuple):
 
 
 class Place(NamedTuple):
-    """Where something begins along a dataset's first axis. Only old full records are not `flat`."""
+    """Where something begins along a dataset's first axis, which is its only one if it is `flat`.
+
+    The full samples of formats 1 and 2 have a second axis, for the column.
+    """
 
     dataset: str
     entry: int

@@ -16,6 +16,7 @@ from ensemble.model.parameters.walls import Walls
     [
         (Model(cell=CellParameters(radius=3)), "raise cell.radius"),
         (Model(cells=Population(count=4, adhesion=1)), "lower cells.adhesion"),
+        (Model(cells=Population(cycle=5000, adhesion=1)), "lower cells.adhesion"),
         (Model(walls=Walls("channel", 1)), "raise walls.width"),
         (Model(cell=CellParameters(protrusion=175)), "lower cell.protrusion"),
     ],

@@ -1,5 +1,6 @@
 """What a modeller asks of a run: any step's lattice, the whole cell's path, and a condition by its values."""
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,8 @@ import pytest
 import ensemble
 from ensemble.dataset import replay
 from ensemble.dataset.frame import in_cell
+from ensemble.dataset.reader import recipe
+from ensemble.render import picture
 
 CELL = {"cell.radius": 5, "replicas": 1, "steps": 4200, "workers": 1, "box.side": 24}
 SWEEP = {"cell.radius": 4, "replicas": 1, "steps": 5, "sensing.mu": [0, 1e6], "cell.protrusion": [100, 150]}
@@ -45,6 +48,50 @@ def test_a_replay_starts_from_the_last_checkpoint_and_is_checked(tmp_path, kerne
     np.testing.assert_array_equal(run.lattice(step=1100), expected)
     with pytest.raises(ensemble.RunError, match="differs from the stored samples at step 1,"):
         run.lattice(step=900)
+
+
+def test_a_replay_does_without_a_checkpoint_that_a_running_job_has_overwritten(tmp_path, kernels):
+    run = ensemble.simulate(tmp_path, CELL | {"steps": 1100}, quiet=True)
+    expected, checkpoint = run.lattice(), recipe(run, 0, 0)[2].checkpoint
+    with h5py.File(checkpoint.path, "r+") as file:
+        file["checkpoints"][checkpoint.first_byte] ^= 1
+    np.testing.assert_array_equal(run.lattice(), expected)
+
+
+@pytest.mark.parametrize("count", [1, 4])
+def test_a_run_starts_from_any_step_of_another(tmp_path, kernels, count):
+    keys = {"cell.radius": 5, "replicas": 1, "workers": 1}
+    first = ensemble.simulate(tmp_path / "first", keys | {"cells.count": count, "steps": 130}, quiet=True)
+    np.save(file := tmp_path / "lattice.npy", lattice := first.lattice(step=117))
+    second = ensemble.simulate(
+        tmp_path / "second", keys | {"cells.layout": str(file), "steps": 5}, quiet=True
+    )
+    np.testing.assert_array_equal(second.lattice(step=0), lattice)
+    for cell in range(count):
+        before, after = (
+            run.samples(cell=cell).filter(regex="volume|polarization") for run in (first, second)
+        )
+        np.testing.assert_allclose(after.loc[0], before.loc[117], atol=1e-9)
+
+
+def die(cells, step, rng):
+    if step >= 100:
+        cells.kill(cells.id == 0)
+
+
+def test_a_lone_cell_that_dies_fades_in_one_piece_where_it_was(cli, monkeypatch):
+    run = ensemble.simulate("run", CELL | {"steps": 800, "snapshots.every": 100}, rule=die, quiet=True)
+    last = run.samples().iloc[-1]
+    remains = in_cell(run.lattice(step=200))
+    assert last.name == 100 and remains.any() and not in_cell(run.lattice()).any()
+    assert not any(remains.any(axis=(0, n))[[0, -1]].all() for n in (1, 2))
+    follow, middles = picture.Camera.follow, []
+    monkeypatch.setattr(
+        picture.Camera, "follow", lambda self, *given: (follow(self, *given), middles.append(self.middle))
+    )
+    cli("render", "run", "--frames", 5, "--vtk")
+    np.testing.assert_allclose(middles[1:], [[last.x, last.y]] * 4, atol=3)
+    cli("render", "run", "--frames", 2, "--start", 200)
 
 
 def test_a_box_has_each_cells_id(tmp_path, kernels):
