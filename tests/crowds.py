@@ -12,8 +12,7 @@ import sys
 import numba
 import numpy as np
 
-from ensemble.model.state.record import CONTACT_FACES
-from tests.ensemble.cells import replica, short_time_statistics
+from tests.ensemble.cells import CONTACT_FACES, replica, short_time_statistics
 
 BURN_IN = 2000
 

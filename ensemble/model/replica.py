@@ -67,8 +67,7 @@ class Replica:
     @property
     def lineage(self) -> NDArray[Any]:
         """A LINEAGE record for each id so far."""
-        self.dish.lineage["breaks"][self.dish.cells["id"]] = self.dish.cells["breaks"]
-        return self.dish.lineage
+        return self.dish.whole_lineage()
 
     @property
     def breaks(self) -> NDArray[np.int64]:
@@ -137,7 +136,7 @@ class Replica:
         """All that decides the future."""
         if self.step % self.epoch:
             raise ValueError(f"Step {self.step} is not a multiple of {self.epoch}.")
-        return pack(self.dish.arrays() | {"lineage": self.lineage} | self.dish.memory.arrays())
+        return pack(self.dish.arrays() | self.dish.memory.arrays())
 
 
 def load_kernels(models: Iterable[Model], say: Callable[[str], None]) -> None:

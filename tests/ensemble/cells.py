@@ -12,6 +12,9 @@ from ensemble.model.state.record import COLUMNS, centre
 BODY = ("cytoplasm", "nucleus")
 VOLUMES = [COLUMNS.index(f"{name}_volume") for name in ("cytoplasm", "lamellipodium", "nucleus")]
 
+#: Where a box of several cells records these.
+CONTACT_FACES, CLUSTER_SIZE = len(COLUMNS), len(COLUMNS) + 1
+
 
 @numba.njit
 def energy_change(state, source, target, rules):

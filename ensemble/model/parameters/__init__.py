@@ -51,7 +51,7 @@ class Model:
     """All that decides a replica's trajectory, except its seed.
 
     Attributes:
-        types: By name, the keys that `parameters.types` describes.
+        types: By name, the keys that `config.cell_types.type_keys` lists.
         fields: The further fields, by name.
         schedule: The entries that `parameters.schedule` describes.
     """

@@ -19,7 +19,7 @@ from ensemble.model.kernels.jit import inlined, kernel, signed
 from ensemble.model.state.record import SPANS_BOX
 from ensemble.model.state.rules import Rules
 from ensemble.model.state.state import State
-from ensemble.model.state.windows import measure, within
+from ensemble.model.state.windows import measure, window_areas, within
 
 #: A cell that spans its box gets no new window for so many steps.
 _RETRY_AFTER = 100
@@ -115,7 +115,7 @@ def _fit_all(state: State, along_x: NDArray[np.int32], along_y: NDArray[np.int32
 def _move_windows(state: State) -> None:
     cells, (_, side_y, side) = state.cells, state.labels.shape
     _fit_all(state, np.zeros((len(cells), side), np.int32), np.zeros((len(cells), side_y), np.int32))
-    areas = cells["span_x"]["length"].astype(np.int64) * cells["span_y"]["length"]
+    areas = window_areas(cells)
     cells["signal_from"] = np.cumsum(areas) - areas
 
 

@@ -25,6 +25,9 @@ from ensemble.model.state.state import State
 
 _BINS_LOG2 = 8
 
+#: In place of the number of attempts that were tried before the free slots ran short: they never did.
+FINISHED = -1
+
 #: The fields that each sampler's record of tables has.
 ACCEPTANCE = [
     ("allowance", "i8", (2**_BINS_LOG2 + 1,)),  # −T ln u at the edges of equal bins of u

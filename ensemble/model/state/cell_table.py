@@ -56,7 +56,7 @@ CELL = np.dtype(
         ("velocity_y", "f8"),
         ("contact_faces", "f8"),  # these three are as of the last `tally_contacts`
         ("unlike_contact_faces", "f8"),
-        ("cluster_size", "f8"),
+        ("cluster_size", "f8"),  # the living cells that such faces join, this one included
     ]
 )
 

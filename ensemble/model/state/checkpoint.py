@@ -32,9 +32,9 @@ def _in_layout(saved: NDArray[Any], first: NDArray[Any]) -> NDArray[Any]:
     """Records are matched by name. A column that a later release has added starts as in a new replica."""
     if not first.dtype.names:
         return saved.astype(first.dtype, copy=False)
-    records = np.resize(first, len(saved))
-    for name in set(first.dtype.names) & set(saved.dtype.names or ()):
-        records[name] = saved[name]
+    records = np.zeros(len(saved), first.dtype)  # in a copy, NumPy would leave the padding to chance
+    for name in first.dtype.names:
+        records[name] = saved[name] if name in (saved.dtype.names or ()) else first[name][0]
     return records
 
 

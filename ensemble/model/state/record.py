@@ -21,10 +21,6 @@ X, Y, Z, VOLUME = range(4)
 PER_COMPARTMENT = 4
 GRADIENT_ANGLE = COLUMNS.index("gradient_angle")
 
-#: Among other cells: the faces shared with them, and the number of cells so joined, this one included.
-CROWD_COLUMNS = (*COLUMNS, "contact_faces", "cluster_size")
-CONTACT_FACES, CLUSTER_SIZE = CROWD_COLUMNS.index("contact_faces"), CROWD_COLUMNS.index("cluster_size")
-
 #: A vanished compartment's entry is at its label.
 BREAKS = ("torn", *(f"no_{name}" for name in COMPARTMENTS), "spans_box")
 TORN, SPANS_BOX = BREAKS.index("torn"), BREAKS.index("spans_box")

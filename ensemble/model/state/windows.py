@@ -9,16 +9,25 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ensemble.model.arena.lattice import BASE
 from ensemble.model.inputs.entries import CELL_SHIFT, is_compartment
 from ensemble.model.kernels.intrinsics import add_lanes
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
 from ensemble.model.state.state import State
 
+#: Four numbers that are added as one vector, such as a voxel's (x, y, z, 1).
 Row = tuple[int, int, int, int]
 
 #: (z, y, x)
 Voxel = tuple[int, int, int]
+
+
+def window_areas(cells: NDArray[Any]) -> NDArray[np.int64]:
+    """The columns in each row's window, which are also its entries in the signal."""
+    return cells["span_x"]["length"].astype(np.int64) * cells["span_y"]["length"]
 
 
 @inlined

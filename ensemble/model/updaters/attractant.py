@@ -9,12 +9,15 @@ from ensemble.model.arena.solvers import live_fields
 from ensemble.model.parameters import Model
 from ensemble.model.parameters.cell import PATH_EVERY
 from ensemble.model.state.record import centre
+from ensemble.model.state.windows import window_areas
 from ensemble.model.updaters.diffusion import LiveField
 from ensemble.model.updaters.dish import Dish, Updater
 from ensemble.model.updaters.senses import SenseOfFormula, SenseOfPlane, middle_of, path_of
 
 
 class Attractant(Updater):
+    """Steps each field that diffuses, and gives each type of cell a `Sense` of its own field."""
+
     def __init__(self, dish: Dish) -> None:
         super().__init__(dish)
         self.fields = {name: LiveField(dish, name) for name in live_fields(dish.model)}
@@ -38,11 +41,8 @@ class Attractant(Updater):
 
     def renew(self) -> None:
         """Lay the signal over the present windows."""
-        dish, spans = (
-            self.dish,
-            (self.dish.cells[name]["length"].astype(np.int64) for name in ("span_x", "span_y")),
-        )
-        dish.signal, dish.concentration = np.zeros((2, np.multiply(*spans).sum()))
+        dish = self.dish
+        dish.signal, dish.concentration = np.zeros((2, window_areas(dish.cells).sum()))
         for sense in self.senses:
             sense.renew()
         dish.outdated = False

@@ -168,13 +168,18 @@ class Cells:
         return self._rows.searchsorted(pairs[np.isin(pairs, self._rows).all(axis=1)])
 
     def _chosen(self, which: ArrayLike) -> NDArray[np.bool_]:
-        chosen, which = np.zeros(len(self), bool), np.asarray(which)
-        chosen[which if which.size else []] = True
-        return chosen
+        """Numbers are refused: they could be ids or places, which differ once a cell is gone."""
+        mask = np.asarray(which)
+        if mask.dtype != bool or mask.shape not in ((), (len(self),)):
+            raise ValueError(
+                "choose cells by a mask, with True or False for each living cell, such as cells.age > 5000 "
+                "or np.isin(cells.id, ids)"
+            )
+        return np.broadcast_to(mask, len(self))
 
     def touches(self, which: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each cell touches any of those, given by a mask or by their places in the columns."""
-        return self._chosen(self.touching[self._chosen(which)[self.touching[:, ::-1]]])
+        """Whether each cell touches any of those in this mask."""
+        return np.isin(np.arange(len(self)), self.touching[self._chosen(which)[self.touching[:, ::-1]]])
 
     def state(self, name: str) -> NDArray[np.float64]:
         """The rule's own column, to change in place: zeros at first, saved, and inherited by daughters."""
@@ -186,7 +191,7 @@ class Cells:
 
     def divide(self, which: ArrayLike) -> None:
         """Cut these cells in two, once the rule has returned."""
-        if (chosen := self._chosen(which)).any() and not self._dish.model.divides:
+        if (chosen := self._chosen(which)).any() and not self._dish.first_model.divides:
             raise ValueError("this run has no room for daughters: add rule.divides=true")
         self._dish.column(DIVIDES)[self._rows[chosen]] = 1
 

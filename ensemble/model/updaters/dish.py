@@ -29,7 +29,7 @@ class Dish:
     Attributes:
         model: With the values that the schedule has set by now. `first_model` is that of step 0.
         memory: For whatever an updater must remember.
-        lineage: A LINEAGE record for each id so far. The breaks of the cells in the table are there.
+        lineage: A LINEAGE record for each id so far. `whole_lineage` brings its breaks up to date.
         living: The rows of the cells that have not died. `ids` has their ids.
         signal: What the cells sense, over each one's window in turn. `concentration` is the Q behind it.
         outdated: Whether those two must be renewed before the next sweep, as cells have changed.
@@ -62,10 +62,14 @@ class Dish:
         self.ids = self.cells["id"][self.living]
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """Those of DECISIVE, up to date."""
+        """Those of DECISIVE and the lineage, up to date."""
         self.sampler.store()
+        return {name: getattr(self.state, name) for name in DECISIVE} | {"lineage": self.whole_lineage()}
+
+    def whole_lineage(self) -> NDArray[Any]:
+        """With the breaks that the samplers have noted in the table."""
         self.lineage["breaks"][self.cells["id"]] = self.cells["breaks"]
-        return {name: getattr(self.state, name) for name in DECISIVE}
+        return self.lineage
 
     @property
     def step(self) -> int:

@@ -19,6 +19,7 @@ from ensemble.model.fields.plane import rounded
 from ensemble.model.inputs.entries import CELL_SHIFT, CYTOPLASM, LAMELLIPODIUM
 from ensemble.model.parameters.cell import PATH_EVERY
 from ensemble.model.state.record import GRADIENT_ANGLE, centre
+from ensemble.model.state.windows import window_areas
 from ensemble.model.updaters.diffusion import LiveField
 from ensemble.model.updaters.dish import Dish, next_multiple
 
@@ -147,7 +148,7 @@ class SenseOfPlane(Sense):
     def _lay_probe(self) -> None:
         """For each voxel of this type's windows: its row, its entry of the signal, and how to read its Q."""
         (side_y, side), cells, self._own = self._dish.state.actin.shape, self._dish.cells, self._rows()
-        areas = (cells["span_x"]["length"].astype(np.intp) * cells["span_y"]["length"])[self._own]
+        areas = window_areas(cells)[self._own]
         self._owners = np.repeat(self._own, areas)
         places = np.arange(areas.sum()) - np.repeat(np.cumsum(areas) - areas, areas)
         self._entries = cells["signal_from"][self._owners] + places

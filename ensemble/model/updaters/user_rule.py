@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import threading
+import types
 from collections.abc import Callable
 from typing import Any
 
@@ -32,11 +33,8 @@ class UserFunction(Updater):
     def __init__(self, dish: Dish) -> None:
         super().__init__(dish)
         rule = dish.model.rule
-        self.period, self._code, self._options = (
-            rule.every,
-            rule.user("function"),
-            rule.options_of("function"),
-        )
+        self.period = rule.every
+        self._code, self._options = rule.user("function"), rule.options_of("function")
 
     @staticmethod
     def applies(model: Model) -> bool:
@@ -57,13 +55,16 @@ class UserFunction(Updater):
 
 def _plain(rule: Rule) -> tuple[Callable[..., Any], tuple[Any, ...]]:
     """The energy as Python runs it, and its arguments after the copy."""
-    function, call = (
-        rule.user("energy").function,
-        rule.signature("energy").bind(None, **rule.options_of("energy")),
-    )
+    function: Any = rule.user("energy").function
+    function = getattr(function, "py_func", function)
+    call = rule.signature("energy").bind(None, **rule.options_of("energy"))
     call.apply_defaults()
-    values = (tuple(each) if isinstance(each, list) else each for each in call.args[1:])
-    return getattr(function, "py_func", function), tuple(values)
+    if call.kwargs:  # Numba passes arguments by position, so none may be keyword-only
+        code = function.__code__
+        code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
+        function = types.FunctionType(code, function.__globals__, closure=function.__closure__)
+    options = *call.args[1:], *call.kwargs.values()
+    return function, tuple(tuple(each) if isinstance(each, list) else each for each in options)
 
 
 def _compile(rule: Rule) -> Any:

@@ -39,12 +39,9 @@ class Variation(Updater):
 
     def __init__(self, dish: Dish) -> None:
         super().__init__(dish)
-        self._wanders, self._pauses = (
-            dish.first_model.ever("variation.wander"),
-            dish.first_model.ever("variation.pause_time"),
-        )
-        senses = dish.first_model.ever("sensing.kinesis")
-        self._levels = np.array([_level(kind) for kind in dish.model.kinds]) if senses else None
+        model = dish.first_model
+        self._wanders, self._pauses = model.ever("variation.wander"), model.ever("variation.pause_time")
+        self._levels = np.array([*map(_level, model.kinds)]) if model.ever("sensing.kinesis") else None
 
     @staticmethod
     def applies(model: Model) -> bool:

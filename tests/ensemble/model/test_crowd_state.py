@@ -13,9 +13,9 @@ from ensemble.model.samplers.box.batch import revise
 from ensemble.model.samplers.box.traits import follow_headings
 from ensemble.model.samplers.box.workspace import BATCH, NO_PAIR
 from ensemble.model.state import windows
-from ensemble.model.state.record import CLUSTER_SIZE, CONTACT_FACES, SPANS_BOX, TORN
+from ensemble.model.state.record import SPANS_BOX, TORN
 from tests.crowds import CASES, FOUR, NOISY, SMALL
-from tests.ensemble.cells import energy_change, replica
+from tests.ensemble.cells import CLUSTER_SIZE, CONTACT_FACES, energy_change, replica
 
 
 @numba.njit

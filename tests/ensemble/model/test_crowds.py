@@ -8,10 +8,10 @@ from ensemble.model import replica as replica_module
 from ensemble.model.inputs.entries import MEDIUM
 from ensemble.model.samplers.box.pairs import LEAST_FREE
 from ensemble.model.state.contacts import touching_rows
-from ensemble.model.state.record import CLUSTER_SIZE, GRADIENT_ANGLE, centre
+from ensemble.model.state.record import GRADIENT_ANGLE, centre
 from ensemble.model.state.rules import rules_of
 from tests.crowds import ROWS, SMALL, deviations, misfits
-from tests.ensemble.cells import replica, short_time_statistics, track
+from tests.ensemble.cells import CLUSTER_SIZE, replica, short_time_statistics, track
 
 
 @pytest.mark.parametrize("row", ROWS)

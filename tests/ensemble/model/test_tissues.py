@@ -11,6 +11,7 @@ from ensemble.errors import InputError, RunError
 from ensemble.model.arena.lattice import BASE, checkpoint_room
 from ensemble.model.inputs.entries import CEILING, is_compartment
 from ensemble.model.replica import Replica
+from ensemble.model.state.checkpoint import unpack
 from ensemble.model.state.record import FATES, GRADIENT_ANGLE, centre
 from ensemble.model.updaters.turnover import DIES, DIVIDES, Turnover
 from tests.crowds import FOUR, SMALL, TISSUE
@@ -182,6 +183,29 @@ def test_a_schedule_can_end_the_divisions():
     run_to(one, 3000)
     assert (len(one.lineage), len(one.ids)) == (3, 1)
     counts_agree(one)
+
+
+def test_a_tissue_that_dies_out_goes_on_and_resumes():
+    keys = TISSUE | {
+        "cells": TISSUE["cells"] | {"cycle": 1000, "lifetime": 30},
+        "sensing": {"kinesis": 0.1, "delay": 150},
+        "variation": TISSUE["variation"] | {"run_time": 100, "pause_time": 50},
+        "schedule": [{"at": 850, "over": 60, "cell.protrusion": 9, "cell.temperature": 80}],
+    }
+    whole = replica(**keys)
+    run_to(whole, 800)
+    resumed = Replica(whole.model, np.random.SeedSequence(0), whole.checkpoint())
+    assert whole.advance(1000).shape[:2] == resumed.advance(1000).shape[:2] == (200, 0)
+    assert not is_compartment(whole.lattice()).any()
+    assert resumed.checkpoint() == whole.checkpoint()
+
+
+def test_a_resumed_checkpoint_holds_no_stray_memory():
+    one = replica(cell=TINY)
+    saved = one.checkpoint()
+    first, size = one.dish.arrays(), one.dish.state.clock.nbytes
+    del [np.full(size, 255, np.uint8) for _ in range(20)][:]  # NumPy hands out these blocks again
+    assert unpack(saved, one.model, {"clock": first["clock"]})["clock"].tobytes() == first["clock"].tobytes()
 
 
 def test_a_box_that_outgrows_its_limit_says_so():

@@ -13,10 +13,10 @@ from ensemble.config.experiment import model_from
 from ensemble.config.user_code import with_code
 from ensemble.errors import InputError
 from ensemble.model.replica import Replica
-from ensemble.model.state.record import CONTACT_FACES, centre
+from ensemble.model.state.record import centre
 from tests.commands import ROOT, fingerprint, run
 from tests.crowds import FOUR, SMALL
-from tests.ensemble.cells import column, replica, run_to
+from tests.ensemble.cells import CONTACT_FACES, column, replica, run_to
 from tests.ensemble.model.test_crowd_state import shared_faces
 
 PAGE = (ROOT / "docs" / "rules.md").read_text()
@@ -138,7 +138,7 @@ def test_a_rule_divides_kills_and_retypes():
         if step == 200:
             cells.type[cells.id == 2] = "slow"
             cells.divide(cells.id == 0)
-            cells.kill([1])
+            cells.kill(cells.id == 1)
         seen[step] = cells.id.tolist(), cells.state("generation").tolist(), cells.protrusion.tolist()
 
     seen, types = {}, {"fast": {"share": 1}, "slow": {"cell": {"protrusion": 40}}}
@@ -152,6 +152,17 @@ def test_a_rule_divides_kills_and_retypes():
         (0, 200, -1, 0),
         (0, 200, -1, 0),
     ]
+
+
+@pytest.mark.parametrize("which", [lambda cells: cells.id[cells.id == 2], lambda cells: cells.id % 2])
+def test_numbers_are_not_taken_for_a_mask(which):
+    """With cell 0 gone, either would kill other cells than were meant."""
+
+    def act(cells, step, rng):
+        cells.kill(which(cells) if step else cells.id == 0)
+
+    with pytest.raises(InputError, match=r"step 100.*choose cells by a mask"):
+        run_to(ruled(act, cells=FOUR), 200)
 
 
 def test_a_lone_cell_that_is_killed_leaves_an_empty_box():
@@ -179,6 +190,15 @@ def test_an_energy_sees_the_place_and_the_rules_numbers(groups):
 
     start = replica(cell=SMALL, **groups).sample()[0]
     assert moved(1).max() < -2 and moved(-1).min() > 2
+
+
+def test_an_energys_options_can_be_keyword_only():
+    def by_keyword(copy, *, along_x=0.0, along_y=7.0):
+        return along_x * copy.dx + along_y * copy.dy
+
+    samples = ruled(energy=by_keyword, rule={"options": {"along_x": 30.0}}).advance(50)
+    assert np.array_equal(samples, ruled(energy=lambda copy: 30.0 * copy.dx + 7.0 * copy.dy).advance(50))
+    assert not np.array_equal(samples, ruled(energy=by_keyword).advance(50))
 
 
 RANDOM_WALK = """
@@ -215,7 +235,7 @@ def test_a_sweep_of_rules_resumes_bit_for_bit_on_other_ranks(tmp_path, mpich):
         ("cells.type[:] = 'big'", "+types.NAME.share"),
         ("cells.protrusoin = 3", "Did you mean cells.protrusion?"),
         ("cells.x[0] = 3", "read-only"),
-        ("cells.kill([True, False])", "IndexError"),
+        ("cells.kill([True, False])", "True or False for each living cell"),
     ],
 )
 def test_a_failing_rule_names_its_line_and_loses_nothing(cli, line, cause):

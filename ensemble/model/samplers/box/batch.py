@@ -9,12 +9,7 @@ from typing import Any
 
 from ensemble.model.kernels.intrinsics import lowest_bit, multiply_wide, prefetch, rarely
 from ensemble.model.kernels.jit import inlined, narrow, signed, unsigned
-from ensemble.model.samplers.box.addresses import (
-    Strides,
-    coordinates,
-    place_key,
-    strides,
-)
+from ensemble.model.samplers.box.addresses import Strides, coordinates, place_key, strides
 from ensemble.model.samplers.box.lanes import equal_lanes, two_words
 from ensemble.model.samplers.box.lookups import case_of, change_by_strangers, change_if_alone
 from ensemble.model.samplers.box.shell import (

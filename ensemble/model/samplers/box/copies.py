@@ -134,14 +134,13 @@ def settle(work: Packed, state: State) -> None:
 
 @inlined
 def _note_lamellipodia(work: Packed, state: State) -> None:
-    """Have the snapshot look at all their voxels of z = 1."""
+    """Have the snapshot look at all lamellipodium of z = 1, since the centres of its reach have moved."""
     changed = work.counts[0].changed
     for y in range(state.labels.shape[1]):
         line = state.labels[BASE, y]
         for x in range(len(line)):
-            work.changed[unsigned(changed)] = voxel_at(
-                work.box[0], BASE, y, x
-            )  # always written, but only then kept
+            # Always written, but kept only for lamellipodium.
+            work.changed[unsigned(changed)] = voxel_at(work.box[0], BASE, y, x)
             changed += line[x] & LABEL_BITS == LAMELLIPODIUM
     work.counts[0].changed = changed
 

@@ -11,10 +11,7 @@ import math
 
 from ensemble.model.kernels.intrinsics import lowest_bit, select
 from ensemble.model.kernels.jit import inlined, kernel, signed, unsigned
-from ensemble.model.samplers.box.addresses import (
-    strides,
-    voxel_at,
-)
+from ensemble.model.samplers.box.addresses import strides, voxel_at
 from ensemble.model.samplers.box.workspace import (
     ALONG_X,
     ALONG_Y,

@@ -14,10 +14,7 @@ from ensemble.model.physics.breaks import note_tears, tears_are_due
 from ensemble.model.physics.drive import derive
 from ensemble.model.physics.sampling import Recording, end_step
 from ensemble.model.physics.sensing import conversions
-from ensemble.model.samplers.box.addresses import (
-    GHOSTS,
-    voxel_at,
-)
+from ensemble.model.samplers.box.addresses import GHOSTS, voxel_at
 from ensemble.model.samplers.box.copies import Move, relabel, settle, snapshot
 from ensemble.model.samplers.box.lookups import tabulate
 from ensemble.model.samplers.box.pairs import LEAST_FREE, list_opened, list_pairs, reserve_slots

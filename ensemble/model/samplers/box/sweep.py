@@ -18,11 +18,9 @@ from ensemble.model.samplers.box.copies import Move, relabel, settle, trade_face
 from ensemble.model.samplers.box.pairs import LEAST_FREE, free_slots, list_opened, reserve_slots
 from ensemble.model.samplers.box.shell import FACE_BITS
 from ensemble.model.samplers.box.workspace import BATCH, DRAWS, NO_PAIR, Packed
-from ensemble.model.samplers.metropolis import accepts, attempts_left
+from ensemble.model.samplers.metropolis import FINISHED, accepts, attempts_left
 from ensemble.model.state.rules import Rules
 from ensemble.model.state.state import State
-
-_FINISHED = -1
 
 
 @inlined
@@ -61,7 +59,7 @@ def _try_batch(work: Packed, tables: Any, state: State, rules: Rules, first: int
     """Decide the attempts of `count` draws. If the free slots run short first, return how many were tried."""
     batch, counts = work.batch[0], work.counts[0]
     unlike, outdated = prepare(work, tables, state, rules, first)
-    waiting, tried = ~(-2 << count - 1), _FINISHED
+    waiting, tried = ~(-2 << count - 1), FINISHED
     ended = waiting & ~(unlike | outdated)
     while (unlike | outdated) & waiting:
         index = lowest_bit((unlike | outdated) & waiting)
@@ -91,11 +89,11 @@ def _metropolis(work: Packed, tables: Any, state: State, rules: Rules, hits: int
         if done % DRAWS == 0:
             fill(state.streams, work.draws, min(hits - done, DRAWS))
         tried = _try_batch(work, tables, state, rules, done % DRAWS, min(hits - done, BATCH))
-        if tried != _FINISHED or (done + BATCH) % DRAWS == 0 or done + BATCH >= hits:
+        if tried != FINISHED or (done + BATCH) % DRAWS == 0 or done + BATCH >= hits:
             settle(work, state)
-        if tried != _FINISHED:
+        if tried != FINISHED:
             return done + tried
-    return _FINISHED
+    return FINISHED
 
 
 @inlined
@@ -105,4 +103,4 @@ def sweep(work: Packed, tables: Any, state: State, rules: Rules) -> None:
         reserve_slots(work)
         hits = binomial(state.rng, attempts, work.counts[0].slots / (3 * state.labels.size))
         tried = _metropolis(work, tables, state, rules, hits)
-        attempts = 0 if tried == _FINISHED else attempts_left(state.rng, attempts, hits, tried)
+        attempts = 0 if tried == FINISHED else attempts_left(state.rng, attempts, hits, tried)

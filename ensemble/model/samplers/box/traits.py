@@ -120,8 +120,11 @@ def _adhesion_change(work: Packed, index: int, rules: Rules) -> float:
 
 
 @inlined
-def _weigh_types(work: Packed, tables: Any, index: int, rules: Rules) -> None:
-    """ΔE ≤ −T ln u at the copy's own T is ΔE + (T − T₀) ln u ≤ −T₀ ln u, at that of the tables."""
+def _weigh_types(work: Packed, tables: Any, index: int) -> None:
+    """The types' own stiffness and temperature.
+
+    The tables test at T₀, and the test ΔE ≤ −T ln u is the same as ΔE + (T − T₀) ln u ≤ −T₀ ln u.
+    """
     batch, tally = work.batch[0], work.counts[0]
     source, target = _traits(work, batch.source_owner[index]), _traits(work, batch.target_owner[index])
     change = source.stiffness * (batch.new[index] != MEDIUM) + target.stiffness * (batch.old[index] != MEDIUM)
@@ -164,7 +167,7 @@ def weigh_traits(work: Packed, tables: Any, state: State, rules: Rules, attempts
         _weigh_drive(work, tables, index)
         touching |= signed(batch.strangers[index] != 0) << index
         if len(rules.kinds) > 1:
-            _weigh_types(work, tables, index, rules)
+            _weigh_types(work, tables, index)
         if len(work.bare):
             _weigh_substrate(work, tables, index, rules)
         if rules.own_energy:

@@ -18,10 +18,7 @@ from numpy.typing import NDArray
 
 from ensemble.model.inputs.entries import CEILING, CELL_SHIFT
 from ensemble.model.kernels.jit import inlined
-from ensemble.model.samplers.box.addresses import (
-    GHOSTS,
-    box_record,
-)
+from ensemble.model.samplers.box.addresses import GHOSTS, box_record
 from ensemble.model.state.rules import Rules
 from ensemble.model.state.state import State
 

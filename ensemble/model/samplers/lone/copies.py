@@ -17,8 +17,7 @@ from ensemble.model.samplers.lone.vector_pairs import USE_VECTORS, choose_slots,
 from ensemble.model.samplers.lone.workspace import IRREGULAR, RECIPROCAL_BITS, Interface
 from ensemble.model.state.rules import Rules
 from ensemble.model.state.state import State
-
-Row = tuple[int, int, int, int]
+from ensemble.model.state.windows import Row
 
 # An entry of `copied` is the voxel, with the old and the new label above it.
 _OLD_SHIFT, _NEW_SHIFT = 24, 28

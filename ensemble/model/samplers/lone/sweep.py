@@ -20,11 +20,10 @@ from ensemble.model.samplers.lone.copies import coordinates, read_cursor, relabe
 from ensemble.model.samplers.lone.lookups import local_change, pressure_change
 from ensemble.model.samplers.lone.pairs import LEAST_FREE, reserve_slots
 from ensemble.model.samplers.lone.workspace import LOOKAHEAD, Interface
-from ensemble.model.samplers.metropolis import accepts, attempts_left, in_units
+from ensemble.model.samplers.metropolis import FINISHED, accepts, attempts_left, in_units
 from ensemble.model.state.rules import Rules
 from ensemble.model.state.state import State
 
-_FINISHED = -1
 _FIRST_END = unsigned(2)  # after slot 0
 _LARGE_CELL = unsigned(10_000)  # directed pairs
 
@@ -91,7 +90,7 @@ def _metropolis(work: Interface, tables: Any, state: State, rules: Rules, hits: 
     that the present one has changed what it read.
     """
     draws, directed = work.draws, unsigned(2 * work.counts[0].slots)
-    cursor, tried = read_cursor(work), _FINISHED
+    cursor, tried = read_cursor(work), FINISHED
     fill(state.streams, draws, hits)
     following = _propose(work, tables, draws[0], directed)
     for hit in range(1, hits + 1):
@@ -122,4 +121,4 @@ def sweep(work: Interface, tables: Any, state: State, rules: Rules) -> None:
         tried = _metropolis(work, tables, state, rules, hits)
         # With more slots the odds of a hit change, so the rest of the sweep is drawn anew. That
         # holds after the last hit too, or the choice would depend on the future.
-        attempts = 0 if tried == _FINISHED else attempts_left(state.rng, attempts, hits, tried)
+        attempts = 0 if tried == FINISHED else attempts_left(state.rng, attempts, hits, tried)
