@@ -90,7 +90,8 @@ def _describe_cache() -> str:
             "Free some space, or set NUMBA_CACHE_DIR."
         )
     launcher = find_launcher()
-    if count := 0 if launcher and launcher.rank else len(damaged_files(folder.parent)):
+    is_first = not (launcher and launcher.rank)  # the other ranks need not read the whole cache too
+    if is_first and (count := len(damaged_files(folder.parent))):
         return f"{folder}. Damaged files, which are compiled afresh when they are needed: {count}."
     return str(folder)
 

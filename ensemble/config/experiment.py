@@ -38,7 +38,8 @@ FIELDS: dict[str, type[Field]] = {
 #: The keys that can name a user's file of numbers. A run keeps a copy of what it holds.
 FILE_KEYS = ("field.file", "walls.file", "substrate.file", "posterior.file", "cells.layout")
 _LOCATIONS = (*FILE_KEYS[:-1], *(each.key for each in CODE_KEYS))
-_UNSEEDED = ("breaks.", "posterior.held", *(f"{each.group}.code" for each in CODE_KEYS if not each.seeds))
+#: No fingerprint enters a seed. A field's function does so by its `checksum`.
+_UNSEEDED = ("breaks.", "posterior.held", *(f"{each.group}.code" for each in CODE_KEYS))
 _CHECKSUMS = {
     "field.checksum": "field.file or field.function",
     "walls.checksum": "walls.file",

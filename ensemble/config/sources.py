@@ -30,6 +30,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ensemble.config.overrides import GROUPS, key_of, parse
 from ensemble.config.schema import SCHEMA_SUFFIX, explain, register_schemas
 from ensemble.errors import InputError
+from ensemble.model.inputs.table_text import decoded
 from ensemble.model.parameters import Model
 
 _YAML = (".yaml", ".yml")
@@ -66,15 +67,10 @@ def packaged_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parent / "conf"
 
 
-def _text_of(path: Path) -> str:
-    data = path.read_bytes()
-    return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-
-
 def _copy_yaml(source: Path, target: Path) -> None:
     """Bring a user's file into Hydra's folder, as UTF-8. An experiment's keys are the top-level ones."""
     try:
-        text = _text_of(source)
+        text = decoded(source.read_bytes())
         if not isinstance(yaml.safe_load(text), dict):
             raise InputError(f"{source} must hold keys and values, as in `replicas: 20`.")
     except OSError as error:
@@ -115,7 +111,7 @@ def own_configs(request: Request) -> dict[Path, str]:
     others = [path for _, path in paths if path not in chosen]
     if folder := _main_folder(request):
         others.insert(0, folder / f"{request.config_name.removesuffix('.yaml')}.yaml")
-    return {path: _text_of(path) for path in (*chosen, *others)}
+    return {path: decoded(path.read_bytes()) for path in (*chosen, *others)}
 
 
 def _main_folder(request: Request) -> Path | None:

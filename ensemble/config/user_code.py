@@ -19,13 +19,11 @@ class CodeKey(NamedTuple):
     Attributes:
         keyword: What passes the function to `simulate`, and after two dashes to a command that replays.
         what: The function, in a sentence.
-        seeds: Whether the fingerprints of its group enter the seed.
     """
 
     key: str
     keyword: str
     what: str
-    seeds: bool = True
 
     @property
     def group(self) -> str:
@@ -37,9 +35,9 @@ class CodeKey(NamedTuple):
 
 
 CODE_KEYS = (
-    CodeKey("field.function", "field", "custom field", seeds=False),  # its `checksum` does
-    CodeKey("rule.function", "rule", "rule", seeds=False),
-    CodeKey("rule.energy", "energy", "energy term", seeds=False),
+    CodeKey("field.function", "field", "custom field"),
+    CodeKey("rule.function", "rule", "rule"),
+    CodeKey("rule.energy", "energy", "energy term"),
 )
 
 #: By a key or its keyword, a function or its name. To replay several fields, `field` lists theirs.
@@ -47,7 +45,7 @@ Given = Mapping[str, Function | str | Sequence[Function | str] | None]
 
 
 def as_first_field(key: str) -> str:
-    """The key of `field` for which that of a further field stands. Any other stays as it is."""
+    """`fields.food.file` becomes `field.file`. A key outside `fields` stays as it is."""
     return re.sub(r"^fields\.[^.]+(?=\.)", "field", key)
 
 
@@ -101,7 +99,7 @@ def with_code(model: Model, given: Given | None = None, loader: Loader | None = 
 
 
 def continuing(model: Model, stored: Iterable[Model]) -> Model:
-    """The model as it must be to go on with a run of those, where it has the same code."""
+    """The model with the seeds of a stored one that has the same code, whatever its comments."""
     groups = coded_groups(model)
     for other in stored:
         for name, group in groups.items():
@@ -112,7 +110,7 @@ def continuing(model: Model, stored: Iterable[Model]) -> Model:
 
 
 def with_fingerprints(model: Model, others: Iterable[Model]) -> Model:
-    """A model of a release that took no fingerprints gets those of its like among the others."""
+    """Releases before 0.3.0 took no fingerprints. A model of theirs gets those of its match in `others`."""
     lacking = {name: group for name, group in coded_groups(model).items() if group.code is None}
     if not any(each.group in lacking for each in code_keys(model)):
         return model

@@ -41,7 +41,7 @@ class _Use(NamedTuple):
     code: Code
 
     def reads(self, run: Path) -> Path:
-        """Two copies of a field may read different files, which their checksums then show."""
+        """Where the files that it has read are listed. Equal code in two folders may read different ones."""
         mark = getattr(self.group, "checksum", None)
         return run / CODE / self.code.fingerprint.digest / (f"reads-{mark}" if mark else "reads")
 

@@ -239,7 +239,7 @@ def place(model: Model, room: Room) -> Placement:
     given = model.cells.given
     if model.cells.scale != 1 and not isinstance(given, Outlines):
         raise InputError(
-            "cells.scale is the size of a label image's pixels, and cells.layout is none: leave it out."
+            "cells.scale is the size of a label image's pixels: give one as cells.layout, or leave it out."
         )
     if given:
         return _listed(model, room, given.centres) if isinstance(given, Centres) else _drawn(model, given)

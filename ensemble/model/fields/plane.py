@@ -68,9 +68,8 @@ class Plane:
         left, secreted = mesh.area[: mesh.count], np.zeros(mesh.count)
         for columns, uptake, secretion in covers:
             under = np.bincount(mesh.patch[columns], minlength=mesh.count)
-            taken = (
-                self._duration * uptake / (now + self.field.half_saturation)
-            )  # at most 1, or it is refused
+            # At most 1, or the field would have been refused.
+            taken = self._duration * uptake / (now + self.field.half_saturation)
             left, secreted = left - under * taken, secreted + self._duration * secretion * under
         now[:] = self._factors.solve(now * left + secreted + self._inflow)
         now[np.abs(now) < _LEAST] = 0

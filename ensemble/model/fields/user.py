@@ -71,6 +71,8 @@ class Custom(Field, Coded):
     """Q = function(x, y, step, **options), evaluated anew every `update_every` steps, if that is set.
 
     Attributes:
+        code: After the function's fingerprint, a digest of a few of its values, and "step:used" if it reads
+            its step.
         checksum: Of the function's own lines and a few of its values, as they were when the run began. It
             enters the seed, and is all by which releases 0.1.0 and 0.2.0 knew the function.
     """

@@ -110,7 +110,7 @@ class Coded:
     One that is read from a stored run has `code` and the names, but no functions, and never fetches any.
 
     Attributes:
-        code: The fingerprint of each function, filled in by `with_code`.
+        code: Words of the form "name:digest", one for each function, filled in by `with_code`.
     """
 
     code: str | None = text(None)
@@ -148,7 +148,7 @@ class Coded:
         return group
 
     def continuing(self, stored: Self) -> Self:
-        """This group as it must be to go on with a run that has the stored one, if they are the same."""
+        """This group with whatever it needs of the stored one to keep that run's seeds."""
         return self
 
     def predates(self, other: Self) -> bool:
@@ -156,5 +156,5 @@ class Coded:
         return False
 
     def cautions(self) -> list[str]:
-        """What the user should be told before the run and in its report, where no function is loaded."""
+        """Warnings for the start of the run and for its report. They must not need the functions."""
         return []

@@ -13,6 +13,7 @@ import copyreg
 import dataclasses
 import enum
 import functools
+import gc
 import hashlib
 import importlib
 import importlib.util
@@ -45,8 +46,13 @@ class Part(NamedTuple):
 
 
 class Fingerprint(NamedTuple):
-    """`sources` has the text of each file on the way, `late` the modules that a function imports, and
-    `attributes` every name that follows a dot."""
+    """All that a function reaches, and its digest.
+
+    Attributes:
+        sources: The text of each of the user's files on the way.
+        late: The user's modules that are imported inside a function.
+        attributes: Every name that follows a dot.
+    """
 
     digest: str
     parts: tuple[Part, ...]
@@ -64,6 +70,17 @@ class _Used(NamedTuple):
 
 def _is_special(name: str) -> bool:
     return len(name) > 2 and name[0] == name[-1] == "_"
+
+
+def _is_written(cls: type, name: str, member: Any) -> bool:
+    """Whether the user gave the class this member. Each version of Python adds other special ones."""
+    if name == "__call__" or not _is_special(name):
+        return True
+    code = getattr(getattr(member, "__wrapped__", member), "__code__", None)
+    if code is None or "__annotate" in name:
+        return False
+    in_own_file = not code.co_filename.startswith("<") and not in_library(code.co_filename)
+    return in_own_file or f"{cls.__name__}.{name}" in code.co_qualname
 
 
 def _library_name(value: Any) -> str:
@@ -118,6 +135,7 @@ class _Walk:
         if isinstance(value, np.generic) and value.dtype.kind in "biufU":
             value = float(value) if value.dtype.kind == "f" else value.item()
         if isinstance(value, enum.Enum):
+            self.describe(type(value))  # which queues its methods
             return f"{value.name}={self.describe(value.value)}"
         if isinstance(value, float):
             return f"{value:.{_DIGITS}g}"
@@ -159,7 +177,13 @@ class _Walk:
         if isinstance(value, functools.partial):
             return value.func, value.args, sorted(value.keywords.items())
         if isinstance(value, property):
-            return value.fget
+            return value.fget, value.fset
+        if isinstance(value, classmethod):
+            return value.__func__
+        if isinstance(value, collections.defaultdict):
+            return dict(value), value.default_factory
+        if isinstance(value, np.ufunc):  # no attribute leads to the function of `np.frompyfunc`
+            return value.__name__, [each for each in gc.get_referents(value) if type(each) is FunctionType]
         # SciPy's distributions hold NumPy's shared generator, which each process seeds anew.
         if value is os.environ or value is np.random.mtrand._rand or isinstance(value, Iterator):
             return None
@@ -204,7 +228,8 @@ class _Walk:
     def _function(self, function: FunctionType) -> str:
         code, names = function.__code__, function.__globals__
         if not self._is_own(names.get("__name__"), file := code.co_filename):
-            return _library_name(function) + self.describe(getattr(function, "__wrapped__", None))
+            inner = getattr(function, "registry", getattr(function, "__wrapped__", None))  # singledispatch's
+            return _library_name(function) + self.describe(inner)
         definition = definition_of(code)
         self.attributes |= definition.attributes
         if definition.source:
@@ -249,12 +274,9 @@ class _Walk:
     def _class(self, cls: type) -> str:
         if not self._is_own_class(cls):
             return _library_name(cls)
-        members = {}
-        for name, value in sorted(vars(cls).items()):
-            code = getattr(getattr(value, "__wrapped__", value), "__code__", None)
-            written = code and f"{cls.__name__}.{name}" in code.co_qualname and "__annotate" not in name
-            if written or name == "__call__" or not _is_special(name):  # Python adds special ones itself
-                members[name] = value
+        if type(cls).__name__ == "JitClassType":  # Numba's subclass holds addresses
+            return self.describe(cls.__base__)
+        members = {name: value for name, value in sorted(vars(cls).items()) if _is_written(cls, name, value)}
         if dataclasses.is_dataclass(cls):
             for field in dataclasses.fields(cls):
                 given = (

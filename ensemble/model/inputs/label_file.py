@@ -77,6 +77,8 @@ def read_grey(path: Path) -> tuple[NDArray[np.float64], int]:
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(path) as image:
             check_pixels(*image.size)
+            if (planes := getattr(image, "n_frames", 1)) > 1:
+                remark(f"{path} is a stack of {planes:,} planes, and only the first is used.")
             if image.has_transparency_data:
                 opaque = np.asarray(image.convert("RGBA"))[..., 3] >= 128
                 if not opaque.all():

@@ -23,7 +23,8 @@ from ensemble.model.inputs.fingerprint import Fingerprint, fingerprint, module_f
 #: The modules that were imported from beside the last file. The next may have others of the same names.
 _neighbours: dict[str, str] = {}
 
-#: A function that stays in memory may fill a cache of its own. From its digest after that, to the one before.
+#: A function that stays in memory may fill a cache of its own, which changes its digest. For each such later
+#: digest, this has the fingerprint from before the calls.
 _as_it_was: dict[str, Fingerprint] = {}
 
 

@@ -25,9 +25,14 @@ class Content(enum.Enum):
     VALUES = enum.auto()
 
 
-def _split(data: bytes) -> Table:
+def decoded(data: bytes) -> str:
+    """A user's text, which Windows may have saved as UTF-16."""
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace").replace("−", "-")
+    return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+
+
+def _split(data: bytes) -> Table:
+    text = decoded(data).replace("−", "-")
     # A comment needs its blank, or a row that starts with a spreadsheet's #N/A would be one.
     lines = {n: line for n, line in enumerate(text.splitlines(), 1) if line.split()[:1] != ["#"]}
     separator = next((mark for mark in ";\t," if any(mark in line for line in lines.values())), None)

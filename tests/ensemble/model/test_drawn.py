@@ -14,6 +14,7 @@ from ensemble.config.experiment import model_from, with_files
 from ensemble.model.arena.lattice import geometry, target_volumes
 from ensemble.model.arena.plating import plate
 from ensemble.model.inputs.assumptions import hearing_remarks
+from ensemble.model.parameters.walls import read_mask
 from tests.commands import fingerprint
 
 Y, X = np.indices((40, 64))
@@ -121,6 +122,13 @@ def test_a_stack_and_a_cut_tiff_are_refused(kind):
         Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:length])
         with pytest.raises(ensemble.InputError, match="cannot be used"):
             started(None, "a.tif")
+
+
+def test_a_mask_that_is_a_stack_says_which_plane_is_used():
+    tifffile.imwrite("a.tif", np.stack([LABELS * plane for plane in range(5)]).astype("u2"))
+    with hearing_remarks() as remarks:
+        assert not read_mask(Path("a.tif")).any()
+    assert remarks == ["a.tif is a stack of 5 planes, and only the first is used."]
 
 
 def test_a_lattice_is_taken_as_it_is_across_the_edge_and_with_gaps_in_its_ids():

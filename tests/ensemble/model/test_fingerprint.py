@@ -83,7 +83,7 @@ def digest(*arguments):
 
 def test_the_fingerprint_is_the_same_on_every_python_and_in_every_folder(tmp_path):
     """Stored runs hold such digests, so the value must never change."""
-    assert digest(tmp_path) == "f82547e0eed1c438"
+    assert digest(tmp_path) == "9fafaab5fc472c70"
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,27 @@ def test_an_object_of_a_library_counts_by_its_content(make):
         return in_memory("", lambda: value).fingerprint.digest
 
     assert digest_with(make(1)) == digest_with(make(1)) != digest_with(make(2))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "class A:\n @classmethod\n def g(cls): return {}",
+        "class A:\n g = property(None, lambda self, value: {})",
+        "def times(self, other): return {}\nclass A:\n __mul__ = times",
+        "import enum\nclass Side(enum.Enum):\n LEFT = 1\n def g(self): return {}\nA = Side.LEFT",
+        "import numba\n@numba.experimental.jitclass([])\nclass A:\n def __init__(self): print({})",
+        "import numpy\nA = numpy.frompyfunc(lambda x: {}, 1, 1)",
+        "import collections\nA = collections.defaultdict(lambda: {})",
+        "import functools\nA = functools.singledispatch(lambda x: 0)\nA.register(int, lambda x: {})",
+    ],
+)
+def test_code_counts_inside_whatever_holds_it(tmp_path, text):
+    digests = []
+    for place, number in enumerate((7, 7, 8)):
+        (file := tmp_path / f"q{place}.py").write_text(f"{text.format(number)}\ndef q(): return A")
+        digests.append(Loader().load("key", f"{file}:q").fingerprint.digest)
+    assert digests[0] == digests[1] != digests[2]
 
 
 def test_a_function_in_memory_has_the_fingerprint_of_its_copy_in_a_file(tmp_path):
