@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from analysis.data.errors import InputError
@@ -50,6 +50,9 @@ def outcome(clock, rows):
 @seeded
 @given(st.sampled_from(["frame,t", "frame,other", "other,t"]), points, st.data())
 def test_shuffling_rows_changes_nothing(clock, rows, data):
+    # Ids that each stand once among blanks hold for the rows below them, so there the order does count.
+    ids = [track for track, *_ in rows if track]
+    assume(len(set(ids)) < len(ids) or 2 * len(ids) > len(rows))
     assert outcome(clock, data.draw(st.permutations(rows))) == outcome(clock, rows)
 
 
