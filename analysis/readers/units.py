@@ -15,7 +15,7 @@ _SPELLINGS = {
     # The last four are what "µm" becomes on its way through the wrong code page.
     "µm": "µm um micron microns micrometer micrometers micrometre micrometres Âµm ¬µm ?m \ufffdm",
     "mm": "mm millimeter millimeters millimetre millimetres",
-    "cm": "cm",
+    "cm": "cm centimeter centimeters centimetre centimetres",
     "m": "m meter meters metre metres",
     "inch": "inch inches",
     PIXEL: "pixel pixels px pix",

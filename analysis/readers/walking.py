@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,29 +20,19 @@ from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats import compucell, export, recognition, tidy
 from analysis.readers.merging import Part
 from analysis.readers.messages import NotTracksError, about, listed
-from analysis.readers.options import Options
+from analysis.readers.options import BY_FILE, NO_GROUPS, Options
 from analysis.readers.tabular.cells import natural_order
 from analysis.readers.tabular.columns import key_of
 from analysis.readers.tabular.packing import PACKED_SUFFIXES, File, in_folder, members, on_disk, unpacked
 from analysis.readers.tabular.source import Source, open_sources
 from analysis.readers.tabular.table import FrameTable, Table
 
-_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xls",
-    ".xlsx",
-    ".xlsm",
-    ".xml",
-    ".mdf",
-    ".json",
-    ".mat",
-    ".h5",
-    ".hdf5",
-    ".hdf",
-)
+_BINARY_SUFFIXES = (".mat", ".h5", ".hdf5", ".hdf")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".xml", ".mdf", ".json")
+_SUFFIXES = (*_TABLE_SUFFIXES, *_BINARY_SUFFIXES)
+
+#: For each path of a folder, the call that reads it.
+_Readers = dict[Path, Callable[[], None]]
 
 
 @dataclass
@@ -74,11 +65,10 @@ def read_paths(paths: Sequence[Path], options: Options) -> list[Part]:
     harvest = _Harvest(options)
     for path in paths:
         with _about_file(str(path)):
-            if _is_store(path):
+            if path.is_dir():
+                _read_directory(path, harvest)
+            elif _is_store(path):
                 _read_store(path, harvest)
-            elif path.is_dir():
-                files = [file for file in in_folder(path) if _is_wanted(file.path)]
-                _read_folder(files, harvest, [inner for inner in path.iterdir() if _is_inner_store(inner)])
             elif path.is_file():
                 _read_file(on_disk(path), harvest)
             elif path.exists():
@@ -119,10 +109,19 @@ def _is_inner_store(path: Path) -> bool:
         return False
 
 
+def _read_directory(path: Path, harvest: _Harvest) -> None:
+    lineage = masks.lineage_file(path)
+    files = [file for file in in_folder(path) if _is_wanted(file.path) and file.path != lineage]
+    if graphs.attributes(path) is not None or (lineage and not files):
+        _read_store(path, harvest)
+    else:
+        _read_folder(files, harvest, [lineage] if lineage else list(filter(_is_inner_store, path.iterdir())))
+
+
 def _read_store(path: Path, harvest: _Harvest) -> None:
     options, table = harvest.options, masks.lineage_file(path)
     folder = (path.parent if path.is_file() else path).resolve()
-    name = folder.stem if table is None else folder.parent.name if folder.name == "TRA" else folder.name
+    name = (folder.parent if folder.name == "TRA" else folder).name if table else folder.stem
     if folder in harvest.seen:
         return
     harvest.seen.add(folder)
@@ -130,11 +129,7 @@ def _read_store(path: Path, harvest: _Harvest) -> None:
         recording = masks.read(table)
     elif (conditions := exchange.as_conditions(graph := graphs.load(path))) is not None:
         conditions = [recalibrated(condition, options) for condition in conditions]
-        if options.position != "cell":
-            conditions = with_warnings(
-                conditions, ["--position was not applied: give it to ensemble export."]
-            )
-        harvest.parts.append(Part(path, name, conditions))
+        harvest.parts.append(Part(path, name, with_warnings(conditions, _too_late(options))))
         return
     else:
         recording = graphs.recording(graph)
@@ -147,20 +142,35 @@ def _read_store(path: Path, harvest: _Harvest) -> None:
     harvest.parts.append(Part(path, name, *found))
 
 
+def _too_late(options: Options) -> list[str]:
+    """Warnings of the options that shape tracks as they are read, and so do nothing to a graph of ours."""
+    given = {
+        "--position": options.position != "cell",
+        "--period": options.period is not None,
+        "--group": options.group not in (None, BY_FILE, NO_GROUPS),
+    }
+    return [
+        f"{flag} was not applied to the graph: give it to ensemble export." for flag in given if given[flag]
+    ]
+
+
 def _read_folder(files: list[File], harvest: _Harvest, stores: Sequence[Path] = ()) -> None:
-    wanted = {file.path: file for file in files} | dict.fromkeys(stores)
+    """Binary files count only if no table holds tracks. Beside one, they are often the same cells again."""
     loose = {file.path.name for file in files if not file.in_archive}
-    passed_over: dict[Path, str] = {}
-    for path in sorted(wanted, key=lambda path: natural_order(str(path))):
-        try:
-            with _about_file(path.name):
-                if (file := wanted[path]) is None:
-                    _read_store(path, harvest)
-                else:
-                    _read_file(file, harvest, loose)
-        except NotTracksError as error:
-            passed_over[path] = str(error)
-    if len(passed_over) == len(wanted):
+    tables: _Readers = {}
+    binaries: _Readers = {store: partial(_read_store, store, harvest) for store in stores}
+    for file in files:
+        kind = binaries if Path(file.plain_name).suffix.lower() in _BINARY_SUFFIXES else tables
+        kind[file.path] = partial(_read_file, file, harvest, loose)
+    passed_over = _read_each(tables)
+    if len(passed_over) == len(tables):
+        passed_over |= _read_each(binaries)
+    elif binaries:
+        harvest.warnings.append(
+            "Not read, as they may repeat the tables beside them: "
+            f"{listed(sorted(path.name for path in binaries))}. If they hold other cells, give them by name."
+        )
+    if len(passed_over) == len(tables) + len(binaries):
         looked = (
             f"no file in this folder holds tracks (looked for {', '.join(_SUFFIXES)}; not in subfolders)."
         )
@@ -169,6 +179,18 @@ def _read_folder(files: list[File], harvest: _Harvest, stores: Sequence[Path] = 
         harvest.warnings.append(
             f"Passed over, as no tracks were found in them: {listed(unused)}. Give one alone to see why."
         )
+
+
+def _read_each(readers: _Readers) -> dict[Path, str]:
+    """Read the paths in their natural order, and return why any was passed over."""
+    passed_over = {}
+    for path in sorted(readers, key=lambda path: natural_order(str(path))):
+        try:
+            with _about_file(path.name):
+                readers[path]()
+        except NotTracksError as error:
+            passed_over[path] = str(error)
+    return passed_over
 
 
 def _read_file(file: File, harvest: _Harvest, loose: Collection[str] = ()) -> None:

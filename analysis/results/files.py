@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from analysis.data.errors import InputError
 
@@ -43,6 +44,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
     return text.getvalue()
+
+
+def csv_cells(*values: Any) -> str:
+    """Part of a line of such a table."""
+    return csv_text(values, []).removesuffix("\r\n")
 
 
 def _cell(value: object) -> object:

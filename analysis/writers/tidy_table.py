@@ -12,7 +12,7 @@ from analysis.data.errors import InputError
 from analysis.data.tracks import Condition, Track
 from analysis.readers.cleaning.scales import UNKNOWN_LENGTH, UNKNOWN_TIME
 from analysis.readers.formats.tidy import FORMAT_VERSION
-from analysis.results.files import csv_text
+from analysis.results.files import csv_cells
 
 _FIRST = ("condition", "track", "frame", "t", "x", "y")
 _LAST = ("length_unit", "time_unit", "format_version")
@@ -39,10 +39,13 @@ def write(conditions: Sequence[Condition], path: Path) -> None:
     names = [n for n in tracks[0][2] if n in _LAST or any(row[n] is not None for *_, row in tracks)]
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(
-            _cells(*_FIRST, *(("polarization_x", "polarization_y") if polarized else ()), *names) + "\n"
+            csv_cells(*_FIRST, *(("polarization_x", "polarization_y") if polarized else ()), *names) + "\n"
         )
         for condition, track, constants in tracks:
-            before, after = _cells(condition.name, track.name), _cells(*(constants[name] for name in names))
+            before, after = (
+                csv_cells(condition.name, track.name),
+                csv_cells(*(constants[name] for name in names)),
+            )
             columns = [track.frames, track.frames * condition.dt, track.position]
             if polarized:
                 unknown = np.full_like(track.position, np.nan)
@@ -52,10 +55,6 @@ def write(conditions: Sequence[Condition], path: Path) -> None:
                 f"{before},{(numbers % tuple(row)).replace('nan', '')},{after}\n"
                 for row in np.column_stack(columns).tolist()
             )
-
-
-def _cells(*values: Any) -> str:
-    return csv_text(values, []).removesuffix("\r\n")
 
 
 def _constants(condition: Condition, track: Track) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from analysis.data.scenes import Scene, Wound
 from analysis.data.tracks import Condition
-from analysis.results.files import csv_text
+from analysis.results.files import csv_cells
 from ensemble.cli import export_tracks
 from ensemble.dataset.holdings import Contents
 from ensemble.dataset.reader import contents_of, lattice_conditions, open_run
@@ -48,10 +48,6 @@ _NUMBERS = ",".join(["%d", *["%r"] * 4, *["%r,%r,%r,%d"] * 3, "%d", "%r", "%r"])
 _ROWS_AT_ONCE = 10_000
 
 
-def _cells(*values: Any) -> str:
-    return csv_text(values, []).removesuffix("\r\n")
-
-
 def _box(scene: Scene | None, index: int) -> tuple[Any, ...]:
     """The values of `_BOX`. A lone cell has none."""
     if scene is None:
@@ -69,7 +65,7 @@ def _texts(layout: Rows, name: str, samples: NDArray[np.float64]) -> list[str]:
     column, values = layout.further[place - len(COLUMNS)], samples[:, place]
     if column.most is None:
         return [repr(value).replace("nan", "") for value in values.tolist()]
-    spell = [_cells(text) for text in column.names].__getitem__ if column.names else str
+    spell = [csv_cells(text) for text in column.names].__getitem__ if column.names else str
     return list(map(spell, values.astype(int).tolist()))
 
 
@@ -108,8 +104,8 @@ def _table(run: Contents, conditions: Sequence[Condition]) -> Iterator[list[str]
             for cell, blocks in zip(saved.sampled.tolist(), saved.tracks(saved.sampled), strict=True):
                 parent = [parent_name(index, saved, cell, stride)] if descent else []
                 around = (
-                    _cells(condition.name, track_name(index, cell, stride)),
-                    _cells(*parent, *last, EXPORT_VERSION),
+                    csv_cells(condition.name, track_name(index, cell, stride)),
+                    csv_cells(*parent, *last, EXPORT_VERSION),
                 )
                 yield from _lines(saved.rows, blocks, first_broken_frame(saved, cell), further, around)
 

@@ -64,6 +64,7 @@ def main(arguments: argparse.Namespace) -> int:
         conditions[1:] or (conditions[0].simulated and arguments.replica is None and tracks > 1)
     ):
         print(
-            "All movies or replicas share one graph. For a viewer or a tracker, pick one: --only, --replica."
+            "All conditions and replicas share one graph, and lie over one another in a viewer. "
+            "--only picks a condition, and --replica one replica of a run."
         )
     return DONE

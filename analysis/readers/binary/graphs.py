@@ -109,8 +109,8 @@ def _roles(metadata: Any, names: list[str]) -> dict[str, str]:
         roles |= dict(zip("xyz", reversed(space), strict=False))
     if clock := next(iter(times or _named(names, "frame", "t").values()), None):
         roles["t"] = clock
-    ids = [name for name in names if name.lower() in ("tracklet_id", "track_id")]
-    if track := (metadata.track_node_props or {}).get("tracklet") or max(ids, default=None):
+    ids = (name for usual in ("tracklet_id", "track_id") for name in names if name.lower() == usual)
+    if track := (metadata.track_node_props or {}).get("tracklet") or next(ids, None):
         roles["track"] = track
     if not {"t", "x", "y"} <= roles.keys():
         raise NotTracksError(

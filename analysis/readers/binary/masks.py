@@ -23,7 +23,7 @@ from analysis.readers.tabular.table import as_labels
 from analysis.readers.units import PIXEL
 
 LINEAGE_NAMES = ("res_track.txt", "man_track.txt")
-_FRAME = re.compile(r"([^.].*?)?(\d+)\.tiff?", re.IGNORECASE)
+_FRAME = re.compile(r"(?!\.)(.*?)(\d+)\.tiff?", re.IGNORECASE)
 #: How tifffile and ImageJ say how many planes a stack has.
 _PLANES = re.compile(r'"shape": \[(\d+), \d+, \d+\]|images=(\d+)')
 _PICTURE = "it is a picture, and not a mask of whole labels. Give the tracker's masks."
@@ -42,7 +42,7 @@ def _series(folder: Path) -> dict[str, dict[int, Path]]:
     series: dict[str, dict[int, Path]] = {}
     for path in folder.iterdir():
         if match := _FRAME.fullmatch(path.name):
-            series.setdefault((match[1] or "").lower(), {})[int(match[2])] = path
+            series.setdefault(match[1].lower(), {})[int(match[2])] = path
     return series
 
 
@@ -52,7 +52,10 @@ def read(table: Path) -> Recording:
     series = _series(table.parent)
     names = [name for name in _MASKS if name in series][:1] or list(series)
     if len(names) > 1:
-        raise InputError(f"it has several series of images ({listed(names)}). Name the masks mask000.tif on.")
+        raise InputError(
+            f"it has several series of images ({listed(names)}). "
+            "Call the masks mask000.tif, mask001.tif and so on."
+        )
     files = series[names[0]]
     frames = range(lineage["first"].min(), lineage["last"].max() + 1)
     if (absent := next((frame for frame in frames if frame not in files), None)) is not None:
@@ -81,7 +84,9 @@ def read(table: Path) -> Recording:
         notes=["Positions: the centroid of each label."],
     )
     if bridged := int((track != track.index).sum()):
-        recording.notes.append(f"Joined {counted(bridged, 'label')} to a parent of no other, across a gap.")
+        recording.notes.append(
+            f"Bridged {counted(bridged, 'gap')}: a parent's only child continues its track."
+        )
     if table.parent.name == "TRA":
         recording.warnings.append(
             "The challenge's reference masks (TRA) are often just markers within the cells. Their centres "

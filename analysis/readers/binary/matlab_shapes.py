@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.arrays import Floats
-from analysis.readers.formats.readings import ROUGH
+from analysis.readers.formats.readings import FEW_STEPS, ROUGH
 from analysis.readers.formats.unnamed import MOST_COLUMNS
 from analysis.readers.tabular.columns import key_of, names_role
 from analysis.readers.tabular.hints import hint_of
@@ -72,14 +72,30 @@ def _field(names: list[str], *roles: str) -> str | None:
     return next(named, None) or next(hinted, None)
 
 
-def _with_axes(struct: dict[str, Any]) -> dict[str, Any]:
-    """The fields, with one such as xy parted into x and y."""
-    for name, value in struct.items():
-        if _POSITIONS.fullmatch(key_of(name)) and _is_matrix(value) and {2, 3} & set(value.shape):
-            axes = value.T if value.shape[1] in (2, 3) else value
-            rest = {other: struct[other] for other in struct if other != name}
-            return dict(zip("xyz", axes[:, :, None], strict=False)) | rest
-    return struct
+def _positions(struct: dict[str, Any]) -> str | None:
+    """The field, such as xy, that holds all the axes."""
+    matrices = (name for name, value in struct.items() if _is_matrix(value) and {2, 3} & set(value.shape))
+    return next((name for name in matrices if _POSITIONS.fullmatch(key_of(name))), None)
+
+
+def _with_axes(structs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The structs, with a field such as xy parted into x and y.
+
+    A track of two or three points does not show whether its axes are rows or columns. The others do.
+    """
+    names = [_positions(struct) for struct in structs]
+    widths = {struct[name].shape[1] for struct, name in zip(structs, names, strict=True) if name}
+    parted = []
+    for struct, name in zip(structs, names, strict=True):
+        if name is None:
+            parted.append(struct)
+            continue
+        height, width = struct[name].shape
+        in_rows = height in (2, 3) and (width not in (2, 3) or max(widths) > 3)
+        axes = struct[name] if in_rows else struct[name].T
+        rest = {other: struct[other] for other in struct if other != name}
+        parted.append(dict(zip("xyz", axes[:, :, None], strict=False)) | rest)
+    return parted
 
 
 def _columns(struct: dict[str, Any], x: str) -> dict[str, Any]:
@@ -102,7 +118,7 @@ def _stacked(parts: list[dict[str, Any]], x: str) -> pd.DataFrame:
 
 
 def _from_struct(struct: dict[str, Any]) -> Shaped | None:
-    fields = _with_axes(struct)
+    (fields,) = _with_axes([struct])
     x, y = (_field(list(fields), axis) for axis in "xy")
     if x and y and isinstance(fields[x], list):
         lists = {name: v for name, v in fields.items() if isinstance(v, list) and len(v) == len(fields[x])}
@@ -117,7 +133,7 @@ def _from_struct(struct: dict[str, Any]) -> Shaped | None:
 def _from_structs(structs: list[dict[str, Any]], shape: str = "a struct array") -> Shaped | None:
     if any("tracksCoordAmpCG" in struct for struct in structs):
         return _from_u_track(structs)
-    structs = [_with_axes(struct) for struct in structs]
+    structs = _with_axes(structs)
     names = list(dict.fromkeys(name for struct in structs for name in struct))
     x, y, clock = _field(names, "x"), _field(names, "y"), _field(names, "frame", "t")
     if not (x and y):
@@ -196,14 +212,13 @@ def _from_cells(matrices: list[Floats], inferring: bool) -> Shaped | None:
     if names is None:
         return None
     table = pd.DataFrame(values, columns=names).assign(track=track)
+    warnings = []
+    if inferring:
+        taken = " ".join(name or "-" for name in names)
+        warnings.append(f"The matrices' columns were taken as [{taken}]. If not, give --columns by number.")
     if (inferring and not {"t", "frame"} & set(names)) or min(widths) == 2:
         table["frame"] = table.groupby("track").cumcount()
-    taken = " ".join(name or "-" for name in names)
-    warnings = [f"The matrices' columns were taken as [{taken}]. If not, give --columns by number."]
-    warnings = [
-        *(warnings if inferring else []),
-        *([_ROW_IS_FRAME] if "frame" in table.columns[len(names) :] else []),
-    ]
+        warnings.append(_ROW_IS_FRAME)
     return Shaped("a cell array with a matrix for each track", table, " ".join(warnings) or None)
 
 
@@ -213,14 +228,17 @@ def _inferred_names(values: Floats, steps: Floats) -> list[str] | None:
         return None
     usual = np.median(steps, axis=0)
     close, near = ((np.abs(steps - usual) <= share * usual).mean(axis=0) for share in (0.01, 0.2))
-    clocks = sorted(np.flatnonzero((steps > 0).all(axis=0) & (near > 0.6)), key=lambda column: -close[column])
+    rising = (steps >= 0).all(axis=0) & (usual > 0)
+    clocks = sorted(np.flatnonzero(rising & (near > 0.6)), key=lambda column: -close[column])
+    if not clocks and len(steps) >= FEW_STEPS and steps.any(axis=0).sum() > 2:  # A clock with many gaps.
+        clocks = list(np.flatnonzero(rising)[:1])
     moving = [column for column in np.flatnonzero(steps.any(axis=0)) if column not in clocks[:1]]
     if len(moving) < 2:
         return None
     axes = [column for column in moving if column not in clocks]
     axes = axes if len(axes) >= 2 else moving  # A cell that keeps its pace looks like a second clock.
     rough = np.abs(steps[:, axes[:2]]).mean(axis=0) / np.nanstd(values[:, axes[:2]], axis=0)
-    if len(steps) >= 30 and rough.max() > ROUGH:  # Such as each frame's detections, before they are linked.
+    if len(steps) >= FEW_STEPS and rough.max() > ROUGH:  # Such as detections that were never linked.
         return None
     roles = dict(zip(axes, "xyz" if len(axes) == 3 else "xy", strict=False))
     for clock in clocks[:1]:

@@ -20,14 +20,14 @@ from analysis.readers.options import NO_GROUPS, Options
 from analysis.readers.tabular.cells import natural_order, tidy_name
 from analysis.readers.tabular.table import relabel
 
-_NO_POINTS = "there are no points in it. Export the tracks again."
+NO_POINTS = "there are no points in it. Export the tracks again."
 
 
 def measured_conditions(recording: Recording, name: str, options: Options) -> list[Condition]:
     """One condition called `name`, or one for each value of the recording's `condition` column."""
     points = recording.points
     if len(points) == 0:
-        raise InputError(_NO_POINTS)
+        raise InputError(NO_POINTS)
     found = None
     if recording.links is not None:
         points, note = cut_at_branches(points, recording.links)
@@ -58,7 +58,7 @@ def each_condition(
         except NothingLeftError as error:
             failures.append(str(error))
     if not conditions:
-        raise InputError(failures[0] if failures else _NO_POINTS)
+        raise InputError(failures[0] if failures else NO_POINTS)
     warnings = [f"Left out {failure}" for failure in failures[:3]]
     if failures[3:]:
         warnings.append(f"Left out {counted(len(failures[3:]), 'more condition')} for want of tracks.")

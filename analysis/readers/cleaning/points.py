@@ -79,7 +79,7 @@ def clean(
     if "parent" in points:
         ledger.mothers = find_mothers(ledger, measured=measured)
     if ledger.mothers:
-        ledger.notes.append(f"Lineage: the mother is known of {counted(len(ledger.mothers), 'track')}.")
+        ledger.notes.append(f"Lineage: {counted(len(ledger.mothers), 'track')} with a known mother.")
     _warn_of_loss(ledger, len(points))
     ledger.notes.append(f"Kept {count_tracks(ledger.points)}.")
     return ledger

@@ -72,13 +72,16 @@ def rounded_step(track: Codes, frames: Floats, times: Floats) -> float | None:
     steps = np.diff(times)[single]
     if len(steps) == 0 or steps.min() < 0 or not (tick := float(np.ptp(steps))):
         return None
-    longer = steps > steps.min() + tick / 2
+    longer, ends = steps > steps.min() + tick / 2, frames[1:][single]
     if np.abs(steps - steps.min() - tick * longer).max() > 0.01 * tick:
         return None
     if steps.min() > 0:  # Then the longer steps could be gaps, unless they recur and the tick is a digit's.
-        recur = min(len(np.unique(frames[1:][single][which])) for which in (longer, ~longer)) >= 3
+        recur = min(len(np.unique(ends[which])) for which in (longer, ~longer)) >= 3
         if not (recur and np.isclose(tick, _TICKS, rtol=0.01, atol=0).any()):
             return None
+    # A step of twice the others may be a gap. Rounding lengthens the same frames in every track.
+    if np.isclose(steps.min(), tick, rtol=0.01, atol=0) and np.isin(ends[longer], ends[~longer]).any():
+        return None
     own = np.append(0, np.cumsum(~within))
     frames, times = (v - (np.bincount(own, v) / np.bincount(own))[own] for v in (frames, times - times.min()))
     step = float(frames @ times / (frames @ frames))

@@ -29,6 +29,7 @@ from analysis.readers.tabular.source import Source
 from analysis.readers.tabular.table import Table, as_labels
 from analysis.readers.units import PIXEL
 
+_TOOL = "CellProfiler objects"
 _SPELLINGS = {**SPELLINGS, "track": TRACK_NOT_POINT, "frame": ["frame", "(image)?groupindex", "imagenumber"]}
 _LABEL = re.compile(r"(.*)trackobjectslabel([0-9]*)")
 _FEATURES = ("parentimagenumber", "parentobjectnumber", "lifetime")
@@ -56,7 +57,7 @@ def read(table: Table, source: Source | None, options: Options) -> Recording:
     if label and "y" in columns:
         recording = _read_tracked(table, columns, label, options)
     else:
-        recording = read_points(table, columns, "CellProfiler objects", options)
+        recording = read_points(table, columns, _TOOL, options)
     if recording.length_unit is None and options.length_unit is None:
         recording.length_unit = PIXEL
     return recording
@@ -75,15 +76,19 @@ def _read_tracked(table: Table, columns: Columns, label: re.Match[str], options:
     objects = pd.DataFrame({name: cells[index] for name, index in indices.items()} | {"label": numbers})
     objects = objects.dropna(subset="image")
     if objects.empty or ("object" in objects and objects.duplicated(["image", "object"]).mean() > 0.01):
-        return read_points(table, columns, "CellProfiler objects", options)  # Several exports were joined.
+        return read_points(table, columns, _TOOL, options)  # Several exports were joined.
 
     images = cells[indices["image"]]
     starts = _movie_starts(objects)
     for index in places:  # A pipeline without groups tracks on from one well into the next.
         codes = pd.Series(cells[index].codes[objects.index]).groupby(objects["image"].to_numpy()).max()
         changes = codes.index[1:][np.diff(codes) != 0]
-        starts = np.union1d(starts, changes) if 3 * len(changes) < len(codes) else starts
+        if 3 * len(changes) < len(codes):
+            starts = np.union1d(starts, changes)
+        elif len(changes) >= codes.nunique():  # The wells take turns, so a movie is no run of images.
+            return read_points(table, columns, _TOOL, options)
     movie = np.maximum(np.searchsorted(starts, np.nan_to_num(images), side="right") - 1, 0)
+    place = None  # The column that tells the movies apart, if there are several.
     if len(starts) > 1:
         place = next((index for index in places if _tell_apart(cells[index], movie, objects.index)), None)
         if place is None:
@@ -91,11 +96,11 @@ def _read_tracked(table: Table, columns: Columns, label: re.Match[str], options:
         if len(columns["track"]) == 1:
             columns = columns | {"track": (place, *columns["track"])}
     linked = {"object", "parentimagenumber", "parentobjectnumber"} <= set(objects)
-    recording = read_points(table, columns, "CellProfiler objects", options, measured=not linked)
+    recording = read_points(table, columns, _TOOL, options, measured=not linked)
     points = recording.points
     if linked:
         recording.links = _links(objects.reindex(points.index), points["track"].array.codes)
-    if len(starts) > 1 and place is not None:
+    if place is not None:
         identity.add_scenes(points, [as_labels(pd.Series(movie[points.index] + 1))])
         if columns.get("frame") == (indices["image"],):
             points["frame"] -= (starts - starts[0])[movie[points.index]]

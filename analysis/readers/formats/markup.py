@@ -23,9 +23,9 @@ from analysis.readers.cleaning.lineage import link_rows
 from analysis.readers.cleaning.recording import Recording, as_points
 from analysis.readers.formats.trackmate import hidden_note
 from analysis.readers.messages import NotTracksError, counted, listed, quoted
-from analysis.readers.tabular.cells import parse_number, tidy_name
+from analysis.readers.tabular.cells import MAX_MAGNITUDE, parse_number, tidy_name
 from analysis.readers.tabular.decoding import Text
-from analysis.readers.tabular.table import MAX_MAGNITUDE, relabel
+from analysis.readers.tabular.table import relabel
 from analysis.readers.units import PIXEL, unit_name
 
 _SPOT = {"frame": "FRAME", "t": "POSITION_T", "x": "POSITION_X", "y": "POSITION_Y", "z": "POSITION_Z"}

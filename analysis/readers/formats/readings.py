@@ -18,6 +18,8 @@ from analysis.readers.tabular.table import Table
 
 #: The mean step of a position is below this share of its standard deviation. That of noise is 1.13.
 ROUGH = 0.7
+#: With fewer steps than this, a position cannot be told from noise.
+FEW_STEPS = 30
 FIRST_ROWS = 10_000
 
 

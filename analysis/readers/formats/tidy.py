@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis.data.errors import InputError
 from analysis.data.tracks import Condition
-from analysis.readers.cleaning.assembly import each_condition, measured_conditions
+from analysis.readers.cleaning.assembly import NO_POINTS, each_condition, measured_conditions
 from analysis.readers.cleaning.identity import part_by_group
 from analysis.readers.cleaning.recording import Recording
 from analysis.readers.formats.export import check_versions, numeric_setting, setting, unescaped
@@ -41,7 +41,7 @@ def read(table: Table, name: str, options: Options) -> list[Condition]:
     )
     points = recording.points.rename(columns={"dish": "group"})
     if len(points) == 0:
-        raise InputError("there are no points in it. Export the tracks again.")
+        raise InputError(NO_POINTS)
     for role in {"track", "parent", "group", "scene"} & set(points):
         labels = points[role].array
         points[role] = relabel(labels, [unescaped(tidy_name(text)) or None for text in labels.categories])

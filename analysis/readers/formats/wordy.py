@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from itertools import product
 
-from analysis.readers.formats.readings import FIRST_ROWS, ROUGH, Paths, Probe
+from analysis.readers.formats.readings import FEW_STEPS, FIRST_ROWS, ROUGH, Paths, Probe
 from analysis.readers.messages import NotTracksError, listed, quoted
 from analysis.readers.tabular.columns import Columns, describe, split_unit
 from analysis.readers.tabular.hints import Hint, hint_of
 from analysis.readers.tabular.table import Table
 
 _CLOCKS = ("frame", "t")
-#: With fewer steps than this, a position cannot be told from noise.
-_FEW_STEPS = 30
 
 
 def completed(table: Table, columns: Columns, warnings: list[str]) -> Columns:
@@ -40,7 +38,7 @@ def completed(table: Table, columns: Columns, warnings: list[str]) -> Columns:
     added = {role: indices for role, indices in added.items() if role not in columns}
     if added:
         warnings.append(
-            f"Taken by the words in their names and by their values: {describe(table.names, added)}. "
+            f"These columns were guessed by their names and by their values: {describe(table.names, added)}. "
             "If that is wrong, name the columns with --columns."
         )
     return columns | added
@@ -83,7 +81,7 @@ def _borne_out(
 
 def _moves(probe: Probe, paths: Paths, column: int) -> bool:
     return column in probe.numbers and (
-        paths.even.sum() < _FEW_STEPS or paths.roughness(probe.numbers[column]) < ROUGH
+        paths.even.sum() < FEW_STEPS or paths.roughness(probe.numbers[column]) < ROUGH
     )
 
 

@@ -16,6 +16,8 @@ from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
 from analysis.readers.units import known_unit
 
+MAX_MAGNITUDE = 1e15
+
 #: How tools write "no value"; "ø" is TrackMate's. Spreadsheet errors such as #DIV/0! count too.
 MISSING = ("", "NA", "N/A", "n/a", "NaN", "nan", "None", "null", "<NA>", "-", "--", "#N/A", "ø")
 # What "ø" becomes on its way through the wrong code page.
@@ -106,7 +108,7 @@ def lenient_numbers(cells: Sequence[str], unit: str | None) -> NDArray[np.float6
             number = parse_number(cell, "," if cell.rfind(",") > cell.rfind(".") else ".", unit)
         except ValueError:
             return math.nan
-        return number if abs(number) < 1e15 else math.nan
+        return number if abs(number) < MAX_MAGNITUDE else math.nan
 
     return np.array([value(cell) for cell in cells], dtype=np.float64)
 

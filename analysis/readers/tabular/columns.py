@@ -77,6 +77,7 @@ ROLES = tuple(SPELLINGS)
 SIDE_ROLES = ("parent", "interpolated")
 #: In some tables these are the track, and in others the single point.
 WEAK_IDS = ("object", "id", "label")
+#: What a role counts for in a header if only a name's words suggest it. A known name counts 1.
 _HINTED = 0.6
 _ANY_SPELLING = {role: re.compile("|".join(patterns)) for role, patterns in SPELLINGS.items()}
 _X_ROLES = ("x", "nucleus_x", "polarization_x")

@@ -11,10 +11,15 @@ from numpy.typing import NDArray
 
 from analysis.data.errors import InputError
 from analysis.readers.messages import quoted
-from analysis.readers.tabular.cells import find_decimal_mark, holds_times, parse_number, tidy_ids
+from analysis.readers.tabular.cells import (
+    MAX_MAGNITUDE,
+    find_decimal_mark,
+    holds_times,
+    parse_number,
+    tidy_ids,
+)
 from analysis.readers.tabular.columns import split_unit
 
-MAX_MAGNITUDE = 1e15
 _FLAGS = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), 1.0),
     **dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), 0.0),

@@ -52,8 +52,28 @@ def test_hdf5_without_usable_tracks(tmp_path):
     with h5py.File(path, "w") as file:
         file["volume"] = np.zeros(3)
     assert "not btrack's or MATLAB's: it holds volume" in refusal(path)
-    (tmp_path / "b.csv").write_text(POINTS.to_csv(index=False))
+    binaries.btrack(tmp_path / "b.h5", dividing())
     assert "Passed over, as no tracks were found in them: a.h5" in doubts(one(tmp_path))
+
+
+def test_a_folders_tables_come_before_its_binary_files(tmp_path, save, cells):
+    save(dividing().to_csv(index=False), "a.csv")
+    binaries.btrack(tmp_path / "a.h5", dividing())
+    save(b"MATLAB 5.0 MAT-file, cut short", "settings.mat")
+    binaries.masks(tmp_path / "01_RES", cells)
+    condition = one(tmp_path, group="file")
+    assert paths(condition) == paths(dividing())
+    assert "repeat the tables beside them: 01_RES, a.h5, settings.mat." in doubts(condition)
+    assert len(load_tracks([tmp_path, tmp_path / "a.h5"])) == 2
+
+
+def test_a_table_among_masks_is_read(tmp_path, save, cells):
+    binaries.masks(tmp_path, cells)
+    save("Tracked on Monday.", "log.txt")
+    assert len(paths(one(tmp_path))) == 5
+    save(POINTS.to_csv(index=False))
+    condition = one(tmp_path)
+    assert (paths(condition), "beside them: res_track.txt." in doubts(condition)) == (paths(POINTS), True)
 
 
 def each(columns):
@@ -117,6 +137,18 @@ def test_matlab_says_what_it_assumed(tmp_path, version):
     assert "two readings" in refusal(saved(tracks=depth.to_numpy()))
 
 
+def test_a_matlab_clock_with_many_gaps_is_no_axis(tmp_path):
+    points = walks(length=40).query("frame % 3 != 1")
+    tracks = [own[["frame", "x", "y"]].to_numpy() for _, own in points.groupby("track")]
+    assert paths(one(binaries.matlab(tmp_path / "a.mat", {"tracks": tracks}, "5"))) == paths(points)
+
+
+def test_short_matlab_tracks_lie_as_the_long_ones_do(tmp_path):
+    points = walks().query("frame <= track")
+    tracks = tuple({"xy": own[["x", "y"]].to_numpy().T} for _, own in points.groupby("track"))
+    assert paths(one(binaries.matlab(tmp_path / "a.mat", {"tracks": tracks}, "5"))) == paths(points)
+
+
 def test_u_tracks_splits(tmp_path):
     coords = np.arange(2 * 48.0).reshape(2, 48)
     coords[1, :24] = np.nan
@@ -177,6 +209,12 @@ def test_masks_with_their_lineage(tmp_path, cells, folder, given, options):
         "300": "3",
     }
     assert ("just markers" in doubts(condition)) == ("GT" in folder)
+
+
+def test_masks_that_are_named_by_their_number_alone(tmp_path, cells):
+    cells["frame"] += 97
+    binaries.masks(tmp_path, cells, names=("", "res_track.txt"))
+    assert paths(one(tmp_path)) == paths(cells.replace({"track": {5: 4}}))
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,16 @@ def test_cellprofilers_own_name_for_the_movies_is_kept(tracked_on):
     assert "--group 'Metadata_Well'" in doubts(condition)
 
 
+def test_cellprofilers_wells_may_take_turns():
+    movies = [walks(6, 30, seed).query("track in (1, 6)").assign(parent=0) for seed in range(2)]
+    tables = [cellprofiler([points]).assign(Metadata_Well=f"A{n}") for n, points in enumerate(movies)]
+    for number, table in enumerate(tables):
+        images = table.filter(like="ImageNumber")
+        table[images.columns] = (2 * images - 1 + number) * (images > 0)
+    found = one(pd.concat(tables, ignore_index=True))
+    assert paths(found) == paths(in_turn(movies))
+
+
 @pytest.mark.parametrize("column", ["parent", "parentTrackId", "mother_id"])
 @pytest.mark.parametrize("none", [0, -1, None, "self"])
 def test_a_column_of_parents(column, none):
@@ -195,6 +205,13 @@ def test_a_rounded_clock_beside_frames(interval, digits):
     assert (paths(condition), condition.dt) == (paths(points), pytest.approx(interval, rel=0.01))
     assert "The clock is rounded" in doubts(condition)
     assert scales(one(table, dt=5, time_unit="min"))[:2] == (5, "min")
+
+
+def test_gaps_that_only_the_clock_shows_are_no_rounding():
+    points = walks(length=21).query("frame != track + 7")
+    table = points.assign(**{"t (min)": points["frame"], "frame": points.groupby("track").cumcount()})
+    condition = one(table)
+    assert (paths(condition), condition.dt) == (paths(points), 1)
 
 
 def test_a_clock_that_stops_is_not_rounded():

@@ -124,15 +124,23 @@ def test_a_dividing_tissue_goes_to_geff_and_back(tmp_path, tissue):
         assert replace(found, tracks=None, notes=()) == replace(expected, tracks=None, notes=())
 
 
-def test_an_edited_graph_is_read_by_its_edges(tmp_path):
+def test_a_graph_says_which_options_came_too_late(tmp_path):
+    pytest.importorskip("geff")
+    save_tracks(one(walks()), tmp_path / "a.geff")
+    found = warnings(one(tmp_path / "a.geff", period=500, group="well", position="body"))
+    assert all(f"--{flag} was not applied" in found for flag in ("period", "group", "position"))
+
+
+@pytest.mark.parametrize("unit", ["µm", "cm"])
+def test_an_edited_graph_is_read_by_its_edges(tmp_path, unit):
     geff = pytest.importorskip("geff")
-    save_tracks(one(dividing(), dt=2, time_unit="min", length_unit="um"), tmp_path / "a.geff")
+    save_tracks(one(dividing(), dt=2, time_unit="min", length_unit=unit), tmp_path / "a.geff")
     graph, metadata = valid_graph(tmp_path / "a.geff")
     graph.remove_nodes_from([node for node, track in graph.nodes(data="track") if track == 5])
     geff.write(graph, tmp_path / "b.geff", metadata=metadata)
     condition, left = one(tmp_path / "b.geff"), dividing().query("track != 6")
     assert (paths(condition), families(condition)) == (paths(left), families(left))
-    assert scales(condition) == (2, "min", "µm")
+    assert scales(condition) == (2, "min", unit)
     assert "has changed since" in warnings(condition)
 
 
