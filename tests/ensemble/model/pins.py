@@ -1,4 +1,4 @@
-"""Short trajectories of every sampler, sensing rule, field, layout and wall. `pins.json` has 0.2.0's."""
+"""Short trajectories of every sampler, sensing rule, field, layout and wall, for `pins.json`."""
 
 import hashlib
 
@@ -33,6 +33,7 @@ SURROUNDINGS = {
 }
 FOAM = {"cell.volume_stiffness": 0.5, "cell.temperature": 3000}
 TEARING = {"cell.lamellipodium_fraction": 0.05, "cell.protrusion": 260, "breaks.torn_steps": 100}
+TISSUE = {"cell.reach": 2.5, "cells.traction": 9, "types.a.adhesion.b": 0.1, "types.b.cell.protrusion": 90}
 
 #: The keys and the steps of each.
 CASES = {
@@ -47,6 +48,9 @@ CASES = {
     "the paper's cell": ({}, 12_000),
     "one tears": (TEARING, 5000),
     "two tear": (TEARING | {"cells.count": 2, "cells.spacing": 60}, 2500),
+    # These two are from 0.3.0. The fit's bank rests on the first.
+    "varied": ({"cell.reach": 2.5, "variation.spread": 20, "variation.wander": 40}, 2100),
+    "tissue": (FOUR | TISSUE, 600),
     "256 cells": (FOUR | {"cells.count": 256}, 210),
 }
 

@@ -1,4 +1,4 @@
-"""A seed keeps its cells: these trajectories are those of release 0.2.0, bit for bit."""
+"""A seed keeps its cells: each trajectory is that of the first release that had its keys."""
 
 import json
 from pathlib import Path
