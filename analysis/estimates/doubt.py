@@ -14,12 +14,12 @@ import numpy as np
 
 from analysis.data.arrays import Floats
 
-#: The replicas that it takes beyond the number of slopes.
+#: The regression needs so many more replicas than it has slopes.
 SPARE_REPLICAS = 5
 
 
 def causes_of(draws: Sequence[tuple[float, ...]]) -> Floats | None:
-    """The `draw` of each track or bundle as a row, if all have one, and enough of them differ."""
+    """The `draw` of each track or bundle as a row, or None unless all have one and there are enough."""
     sizes = {len(draw) for draw in draws}
     if len(sizes) != 1 or 0 in sizes or len(draws) < sizes.pop() + SPARE_REPLICAS:
         return None

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv
 
-from analysis.data.arrays import Floats
+from analysis.data.arrays import Floats, Integers
 from analysis.estimates.doubt import causes_of, slopes
 from analysis.estimates.observations import Observations
 from analysis.estimates.quantities import Curve, Estimate, Reason, curve
@@ -18,6 +19,9 @@ from analysis.reduce.sums import LAGS
 
 #: The turning times and the delays of the first grid. The second has as many, about the first's results.
 _TRIAL_TIMES, _TRIAL_DELAYS = 60, 30
+
+#: A fit's doubt about the fraction that has arrived is found at so many times, and interpolated between them.
+_DOUBT_TIMES = 60
 
 
 @dataclass(frozen=True)
@@ -151,10 +155,7 @@ def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival
         cells = fraction / (waiting * np.cumsum(events / (at_risk * (at_risk - events))))
     cells = np.where(fraction == 0, at_risk, np.where(waiting == 0, events.sum(), cells))
     if (causes := causes_of([record.draw for record in records])) is not None:
-        some = np.unique(np.linspace(0, len(times) - 1, _TRIAL_TIMES).round().astype(int))
-        known = np.where(arrived, 0, waiting[place])[:, None]  # One that is lost fares as the others do.
-        still = np.where(place[:, None] > some, 1, waiting[some] / np.where(known > 0, known, np.inf))
-        doubt = np.interp(np.arange(len(times)), some, (slopes(causes, still) ** 2).sum(axis=0))
+        doubt = _variance_from_draws(causes, waiting, place, arrived)
         cells = 1 / (1 / cells + doubt / np.where(fraction * waiting > 0, fraction * waiting, np.inf))
     hits, misses = cells * fraction, cells * waiting
     low = np.where(hits > 0, betaincinv(hits, misses + 1, TAIL), 0)
@@ -175,6 +176,20 @@ def estimate_arrival(records: Sequence[Record], dt: float, seed: int) -> Arrival
         never_arrived=int((~arrived).sum()),
         curve={"time": times, "value": fraction, "low": low, "high": high},
     )
+
+
+def _variance_from_draws(
+    causes: Floats, waiting: Floats, place: Integers, arrived: NDArray[np.bool_]
+) -> Floats:
+    """At each time, that of the fraction `waiting`. `place` is the index of each cell's last time.
+
+    What is regressed is each cell's chance of not having arrived yet: 1 while it is followed, and 0 once it
+    has arrived. A cell that is lost fares from then on as the others do.
+    """
+    times = np.unique(np.linspace(0, len(waiting) - 1, _DOUBT_TIMES).round().astype(int))
+    when_lost = np.where(arrived, 0, waiting[place])[:, None]
+    chance = np.where(place[:, None] > times, 1, waiting[times] / np.where(when_lost > 0, when_lost, np.inf))
+    return np.interp(np.arange(len(waiting)), times, (slopes(causes, chance) ** 2).sum(axis=0))
 
 
 def estimate_transit(records: Sequence[Record], length: float, dt: float, seed: int) -> Transit:

@@ -15,7 +15,7 @@ from ensemble.model.parameters.population import DENSITY_AREA
 
 
 class Dimension(NamedTuple):
-    """The powers of length and time in a key. `per` of its lattice unit make one of the key's."""
+    """The powers of length and time in a key. A value of 1 is `per` × voxel^length × step^time."""
 
     length: int
     time: int
@@ -33,14 +33,15 @@ _KEYS = {
     TIME: """steps sample_every snapshots.every sensing.memory sensing.delay variation.wander_time
         variation.run_time variation.pause_time cells.traction_time cells.cycle cells.lifetime rule.every
         breaks.check_every breaks.torn_steps field.switch_step field.update_every field.time_step at over""",
-    Dimension(0, -1, "a step", "0.1/min"): "field.decay field.uptake field.secretion",
-    Dimension(-1, 0, "a voxel", "2/um"): "field.slope",
-    Dimension(2, -1, "voxels² a step", "50um^2/s"): "field.diffusivity",
-    Dimension(-2, 0, "on 100 × 100 voxels", "500/mm^2", 1 / DENSITY_AREA): "cells.density",
+    Dimension(0, -1, "per step", "0.1/min"): "field.decay field.uptake field.secretion",
+    Dimension(-1, 0, "per voxel", "2/um"): "field.slope",
+    Dimension(2, -1, "voxels² per step", "50um^2/s"): "field.diffusivity",
+    Dimension(-2, 0, "per 100 × 100 voxels", "500/mm^2", 1 / DENSITY_AREA): "cells.density",
 }
 DIMENSIONS = {key: dimension for dimension, keys in _KEYS.items() for key in keys.split()}
 
-_FACTOR = r"[^\W\d_²³]+(?:(?:\^|\*\*)-?\d|[²³])?"
+_NAME = r"[^\W\d_²³]+"
+_FACTOR = rf"{_NAME}(?:(?:\^|\*\*)-?\d|[²³])?"
 QUANTITY = re.compile(
     rf"(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) *(?P<unit>/?{_FACTOR}(?:[*/]{_FACTOR}){{0,3}})"
 )
@@ -83,7 +84,9 @@ def dimension_of(path: str) -> Dimension | None:
 def _registry() -> Any:
     import pint  # it takes a large part of a second, which a run without units is spared
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("frame = [frame]")
+    return registry
 
 
 def _scale(unit: str, dimension: Dimension, units: ReportUnits) -> float:
@@ -95,9 +98,11 @@ def _scale(unit: str, dimension: Dimension, units: ReportUnits) -> float:
     import pint
 
     powers = ((units.length, dimension.length), (units.time, dimension.time))
+    # Each name goes by our spelling, as Pint takes px for 1/96 inch.
+    spelled = re.sub(_NAME, lambda name: unit_name(name[0]) or name[0], unit)
     try:
         own = math.prod(_registry().Unit(unit_name(name)) ** power for name, power in powers if power)
-        given = _registry().Unit(f"1{unit}" if unit.startswith("/") else unit_name(unit))
+        given = _registry().Unit(f"1{spelled}" if unit.startswith("/") else spelled)
         return float(_registry().Quantity(1.0, given).to(own).magnitude)
     except (pint.PintError, ValueError, TypeError, AssertionError, SyntaxError) as error:
         own_names = " and ".join(str(name) for name, power in powers if power)

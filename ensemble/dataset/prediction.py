@@ -29,6 +29,7 @@ _GIVEN = re.compile(rf"(?:^|,)(?P<key>[\w.]+)=(?P<given>{QUANTITY.pattern})(?=,|
 
 #: What is known of μ, by the status that the fit gave it.
 _OPEN = {
+    "given": ", as the tracks were not in a gradient",
     "not identified": "",
     "lower bound": ": it is at least {low:.2g}",
     "upper bound": ": it is at most {high:.2g}",
@@ -55,9 +56,8 @@ def _amounts(
     own, keys = {text["key"]: text["given"] for text in _GIVEN.finditer(condition.name)}, flat_keys(model)
     scales = {LENGTH: (units.voxel_size, units.length), TIME: (units.step_duration, units.time)}
     amounts: dict[str, Any] = {}
-    for key in {
-        text["key"] for name in names for text in _GIVEN.finditer(name)
-    } & condition.parameters.keys():
+    with_units = {text["key"] for name in names for text in _GIVEN.finditer(name)}
+    for key in with_units & condition.parameters.keys():
         if (dimension := dimension_of(key)) and isinstance(value := keys.get(key), int | float):
             one, unit = scales.get(dimension, (None, None))
             size, unit = (value * one, unit) if one and unit else (value, dimension.lattice_unit)
@@ -83,18 +83,25 @@ def _fit_warnings(fit: FitRecord, model: Model) -> Iterator[str]:
         )
     if fit.mu_status in _OPEN:
         known = _OPEN[fit.mu_status].format(low=fit.mu_low or 0, high=fit.mu_high or 0)
-        if _MU in model.posterior.drawn:
-            taken = "Each replica draws its own."
-        elif model.sensing.mu == flatten(fit.values).get(_MU):
-            taken = f"This run takes {model.sensing.mu:g}. To allow for the others, add posterior.file."
-        else:
-            taken = "This run takes the value that you set."
+        taken = _mu_taken(fit, model)
         yield f"The fit did not identify μ, how sharply the cells respond to a gradient{known}. {taken}"
     if fit.immobile:
         yield (
             f"The {fit.immobile * 100:.2g}% of the tracked objects that never moved are left out: this "
             "prediction is for the cells that do move."
         )
+
+
+def _mu_taken(fit: FitRecord, model: Model) -> str:
+    draws = model.posterior
+    if _MU in draws.drawn and np.ptp(draws.values[_MU]):
+        return "Each replica draws its own."
+    if model.sensing.mu != flatten(fit.values).get(_MU):
+        return "This run takes the value that you set."
+    if fit.mu_status == "given":
+        return "These cells are blind to it, unless you set sensing.mu."
+    remedy = "" if draws.file else " To allow for the others, add posterior.file."
+    return f"This run takes {model.sensing.mu:g}.{remedy}"
 
 
 def _fit_notes(fit: FitRecord, model: Model) -> Iterator[str]:
@@ -134,7 +141,7 @@ def _with_draws(condition: Condition, run: Contents, number: int, units: ReportU
         held.setdefault(
             _STEP,
             f"at its best value, {units.step_duration:g}, as all replicas share the times of the schedule, "
-            "the field or the divisions. That makes the intervals of speeds wider than they need be",
+            "the rule, the field or the divisions. That makes the intervals of speeds wider than necessary",
         )
     unused = {_VOXEL} if units.step_duration else {_VOXEL, _STEP}
     drawn = [key for key in varying if key not in held and key not in unused]

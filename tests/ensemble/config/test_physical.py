@@ -103,6 +103,8 @@ def test_the_run_may_have_units_that_no_table_knows():
     assert (experiment.conditions[0].model.cell.radius, experiment.settings.steps) == (8, 5000)
     with pytest.raises(InputError, match="h cannot be turned into the run's frame"):
         compose(keys | {"steps": "2h"})
+    field = {"field": "diffusing", "field.diffusivity": "4000px^2/frame"}
+    assert compose(keys | field).conditions[0].model.field.diffusivity == 10
 
 
 @pytest.mark.parametrize(
@@ -113,6 +115,7 @@ def test_the_run_may_have_units_that_no_table_knows():
         ("schedule=[{at:1h,cell.protrusion:60}]", (), "schedule.at=1h cannot be used"),
         ("steps=90m", UNITS, "Minutes are min"),
         ("cell.radius=8s", UNITS, "s cannot be turned into the run's µm. Write it like 10um"),
+        ("field.slope=2/px", UNITS, "/px cannot be turned into the run's µm"),
         ("cell.radius=8blobs", UNITS, "blobs cannot be turned"),
         ("cell.radius=1mm", UNITS, "is 1,250 voxels. That must be a number from 3 to 50"),
         ("steps=1ms", UNITS, "is 0 steps.*must be a whole number from 1"),

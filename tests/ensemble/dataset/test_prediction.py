@@ -159,8 +159,9 @@ def test_the_interval_of_a_speed_widens_by_what_the_table_leaves_open(tmp_path):
 
 
 def test_the_report_is_told_what_the_fit_could_not_do(tmp_path):
-    def warnings(name, fit):
-        keys = {"experiment": experiment(tmp_path, fit=fit), "cell.radius": 5, "replicas": 1, "steps": 20}
+    def warnings(name, fit, **more):
+        path = experiment(tmp_path, fit=fit, **more)
+        keys = {"experiment": path, "cell.radius": 5, "replicas": 1, "steps": 20}
         return " ".join(ensemble.simulate(tmp_path / name, keys, quiet=True).conditions()[0].warnings)
 
     said = warnings("bad", "{fits: false, mu_status: lower bound, mu_low: 0.69, immobile: 0.12}")
@@ -168,13 +169,19 @@ def test_the_report_is_told_what_the_fit_could_not_do(tmp_path):
     assert "12% of the tracked objects that never moved are left out" in said
     assert not warnings("good", "{fits: true, mu_status: identified}")
 
+    draws = "{file: " + written(tmp_path / "posterior.csv", {PROTRUSION: [120, 140], "sensing.mu": 0}) + "}"
+    control = "{fits: true, mu_status: given, values: {sensing.mu: 0}}"
+    said = warnings("blind", control, sensing="{mu: 0}", posterior=draws)
+    assert "were not in a gradient. These cells are blind to it, unless you set sensing.mu" in said
+
 
 def test_channels_of_all_widths_are_timed_over_one_length(tmp_path):
     keys = {"experiment": experiment(tmp_path), "walls": "channel", "walls.width": ["8um", "24um"]}
-    run = ensemble.simulate(
-        tmp_path / "run", keys | {"cell.radius": 6, "replicas": 1, "steps": 10}, quiet=True
-    )
+    keys |= {"cell.radius": 6, "replicas": 1, "steps": 10}
+    run = ensemble.simulate(tmp_path / "run", keys, quiet=True)
     narrow, wide = run.conditions()
     assert narrow.floor.shape[1] > wide.floor.shape[1]
     assert narrow.floor.transit == wide.floor.transit == 0.8 * narrow.floor.shape[1]
     assert (~narrow.floor.walls).sum(axis=0).max() == narrow.parameters["walls.width"] == 10
+    again = ensemble.simulate(tmp_path / "run", keys | {"transit.length": "40um"}, quiet=True)
+    assert [each.floor.transit for each in again.conditions()] == [40, 40]
