@@ -69,7 +69,8 @@ def analyze(
         source: (x, y) of a point that the cells are expected to move toward, in the tracks' unit of length.
             A third number is the radius within which a cell has arrived.
         line: (x1, y1, x2, y2) of a line that they are expected to move toward from both sides.
-        pause_speed: A slower step is a pause. By default, a quarter of the control's mean speed.
+        pause_speed: A slower step is a pause, in the tracks' units. By default, a quarter of the control's
+            mean speed. Simulated conditions beside measured ones ignore it.
         min_points: Leave out the tracks that have fewer points.
         stage_drift: "warn" of a step that objects which never move by themselves all share, or "remove" it.
         from_: Analyse only from this time of the movie on, in the tracks' unit. `to` is the last time.
@@ -96,8 +97,7 @@ def analyze(
     )
     with open_stages(scheduler, workers, progress) as stage:
         reduced = _read(given, burn_in, keep_broken, seed, stage)
-        mixed = len({each.simulated for each in given}) > 1
-        noises = [None if mixed and each.simulated else localization_error for each in given]
+        noises = _for_each(given, localization_error)
         tasks = [partial(measure, each, seed, noise) for each, noise in zip(reduced, noises, strict=True)]
         measurements = stage("Fitting", tasks)
         measurements = completed(given, measurements, stage, pause_speed)
@@ -179,13 +179,22 @@ def completed(
     pause_speed: float | None = None,
 ) -> list[Measurement]:
     """The measurements with all that needs the second and the third pass."""
-    details = [detail_of(each, _reference(each, measurements), pause_speed) for each in measurements]
+    details = [
+        detail_of(each, _reference(each, measurements), pause)
+        for each, pause in zip(measurements, _for_each(conditions, pause_speed), strict=True)
+    ]
     lags = [each.motion.velocity_lag if each.motion else 1 for each in measurements]
     firsts = [each.reduced for each in measurements]
     seconds = reduce_details(conditions, firsts, details, stage)
     thirds = reduce_crowds(conditions, firsts, lags, stage)
     passes = zip(measurements, details, seconds, thirds, strict=True)
     return stage("Intervals", [partial(complete, *each) for each in passes])
+
+
+def _for_each(conditions: list[Condition], setting: float | None) -> list[float | None]:
+    """A setting is in the units of the measured conditions, so simulated ones beside them go without it."""
+    mixed = len({each.simulated for each in conditions}) > 1
+    return [None if mixed and each.simulated else setting for each in conditions]
 
 
 def _reference(measurement: Measurement, measurements: list[Measurement]) -> Measurement:

@@ -16,7 +16,7 @@ from analysis.estimates.observations import track_names
 from analysis.estimates.quantities import Curve, Difference, Estimate, Reason, curve
 from analysis.estimates.resampling import side_by_side
 from analysis.estimates.significance import from_interval, t_test
-from analysis.reduce.passes import GROUPS_TO_RESAMPLE
+from analysis.reduce.passes import GROUPS_TO_RESAMPLE, Reduced
 from analysis.reduce.tasks import MOST_BUNDLES
 
 _ALONG_THE_GRADIENT = (
@@ -50,8 +50,14 @@ def _same_cells(ours: Measurement, control: Measurement) -> bool:
 
 
 def _draws_are_paired(ours: Measurement, control: Measurement) -> bool:
+    """A unit's random weights follow from its name, so only partners of one name are resampled alike."""
     tracks = _same_cells(ours, control) and track_names(ours.reduced) and track_names(control.reduced)
-    return bool(tracks or paired_groups(ours, control))
+    return bool(tracks) or any(own == theirs for own, theirs in paired_groups(ours, control).items())
+
+
+def same_interval(ours: Reduced, control: Reduced) -> bool:
+    """Whether frames are as far apart in both, so that what is measured from frame to frame compares."""
+    return bool(np.isclose(ours.dt, control.dt, rtol=1e-3))
 
 
 def subtract(ours: Measurement, control: Measurement) -> dict[str, Difference]:

@@ -155,7 +155,7 @@ def _joined(first: Sums, second: Sums) -> Sums:
 
 
 def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
-    unaimed = condition.target and condition.direction is None
+    source = condition.target if condition.direction is None else None  # Else it only times arrivals.
     return Protocol(
         burn_in=math.ceil(min(condition.burn_in / condition.dt * (1 - 1e-12), 2**62)),
         keep_broken=keep_broken,
@@ -164,8 +164,8 @@ def _protocol(condition: Condition, keep_broken: bool) -> Protocol:
         target=condition.target,
         simulated=condition.simulated,
         transit=condition.floor.transit if condition.floor else None,
-        goal=condition.goal or condition.target,
-        aim=Aim.ALL if condition.goal else Aim.WITHOUT_GRADIENT if unaimed else Aim.NONE,
+        goal=condition.goal or source,
+        aim=Aim.ALL if condition.goal else Aim.WITHOUT_GRADIENT if source else Aim.NONE,
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from analysis.report.assays import about_cells, about_course, hides_drift
-from analysis.report.contrast import compared, in_brief, in_full
+from analysis.report.contrast import are_phases, compared, in_brief, in_full
 from analysis.report.shown import (
     Shown,
     bounded,
@@ -101,8 +101,11 @@ def _drift_count(others: Sequence[Shown], controls: Sequence[Shown]) -> str:
 def cautions(conditions: Sequence[Shown]) -> list[Paragraph]:
     """What the answer rests on, beyond the warnings."""
     text = []
-    drifting = {each.name for each in conditions if _drifts(each) and not each.simulated}
-    if both := [each for each in conditions if each.name in drifting and each.control in drifting]:
+    drifting = {each.name: each for each in conditions if _drifts(each) and not each.simulated}
+    both = [
+        it for it in drifting.values() if it.control in drifting and not are_phases(it, drifting[it.control])
+    ]
+    if both:
         text.append(f"There is drift in {reference_words(both)} too, so go by the difference.")
     if any(each.findings["selection"].get("stage_drift") == "seen" for each in conditions):
         text.append("The stage seems to move, which biases the drift: try --stage-drift remove.")

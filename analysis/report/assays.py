@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from analysis.data.goals import goal_words
@@ -9,7 +10,7 @@ from analysis.data.tracks import Target
 from analysis.estimates.individuals import SHORT_TRACK
 from analysis.estimates.motion import Measurement
 from analysis.report.shown import Shown, shown_clock, time_words
-from analysis.results.catalog import number
+from analysis.results.catalog import number, unit_of
 
 _SERIES = {
     "speed": "speed",
@@ -30,10 +31,10 @@ def assay_warnings(measurement: Measurement) -> Iterator[str]:
     condition, units = reduced.condition, reduced.condition.units
     if cells.goal:
         where = "converge on a point" if isinstance(cells.goal, Target) else "move toward a line"
+        instead = "" if condition.direction is None else " instead of --direction"
         yield (
-            f"The cells {where}, which a drift in one direction cannot show. Give its true place, which "
-            f"is near {goal_words(cells.goal)}"
-            + ("." if condition.direction is None else ", for --direction.")
+            f"The cells {where}, which a drift in one direction cannot show. Give its true place{instead}. "
+            f"The tracks suggest {goal_words(cells.goal)}."
         )
     if (changes := motion.courses.changes) and not condition.changes:
         what = " and the ".join(_SERIES[each.series] for each in changes)
@@ -45,10 +46,10 @@ def assay_warnings(measurement: Measurement) -> Iterator[str]:
         )
     if short := cells.short_tracks:
         effect = "The directness and the migration indices then say little."
-        if short.without == short.without:
+        if not math.isnan(short.without):
             effect = f"They take the mean directness from {short.without:.2f} to {short.directness:.2f}."
         yield (
-            f"{short.n_tracks:,} of {reduced.n_tracks:,} tracks have under {SHORT_TRACK} points, and so are "
+            f"{short.n_tracks:,} of {reduced.n_tracks:,} tracks have under {SHORT_TRACK} points, and so look "
             f"straight whatever the cell does. {effect} --min-points {SHORT_TRACK} leaves them out."
         )
 
@@ -56,12 +57,14 @@ def assay_warnings(measurement: Measurement) -> Iterator[str]:
 def assay_notes(measurement: Measurement) -> Iterator[str]:
     reduced, motion = measurement.reduced, measurement.motion
     if goal := reduced.condition.goal:
-        yield f"Directions are measured toward {goal_words(goal).removeprefix('--').replace('=', ' ')}."
+        kind, _, place = goal_words(goal).removeprefix("--").partition("=")
+        yield f"Directions are measured toward the {kind} at {place} {reduced.condition.units.length}."
     if measurement.cells and motion and motion.courses and not reduced.condition.simulated:
         units, pace = shown_clock(reduced.condition.units, reduced.dt)
         yield (
             f"A step counts as a pause under {number(measurement.cells.pause_speed / pace)} "
-            f"{units.length}/{units.time}. --pause-speed sets that."
+            f"{unit_of('mean_speed', units)}. To change that, give --pause-speed in the units of the input, "
+            f"where it is {number(measurement.cells.pause_speed)}."
         )
 
 
@@ -96,9 +99,9 @@ def about_cells(condition: Shown) -> Iterator[str]:
     kinds, variation = condition.findings["subpopulations"], condition.metric("speed_variation")
     if kinds and kinds["detected"]:
         boundary = condition.with_unit("mean_speed", number(kinds["boundary"] / condition.pace, 2))
-        yield f"There are two subpopulations: {kinds['slow_share']:.0%} are slower than {boundary}."
+        yield f"Their speeds show two subpopulations: {kinds['slow_share']:.0%} are slower than {boundary}."
     elif (variation.low or 0) > _NOTABLE_VARIATION:
         none = ", but form no distinct subpopulations" if kinds else ""
-        yield f"Cells differ lastingly in speed, by {variation.value:.0%} of the mean{none}."
+        yield f"Some are steadily faster than others (s.d. {variation.value:.0%} of the mean){none}."
     elif kinds and not condition.simulated:
         yield "Their speeds show no distinct subpopulations."

@@ -210,7 +210,7 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
         ],
         "habits": _section(
             "The cells one by one",
-            "cells.csv has a row for each track. The variation in speed is the s.d. of the cells' lasting "
+            "cells.csv has a row for each track. The variation in speed is the s.d. of the cells' long-run "
             "speeds over their mean, without what short tracks add by chance.",
             partial(metric_tables, conditions, HABIT_METRICS),
         ),
@@ -230,7 +230,8 @@ def _contents(conditions: Sequence[Shown], pictures: Sequence[Picture]) -> dict[
             _section(
                 f"Differences from {reference_words(conditions)}",
                 "A difference shows when its interval leaves out 0, which is when p < 0.05. Many comparisons "
-                "give some by chance: differences.csv has every metric, its test, and p adjusted for that.",
+                "give some by chance: differences.csv has every metric, its test, and p adjusted for that. "
+                "A t test counts each dish or day once, so it is not quite the pooled values' difference.",
                 partial(difference_tables, conditions, 5),
             ),
             _section(

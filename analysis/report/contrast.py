@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from analysis.estimates.quantities import Difference, Metric
 from analysis.report.shown import Shown, reference_words, sign
-from analysis.report.words import Item, Paragraph, capitalized, chance, counted, listed
+from analysis.report.words import Item, Paragraph, capitalized, chance, listed
 from analysis.results.catalog import number, written
 
 #: What the cells do if a metric is higher, and if it is lower. {toward} is where they should go.
@@ -33,7 +33,7 @@ def in_full(conditions: Sequence[Shown]) -> list[Paragraph]:
     for condition, control in compared(conditions):
         paragraphs.append(Paragraph(f"{condition.label}:", " ".join(_outcome(condition, control))))
         for name, found in main_differences(condition).items():
-            own = condition.with_unit(name, f"{number(found.condition_value or 0)}")
+            own = condition.with_unit(name, number(found.condition_value or 0))
             value, interval = written(found)
             text = f"{own} against {number(found.control_value or 0)}; difference {value}"
             text += f" ({interval}), {chance(found.p_value)}." if interval else "."
@@ -63,16 +63,17 @@ def compared(conditions: Sequence[Shown]) -> list[tuple[Shown, Shown]]:
     """Each condition that has a tested difference, with its control. Those across time come first."""
     by_name = {each.name: each for each in conditions}
     pairs = [(it, by_name[it.control]) for it in conditions if it.control in by_name and main_differences(it)]
-    return sorted(pairs, key=lambda pair: not _same_cells(*pair))
+    return sorted(pairs, key=lambda pair: not are_phases(*pair))
 
 
-def _same_cells(condition: Shown, control: Shown) -> bool:
+def are_phases(condition: Shown, control: Shown) -> bool:
+    """Whether the two are the same cells at different times."""
     own, theirs = condition.findings["phase"], control.findings["phase"]
     return bool(own and theirs and own["of"] == theirs["of"])
 
 
 def _other(condition: Shown, control: Shown) -> str:
-    if _same_cells(condition, control):
+    if are_phases(condition, control):
         return f"the time {control.findings['phase']['words']}"
     return reference_words([condition])
 
@@ -120,13 +121,7 @@ def _certainty(conditions: Sequence[Shown]) -> list[Paragraph]:
         return []
     tests = listed(list(dict.fromkeys(it.test or "" for _, _, it in found)))
     text = f"Brackets are 95% intervals ({tests})."
-    if any(
-        it.groups
-        and its.groups
-        and not (it.findings["partners"] or it.simulated)
-        and it.findings["resampling"]["unit"] == "group"
-        for it, its in compared(conditions)
-    ):
+    if any(_failed_to_pair(*pair) for pair in compared(conditions)):
         text += " The groups did not pair by their names."
     clear = [(each, name, it) for each, name, it in found if sign(it)]
     weak = [(each, name, it) for each, name, it in clear if (it.p_adjusted or 0) >= 0.05]
@@ -138,8 +133,13 @@ def _certainty(conditions: Sequence[Shown]) -> list[Paragraph]:
             f"(adjusted {chance(least)}{' or more' if weak[1:] else ''})."
         )
     elif clear and found[1:]:
-        text += f" What shows still holds when the {counted(len(found), 'comparison')} are allowed for."
+        text += " The result holds after allowing for the number of comparisons."
     return [Paragraph("How sure:", text)]
+
+
+def _failed_to_pair(condition: Shown, control: Shown) -> bool:
+    days = (it.findings["resampling"]["unit"] == "group" and not it.simulated for it in (condition, control))
+    return all(days) and not condition.findings["partners"]
 
 
 def _negated(metric: Metric) -> Metric:

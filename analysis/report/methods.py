@@ -94,9 +94,10 @@ def _estimates(conditions: Sequence[Shown]) -> Iterator[str]:
     if any(each.headline != "efficiency" for each in conditions) and any_has("efficiency_from_positions"):
         yield "The efficiency from positions is the drift over the fit's root-mean-square velocity."
     if filmed := [each for each in conditions if not each.simulated and each.findings["steps"]]:
-        pauses = (
-            it.with_unit("mean_speed", number(it.findings["steps"]["pause_speed"] / it.pace)) for it in filmed
+        speeds = sorted(
+            (it.unit("mean_speed"), it.findings["steps"]["pause_speed"] / it.pace) for it in filmed
         )
+        pauses = (f"{number(speed)} {unit}" for unit, speed in speeds)
         yield (
             "Speed is the path length per time, and directness the net displacement over the path length. "
             f"A step under {_listed(pauses)} counted as a pause."

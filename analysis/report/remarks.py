@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from analysis.estimates.comparison import paired_groups
+from analysis.estimates.comparison import paired_groups, same_interval
 from analysis.estimates.drift import Bearing
 from analysis.estimates.efficiency import SpeedMethod
 from analysis.estimates.motion import Measurement, Motion
@@ -203,9 +201,7 @@ def _group_warnings(measurement: Measurement, control: Measurement | None) -> It
 
 
 def _control_warnings(reduced: Reduced, control: Reduced) -> Iterator[str]:
-    if reduced.condition.units == control.condition.units and not np.isclose(
-        reduced.dt, control.dt, rtol=1e-3
-    ):
+    if reduced.condition.units == control.condition.units and not same_interval(reduced, control):
         yield (
             f"{control.condition.name} has another frame interval. The frame-to-frame speed, the migration "
             "indices, the directness and the correlation of steps depend on it, so ignore their differences."

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.results.catalog import METRICS
 from analysis.results.condition import ConditionSummary, Metric, Scale
-from analysis.results.files import csv_text, write_whole
+from analysis.results.files import csv_text, spare_path, write_whole
 from analysis.results.long_tables import DIFFERENCE_NUMBERS, cell_columns, difference_columns
 
 if TYPE_CHECKING:
@@ -92,7 +92,8 @@ class Results:
         write_whole(folder / "summary.csv", csv_text(list(rows[0]), (list(row.values()) for row in rows)))
         for name, build in (("cells.csv", cell_columns), ("differences.csv", difference_columns)):
             columns = build(self.conditions, FORMAT_VERSION)
-            write_whole(folder / name, csv_text(list(columns), zip(*columns.values(), strict=True)))
+            header, table = list(columns), zip(*columns.values(), strict=True)
+            write_whole(spare_path(folder / name, header), csv_text(header, table))
 
     def _rows(self) -> list[dict[str, Any]]:
         parameters = list(dict.fromkeys(key for condition in self for key in condition.parameters))

@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import math
 import uuid
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from analysis.data.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+#: So many leading columns tell one of our tables from a user's file.
+_TELLING_COLUMNS = 5
 
 
 @contextmanager
@@ -35,6 +42,19 @@ def write_whole(path: Path, content: bytes | str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def spare_path(path: Path, header: Sequence[str]) -> Path:
+    """Where to write a table whose name a user's own file may have, as their tracks may be cells.csv."""
+    start, free = ",".join(header[:_TELLING_COLUMNS]).encode(), path
+    while free.is_file():
+        with free.open("rb") as file:
+            if file.read(len(start) + 3).removeprefix(BOM_UTF8).startswith(start):
+                break
+        free = free.with_name(f"analysis_{free.name}")
+    if free != path:
+        logger.warning("%s is not from an analysis, and is kept. The table is in %s.", path, free.name)
+    return free
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -27,7 +27,7 @@ _DIFFERENCE_COLUMNS = (
 
 def cell_columns(conditions: Sequence[ConditionSummary], version: int) -> dict[str, list[Any]]:
     """The columns of cells.csv."""
-    columns: dict[str, list[Any]] = {name: [] for name in ("condition", "group", "track")}
+    columns: dict[str, list[Any]] = {name: [] for name in ("condition", "group", "track", "file", "n_points")}
     for each in (each for each in conditions if each.cells):
         own = {name: values.tolist() for name, values in each.cells.items()}
         own["group"] = [None if name == NO_GROUP else name for name in own["group"]]

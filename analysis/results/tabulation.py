@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analysis.data.tracks import Line, Target, Units
-from analysis.estimates.comparison import natural_scales, paired_groups, subtract, subtract_maps
+from analysis.estimates.comparison import (
+    natural_scales,
+    paired_groups,
+    same_interval,
+    subtract,
+    subtract_maps,
+)
 from analysis.estimates.drift import Bearing
 from analysis.estimates.motion import Measurement, Motion
 from analysis.estimates.msd.regimes import MsdModel
@@ -154,6 +160,8 @@ def tabulate(measurement: Measurement, control: Measurement | None, remarks: Rem
 def _main_differences(differences: dict[str, Difference], both: Sequence[Measurement]) -> list[str]:
     """The drift, the speed, the straightness and the persistence. No p-value has a say in the choice."""
     tested = {name for name, each in differences.items() if each.p_value is not None}
+    if not same_interval(*(each.reduced for each in both)):
+        tested -= {"mean_speed", "directness"}
     aimed = all(each.motion and each.motion.drift.bearing in (Bearing.GIVEN, Bearing.LOCAL) for each in both)
     names = [
         "front_speed",

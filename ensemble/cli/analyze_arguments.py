@@ -67,7 +67,10 @@ def define(add: Any) -> None:
     once("--source", metavar="X,Y", help="a point that the cells should move toward, in calibrated units")
     once("--line", metavar="X1,Y1,X2,Y2", help="a line that they should move toward from both sides")
     once(
-        "--pause-speed", type=float, metavar="SPEED", help="a slower step is a pause (default: from the data)"
+        "--pause-speed",
+        type=float,
+        metavar="SPEED",
+        help="a slower step is a pause, in calibrated units (default: from the data)",
     )
     define_cleaning(add)
     once("--split-at", type=float, metavar="TIME", help="compare the movie after this time with before")

@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from analysis import InputError, Line, Target, Track, analyze, drift
+from analysis import InputError, Line, Target, Track, Units, analyze, drift
 from analysis.data.pairing import matched
 from analysis.estimates.quantities import Metric
 from analysis.estimates.significance import from_interval
-from analysis.report.answer import about_comparisons, about_each
+from analysis.report.answer import about_comparisons, about_each, cautions
+from analysis.report.figures import plots_of
+from analysis.report.methods import methods
 from analysis.report.shown import show
 from analysis.report.words import chance
 from analysis.synthetic import KnownAssay
@@ -196,3 +198,67 @@ def test_the_command_takes_the_options_and_writes_the_tables(tmp_path, capsys):
     differences = pd.read_csv(tmp_path / "out" / "differences.csv").set_index("metric")
     assert differences.loc["terminal_speed_direct", "high"] < 0
     assert main([*line, "--from", "500"]) == 2
+
+
+def test_a_users_own_cells_csv_is_kept_and_their_names_are_no_formulas(tmp_path, caplog):
+    cells = mapped(
+        KnownAssay().condition(3, 5, 0, "=a"), lambda it: replace(it, name=f"@{it.name}", group="+b")
+    )
+    summary, tracks = analyze(cells), "condition,group,track,t,x,y\n"
+    (tmp_path / "cells.csv").write_text(tracks)
+    for _ in range(2):  # Its own tables it replaces.
+        summary.save(tmp_path, report=False)
+    assert (tmp_path / "cells.csv").read_text() == tracks
+    assert [path.name for path in tmp_path.glob("analysis_*")] == ["analysis_cells.csv"]
+    assert "analysis_cells.csv" in caplog.text
+    assert list(pd.read_csv(tmp_path / "analysis_cells.csv").iloc[0, :3]) == ["'=a", "'+b", "'@0"]
+
+
+def test_a_drift_along_a_given_direction_is_not_said_to_be_toward_the_target():
+    cells = replace(KnownAssay(drift=3).condition(10, 21, 0), direction=0, target=Target(-500, 500, 5))
+    text = words(about_each(show(analyze(cells))))
+    assert "drift up the gradient at" in text
+    assert "toward the source" not in text
+
+
+def test_the_answer_leaves_out_what_another_frame_interval_would_explain():
+    cells = KnownAssay().condition(10, 41, 0, "often")
+    seldom = mapped(replace(cells, name="seldom"), lambda it: it.part(slice(None, None, 4)))
+    result = analyze([cells, seldom])[1]
+    assert result.differences["mean_speed"].p_value is not None
+    assert [result.differences[it].main for it in ("mean_speed", "directness", "velocity_x")] == [
+        None,
+        None,
+        True,
+    ]
+
+
+def test_the_pause_speed_is_given_in_both_units_and_spares_a_simulation_beside_the_movie():
+    movie = replace(KnownAssay().condition(3, 12, 0), dt=60.0, units=Units("µm", "s"))
+    model = replace(KnownAssay().condition(3, 12, 1, "model"), simulated=True)
+    filmed, simulated = analyze([movie, model], pause_speed=100)
+    assert any("6000 µm/min" in it and it.endswith("the input, where it is 100.") for it in filmed.notes)
+    assert simulated["paused_share"].value < 0.5 < filmed["paused_share"].value
+
+
+def test_resamples_are_called_paired_only_if_they_are_and_two_days_do_not_fail_to_pair():
+    days = {"control": "0V_d1 0V_d2 0V_d3", "field": "3V_d1 3V_d2 3V_d3", "two": "0V_d1 0V_d2"}
+    control, field, two = (on_days(name, own.split(), at, 0) for at, (name, own) in enumerate(days.items()))
+    field = mapped(field, lambda it: it.part(slice(5)) if it.group == "3V_d1" else it)  # Too short to judge.
+    found = analyze([control, field])[1].differences
+    assert (found["mean_speed"].test, found["still_share"].test) == (
+        "paired t test on 3 groups",
+        "wild bootstrap over groups",
+    )
+    assert "did not pair" not in words(about_comparisons(show(analyze([two, control]))))
+
+
+def test_a_split_movie_has_its_methods_and_its_rose_and_no_caution_about_a_control():
+    cells = KnownAssay(spread=0.1, drift=3, switch=12, drift_after=-1).condition(6, 25, 0)
+    shown = show(analyze(cells, from_=2, split_at=12, min_points=4))
+    assert "go by the difference" not in words(cautions(shown))
+    text = methods(shown, 0)
+    for part in ("under 4 points", "before 12 min and after 12 min were", "Frames before 2 min"):
+        assert part in text
+    (rose,) = plots_of(["rose"], shown)
+    assert [(row[2], row[3]) for row in rose.rows if row[3]] == [(0, 1), (180, 1)]

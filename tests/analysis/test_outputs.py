@@ -80,7 +80,7 @@ def test_the_page_is_self_contained_and_has_every_figure(folder):
     assert set(stems) == {
         *("sweep_conditions", "trajectories", "msd", "collapse", "velocity_components", "theta", "mvacf"),
         *("crr", "crr_raw", "displacement_maps", "reorientation", "arrival"),
-        *("comparison", "rose", "time_course", "distance_course", "speeds", "turning", "polarization"),
+        *("comparison", "rose", "time_course", "speeds", "turning", "polarization"),
         *("time_course_2", "polarization_2"),  # The measured condition has other units.
     }
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from analysis.report.figures.panels import COLOURS, GREY, Canvas, Key, Plot, colours_of, label
-from analysis.report.shown import Shown, by_units
+from analysis.report.figures.overlays import few_at_a_time
+from analysis.report.figures.panels import GREY, Canvas, Key, Plot, colours_of, label
+from analysis.report.shown import Shown
 
 _SECTORS = 16
 
@@ -62,9 +63,8 @@ def _directions(condition: Shown) -> np.ndarray:
 
 
 def speeds(conditions: Sequence[Shown]) -> Iterator[Plot]:
-    alike = by_units(each for each in conditions if each.many_cells and (each.cells["step_speed"] > 0).any())
-    parts = [it[start : start + len(COLOURS)] for it in alike for start in range(0, len(it), len(COLOURS))]
-    for place, some in enumerate(parts, 1):
+    moving = [each for each in conditions if each.many_cells and (each.cells["step_speed"] > 0).any()]
+    for suffix, some in few_at_a_time(moving):
         colours = list(zip(some, colours_of(some), strict=False))
         keys: list[Key] = [(each.label, {"color": colour}) for each, colour in colours]
         canvas = Canvas([""], keys, aspect=0.65)
@@ -77,7 +77,7 @@ def speeds(conditions: Sequence[Shown]) -> Iterator[Plot]:
             canvas.record(condition.name, "share of cells", (edges[1:] + edges[:-1]) / 2, shares)
         label(canvas.axes[0], f"a cell's mean speed ({some[0].unit('mean_speed')})", "share of the cells")
         yield canvas.plot(
-            "speeds" + (f"_{place}" if place > 1 else ""),
+            f"speeds{suffix}",
             "The cells' speeds",
             "Each track counts once. Short tracks scatter by chance, so a wide peak does not show that the "
             "cells differ; the table of the cells one by one says whether they do.",

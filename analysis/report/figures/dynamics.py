@@ -184,10 +184,9 @@ def reorientation(conditions: Sequence[Shown]) -> Iterator[Plot]:
             kept = curve["time"] > 0
             values = Interval.of(curve, kept=kept)
             # Without a polarization, and so without angles, the signal is a velocity.
-            series = "alignment" if "theta" in condition.curves else "velocity"
-            scale = (condition.pace, 1 if series == "alignment" else 1 / condition.pace)
+            scale = (condition.pace, 1 if "theta" in condition.curves else 1 / condition.pace)
             time = curve["time"][kept]
-            canvas.band(axes, condition.name, series, time, values, scale, color=member.colour)
+            canvas.band(axes, condition.name, "alignment", time, values, scale, color=member.colour)
             _mark_time(axes, member, "reorientation_delay", "reorientation_time")
         zero_line(axes)
         logarithmic(axes, "x")

@@ -26,10 +26,13 @@ class Overlay(NamedTuple):
 
 
 def few_at_a_time(
-    conditions: Sequence[Shown], panels: Sequence[Overlay]
+    conditions: Sequence[Shown], panels: Sequence[Overlay] = ()
 ) -> Iterator[tuple[str, list[Shown]]]:
-    """As many conditions as there are colours, and the end of their figure's name."""
-    alike = by_units(each for each in conditions if any(panel.is_in(each) for panel in panels))
+    """As many conditions as there are colours, and the end of their figure's name.
+
+    With `panels`, only the conditions that have one of them.
+    """
+    alike = by_units(each for each in conditions if not panels or any(panel.is_in(each) for panel in panels))
     parts = [it[start : start + len(COLOURS)] for it in alike for start in range(0, len(it), len(COLOURS))]
     for place, part in enumerate(parts, 1):
         yield f"_{place}" if place > 1 else "", part

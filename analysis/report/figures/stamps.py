@@ -36,7 +36,6 @@ _UNITS = {
 _EXCEPTIONS = {
     ("msd", "residual, %"): ("{T}", "%"),
     ("together", "velocity_correlation"): ("{L}", ""),
-    ("reorientation", "velocity"): ("{T}", _SPEED),
 }
 
 
@@ -50,8 +49,9 @@ def stamped(plot: Plot, conditions: Sequence[Shown]) -> Plot:
         plot.figure.text(0.5, 0.04 / height, text, ha="center", va="bottom", size=6, color=GREY)
     standard, known = tuple(plot.columns) == COLUMNS, dict[Sequence[object], tuple[str, ...]]()
     for key in {tuple(row[:2]) for row in plot.rows}:
-        units = by_name[str(key[0])].units
-        forms = _forms(plot.stem, str(key[1])) if standard else ("{L}", "{T}")
+        condition = by_name[str(key[0])]
+        units = condition.units
+        forms = _forms(plot.stem, str(key[1]), condition) if standard else ("{L}", "{T}")
         known[key] = tuple(form.format(L=units.length, T=units.time) for form in forms)
     return plot._replace(
         rows=[(*row, *known[tuple(row[:2])]) for row in plot.rows],
@@ -59,7 +59,9 @@ def stamped(plot: Plot, conditions: Sequence[Shown]) -> Plot:
     )
 
 
-def _forms(stem: str, series: str) -> tuple[str, str]:
+def _forms(stem: str, series: str, condition: Shown) -> tuple[str, str]:
+    if stem == "reorientation" and "theta" not in condition.curves:  # Without angles, it is a velocity.
+        return "{T}", _SPEED
     if kind := next((start for start in _UNITS if stem.startswith(start)), None):
         return _EXCEPTIONS.get((kind, series), _UNITS[kind])
     return "", METRICS[series.partition(",")[0].removesuffix("_upper_limit")].unit
