@@ -79,7 +79,7 @@ def _bank(add: Any) -> None:
 _COMMANDS = {
     "run": ("simulate an ensemble, then analyse it", run_arguments.define),
     "analyze": ("measure runs or microscope tracks, and write a report", analyze_arguments.define),
-    "fit": ("fit the model cell to microscope tracks", _fit),
+    "fit": ("fit model cells to microscope tracks", _fit),
     "bank": ("turn a run into a table for `fit --bank`", _bank),
     "status": ("show a run's progress, broken cells and time left", _status),
     "export": ("write a run or measured tracks as CSV or GEFF", _export),

@@ -1,6 +1,6 @@
 """Fitting a population of model cells to measured tracks, from simulations that were done once.
 
-Many modules: they are the stages of one procedure, and none imports another that needs it.
+Many modules: they are the stages of one procedure, and their imports form no circle.
 
 - The simulations: `gait`, `bank`, `curves`, `regression` and `emulator`.
 - The user's tracks: `controls`, `statistics` and `measured`.

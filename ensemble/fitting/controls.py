@@ -51,6 +51,8 @@ def roles_of(
             guess = _FIRST_OF_TWO if len(others) == 2 else _FIRST_OF_MANY
             others[0] = replace(others[0], warnings=(*others[0].warnings, guess))
             reference, controls = others[0].name, {others[0].name if len(others) == 2 else None}
+    if not others:  # The first condition is the one that predictions are for, so it must not be the control.
+        reference = None
     ordered = sorted(others + named, key=lambda each: (each.name == reference, each.name in controls))
     return [(each, each.name not in controls) for each in ordered]
 

@@ -39,7 +39,7 @@ def posterior_text(fit: Findings) -> str:
 
 def _record(fit: Findings) -> dict[str, object]:
     """The keys under `fit`, from which a prediction's report knows what to warn of."""
-    immobile = fit.parameters.get("immobile_share")
+    immobile = fit.parameters.get(IMMOBILE)
     return {
         "fits": bool(fit.fits),
         "mu_status": fit[MU].status.value,
@@ -77,9 +77,9 @@ def experiment_text(fit: Findings) -> str:
 
 def _comments(fit: Findings) -> Iterator[str]:
     yield "The cells that `ensemble fit` found. To use them: `ensemble run experiment=THIS_FILE key=value`."
-    yield "Many others fit about as well: fit.json has the intervals."
+    yield "Many others fit about as well: add posterior.file=posterior.csv to draw among them."
     voxel, step = (amount(fit, name, fit[name].value) for name in (VOXEL, STEP))
-    yield f"Keys such as field.x and steps count voxels and steps: a voxel is {voxel}, and a step {step}."
+    yield f"Write units, as in field.x=60um. A plain number counts voxels of {voxel}, or steps of {step}."
     if not fit.fits:
         yield "They do NOT move like the measured cells: see report.html."
     if IMMOBILE in fit.parameters and fit[IMMOBILE].value:

@@ -76,7 +76,7 @@ class Findings:
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        """By name, those of the first condition that is no control."""
+        """By name, those of the first condition, which is a control only if all are."""
         return self.sides[0].parameters
 
     @property

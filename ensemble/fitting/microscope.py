@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -84,7 +85,7 @@ class Microscope:
             immobile: The share of the tracks that are of objects which never move.
             even: Give the cells the quantiles of the spread, and not random strengths. Few cells then
                 stand for the population far better.
-            folder: Where to keep the cells' paths, and to find them again.
+            folder: Where to keep the cells' paths, and for this release to find them again.
         """
         every = max(int(_ROUNDING * self.steps_per_frame), 1)
         names = sorted(frames, key=lambda name: -frames[name][-1])
@@ -99,7 +100,7 @@ class Microscope:
             None if each < immobile else _model(keys, (each - immobile) / (1 - immobile) if even else None)
             for each in quantiles
         ]
-        kept = folder / f"{digest}.npz" if folder else None
+        kept = folder / f"{version('cpm-ensemble')}-{digest}.npz" if folder else None
         if (paths := _read(kept)) is None:
             paths = self._simulate(models, samples, every, seed, progress or Progress(quiet=True))
             if kept:

@@ -92,7 +92,7 @@ def expected(
 
 
 def _gait(shapes: Floats, moving: Floats, shares: Floats, noise: Floats, strides: Strides) -> list[Floats]:
-    """The `GAIT`, from each kind's shapes and its true mean square step, at both lags."""
+    """The gait of `Statistics`, from each kind's shapes and its true mean square step, at both lags."""
 
     def mean(values: Floats) -> Floats:
         return (values * shares).sum(axis=-1)

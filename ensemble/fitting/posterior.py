@@ -198,13 +198,15 @@ class Posterior:
         return parameters
 
     def changes(self, sample: Sample, condition: int) -> tuple[str, ...]:
-        """Which of λ and μ differ from the reference's. Against a control, μ does if the cells climb."""
+        """Which of λ and μ differ from the reference's. Beside a control, μ does if the others climb."""
         own, reference = self.data[condition], self.data[-1]
         differences = (sample.places[condition] - sample.places[-1]).T
         signs = {name: np.sign(differences[UNKNOWNS.index(name)]) for name in (PROTRUSION, MU)}
         changed = {
             PROTRUSION: abs(signs[PROTRUSION].mean()) > 1 - _DISPENSABLE,
-            MU: abs(signs[MU].mean()) > 1 - _DISPENSABLE if reference.guided else own.guided and own.climbs,
+            MU: abs(signs[MU].mean()) > 1 - _DISPENSABLE
+            if own.guided and reference.guided
+            else any(each.guided and each.climbs for each in (own, reference)),
         }
         return tuple(name for name, differs in changed.items() if differs)
 

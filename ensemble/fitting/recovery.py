@@ -129,12 +129,15 @@ def judge(results: Sequence[tuple[dict[str, float], Fit | None]]) -> list[str]:
     """Print the table, and return what is out of range. A population that is refused misses everything."""
     fitted = [(truth, result) for truth, result in results if result]
     refused, failures = len(results) - len(fitted), []
+    if not fitted:
+        return ["every population was refused"]
     print("| Parameter | Covered | Identified | A bound | Ranks by fifth | p of uniform ranks |")
     print("|---|---:|---:|---:|---|---:|")
     for name in fitted[0][1].parameters:
-        free = [(truth[name], result) for truth, result in fitted if result[name].status is not Status.GIVEN]
-        if name == VOXEL:
-            free = [(truth[name], result) for truth, result in fitted if result[name].low < result[name].high]
+        given = name == VOXEL  # It is given exactly in half of the sets.
+        free = [
+            (truth[name], each) for truth, each in fitted if not given or each[name].low < each[name].high
+        ]
         covered = sum(result[name].low <= truth <= result[name].high for truth, result in free)
         # Draws that equal the truth, as those of an extra that is 0 do, are on either side of it at random.
         ties = np.random.default_rng(0).random(len(free))

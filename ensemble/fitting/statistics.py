@@ -11,10 +11,8 @@ from analysis.data.arrays import Floats, Integers
 from analysis.data.tracks import Condition, Track
 from ensemble.fitting.gait import Steps, scatter
 
-#: The statistics after the MSD and the velocity. The first two are logarithms of the spreads of speed
-#: between cells and within a track. Turning is at both lags, and the evenness, ⟨log d²⟩ − log ⟨d²⟩, at the
-#: longer. It is low if some objects never move.
-GAIT = ("between", "within", "turning", "longer_turning", "evenness")
+#: The mean cosine between two steps that are all noise. They share a point, and so tend to be opposed.
+_NOISE_TURNING = -0.4
 
 #: For the evenness, positions are blurred by this share of the r.m.s. step, as a step of 0 has no logarithm.
 _BLUR = 0.05
@@ -57,7 +55,10 @@ class Strides(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """The log MSD at each lag, the velocity along the direction, and the `GAIT` if there are `strides`.
+    """The log MSD at each lag, the velocity along the direction, and the gait if there are `strides`.
+
+    The gait is the logarithms of the spreads of speed between cells and within a track, the turning at both
+    lags, and at the longer the evenness, ⟨log d²⟩ − log ⟨d²⟩, which is low if some objects never move.
 
     Attributes:
         chance: The standard error of each value by the tracks alone, whatever their groups.
@@ -147,7 +148,19 @@ def _still_sums(typical: Floats, strides: Strides) -> Floats:
     steps, _, _, _, turns, _, longer_turns, _, longer_steps, _, _ = typical
     logs = longer_steps * (np.log(4 * strides.blur**2) - np.euler_gamma)
     return np.array(
-        [steps, 0, 0, 0, turns, -0.4 * turns, longer_turns, -0.4 * longer_turns, longer_steps, 0, logs]
+        [
+            steps,
+            0,
+            0,
+            0,
+            turns,
+            _NOISE_TURNING * turns,
+            longer_turns,
+            _NOISE_TURNING * longer_turns,
+            longer_steps,
+            0,
+            logs,
+        ]
     )
 
 

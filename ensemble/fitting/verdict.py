@@ -12,15 +12,13 @@ from scipy.special import exprel
 
 from analysis.data.arrays import Floats
 from analysis.data.tracks import Track
+from analysis.estimates.courses import PAUSE_SHARE
 from analysis.estimates.resampling import Resampler, bounds
 from ensemble.fitting.gait import Gait
 from ensemble.fitting.measured import Measured
 
 #: A miss is more than chance beyond so many standard errors.
 RESOLVED = 3.0
-
-#: A cell is paused in a step that is slower than this share of all cells' mean speed.
-_PAUSED = 0.25
 
 _FEWEST_TRACKS = 3
 
@@ -131,7 +129,7 @@ def gait_draws(gait: Gait, seed: int) -> dict[Statistic | Further, Floats]:
         Further.COUPLING: mean(fast * straight * steps, np.asarray(parts)),
         Further.SPEED_MEMORY: mean(products, variance * pairs),
         Further.PAUSED: mean(
-            np.array([np.sum(each < _PAUSED * average[0]) for each in gait.speeds], float), steps
+            np.array([np.sum(each < PAUSE_SHARE * average[0]) for each in gait.speeds], float), steps
         ),
     }
 

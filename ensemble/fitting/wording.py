@@ -153,13 +153,13 @@ def changes(fit: Findings) -> Iterator[tuple[str, str]]:
     """For each condition but the reference: which of λ and μ differ from the reference's."""
     *others, reference = fit.sides
     for side in others:
-        symbols = {PROTRUSION: "the strength λ", MU: "the sensing μ"}
-        clauses = [
-            f"{words} changed, from {_own(fit, reference, name)} to {_own(fit, side, name)}"
-            if name in side.changed
-            else f"the tracks do not show that {words} changed"
-            for name, words in symbols.items()
-        ]
+        clauses = [_change(fit, side, PROTRUSION, "the strength λ")]
+        guided = [each for each in (side, reference) if each.data.guided]
+        if len(guided) == 2:
+            clauses.append(_change(fit, side, MU, "the sensing μ"))
+        elif MU in side.changed:  # Only the gradient differs, so the cells themselves have not changed.
+            mu = interval(fit, MU, guided[0].parameters[MU])
+            clauses.append(f"the cells of {name_of(guided[0])} climb the gradient (μ: {mu})")
         yield f"{name_of(side)} against {name_of(reference)}:", f"{'; '.join(clauses)}."
 
 
@@ -181,8 +181,11 @@ def name_of(side: SideBySide) -> str:
     return printable(side.data.condition.name)
 
 
-def _own(fit: Findings, side: SideBySide, name: str) -> str:
-    return interval(fit, name, side.parameters[name]) if side.data.guided or name != MU else "0"
+def _change(fit: Findings, side: SideBySide, name: str, words: str) -> str:
+    before, after = (interval(fit, name, each.parameters[name]) for each in (fit.sides[-1], side))
+    if name in side.changed:
+        return f"{words} changed, from {before} to {after}"
+    return f"the tracks do not show that {words} changed"
 
 
 def miss_of(fit: Findings, check: Check) -> str:

@@ -20,7 +20,9 @@ from ensemble.fitting.measured import measure
 from ensemble.fitting.microscope import Microscope
 from ensemble.fitting.posterior import Status
 from ensemble.fitting.prior import IMMOBILE, NOISE, SPREAD, STEP, VOXEL
+from ensemble.fitting.wording import changes
 from ensemble.model.arena.lattice import LAMELLIPODIUM
+from tests.analysis.test_real_tracks import SHARED
 from tests.ensemble.fitting.support import EXAMPLE, sampled
 
 pytestmark = pytest.mark.xdist_group("fitting")
@@ -125,6 +127,20 @@ def test_circling_cells_do_not_fit(circling):
     assert "NOT" in circling.experiment()
 
 
+def test_the_words_and_the_json_say_what_changed(circling):
+    (side,) = circling.sides
+    control = replace(side, data=replace(side.data, guided=False))
+
+    def said(reference, *changed):
+        fit = replace(circling, sides=(replace(side, changed=changed), reference))
+        assert fit.to_dict()["conditions"][0]["changed"] == list(changed)
+        return next(changes(fit))[1]
+
+    assert re.match("the strength λ changed, from .* do not show that the sensing μ", said(side, PROTRUSION))
+    assert "do not show that the strength λ changed; the sensing μ changed" in said(side, MU)
+    assert "climb the gradient" in said(control, MU) and "μ" not in said(control)
+
+
 def test_a_fit_shows_itself_in_a_notebook_and_gives_its_figures(circling):
     shown = circling._repr_html_()
     assert "It does not fit." in shown and shown.count("<tr>") == 10
@@ -155,6 +171,15 @@ def test_the_manuals_example_fits(cli, tmp_path):
     config, found = ensemble.open_run("run").config(), json.loads((tmp_path / "fit/fit.json").read_text())
     assert config["cell.reach"] == found["reach"] == 2.5
     assert config[SPREAD] == found["parameters"][SPREAD]["value"] > 0
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the real track files are not beside the checkout")
+def test_hl60_cells_fit(cli):
+    field, control = (sorted((SHARED / "tracks/hl60").glob(f"{volts}Vcm_*")) for volts in (3, 0))
+    files = ["--condition", "field", *field, "--condition", "control", *control, "--control", "control"]
+    reading = ["--group", "file", "--dt", 60, "--time-unit", "s", "--direction", 0]
+    assert "It fits." in cli("fit", *files, *reading, "--cell-radius", 5)
 
 
 def test_objects_that_never_move_are_a_share_of_their_own(paths):

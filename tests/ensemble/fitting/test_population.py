@@ -71,6 +71,7 @@ def test_three_conditions_give_their_population_back_and_what_changed():
         ("a", {"control": "a"}, "a-"),
         ("ab", {}, "b+ a-"),
         ("ab", {"reference": "a"}, "b+ a+"),
+        ("ab", {"control": "b", "reference": "a"}, "a+ b-"),
         ("abc", {}, "b+ c+ a+"),
         ("abc", {"control": "b"}, "a+ c+ b-"),
         ("abc", {"control": "b", "reference": "a"}, "c+ b- a+"),
