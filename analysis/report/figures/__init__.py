@@ -1,4 +1,7 @@
-"""The figures. Each is drawn by a function from conditions to plots, which gives none without its data."""
+"""The figures. Each is drawn by a function from conditions to plots, which gives none without its data.
+
+Many modules: one for each family of figures, and those that they share for drawing.
+"""
 
 from __future__ import annotations
 

@@ -150,7 +150,8 @@ def test_ranks_that_were_given_different_runs_write_nothing(tmp_path, mpich):
         np.save(home / "walls.npy", np.eye(70, k=20 + rank))
         (home / "centres.txt").write_text(f"30,{40 + rank}\n")
         keys += ["walls=mask", "walls.file=walls.npy", "cells.layout=centres.txt"]
-        line += [":", "-n", "1", "-wdir", home, *command("run", *keys, f"out={tmp_path / 'run'}")]
+        place = ["-wdir", home, "-env", "PYTHONPATH", home]
+        line += [":", "-n", "1", *place, *command("run", *keys, f"out={tmp_path / 'run'}")]
     output = finish(start([commands.BIN / "mpiexec", *line[1:]]), 2)
     assert output.count("error:") == 1
     assert re.findall(r"[:;] ([^:;]*) is [^;]* on rank 0", output) == [

@@ -36,7 +36,8 @@ def test_only_the_new_conditions_are_simulated_and_the_run_is_a_fresh_one(cli, s
     with h5py.File("grown/run.h5") as file:
         for number, name in enumerate(fresh.names):
             assert file[f"conditions/{number}"].attrs["name"] == name
-            assert np.array_equal(file[f"conditions/{number}/samples/1"], fresh.samples(number, 1))
+            stored = fresh.samples(number, 1)[list(file.attrs["columns"])]
+            assert np.array_equal(file[f"conditions/{number}/samples/1"], stored)
 
 
 def test_conditions_may_differ_in_their_replicas_in_every_command(cli):
