@@ -164,7 +164,7 @@ def prepare(work: Packed, tables: Any, state: State, rules: Rules, first: int) -
         return unlike, unlike | free
     _weigh_all(work, tables, unlike)
     if rarely(not rules.uniform):
-        weigh_traits(work, tables, state, rules, unlike)
+        weigh_traits(work, tables, state, rules, unlike, (0, BATCH))
     return unlike, free
 
 
@@ -184,5 +184,5 @@ def revise(work: Packed, tables: Any, state: State, rules: Rules, index: int) ->
         _weigh_alone(work, tables, batch, index, strides(work.box[0]))
         _weigh_strangers(tables, batch, index)
     if rarely(not rules.uniform):
-        weigh_traits(work, tables, state, rules, 1 << index)
+        weigh_traits(work, tables, state, rules, 1 << index, (index, index + 1))
     return True

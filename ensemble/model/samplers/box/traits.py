@@ -19,6 +19,7 @@ from ensemble.model.physics.drive import pull
 from ensemble.model.physics.energy import between_cells, direction_of
 from ensemble.model.physics.own_energy import own_energy
 from ensemble.model.samplers.box.addresses import column_of, coordinates, strides
+from ensemble.model.samplers.box.lanes import equal_lanes
 from ensemble.model.samplers.box.shell import OFFSETS, PLAIN_SHELL, Counts, counts, read_plain_shell
 from ensemble.model.samplers.box.workspace import (
     ALONG_X,
@@ -38,6 +39,7 @@ from ensemble.model.state.state import State
 @inlined
 def follow_table(work: Packed, tables: Any, state: State, rules: Rules) -> None:
     """Take over each cell's target volumes, λ and type."""
+    work.counts[0].types_differ = False
     for row in range(len(state.cells)):
         for label in range(CYTOPLASM, NUCLEUS + 1):
             word = row << OWNER_SHIFT | label
@@ -47,6 +49,7 @@ def follow_table(work: Packed, tables: Any, state: State, rules: Rules) -> None:
         traits.protrusion = in_units(tables, cell.protrusion - rules.protrusion)
         traits.stiffness = in_units(tables, kind.volume_stiffness - first.volume_stiffness)
         traits.temperature, traits.kind = kind.temperature - first.temperature, cell["type"]
+        work.counts[0].types_differ |= traits.stiffness != 0 or traits.temperature != 0
 
 
 @inlined
@@ -62,14 +65,19 @@ def _traits(work: Packed, word: int) -> Any:
 
 
 @inlined
-def _weigh_drive(work: Packed, tables: Any, index: int) -> None:
-    """λ and traction, without a branch."""
+def _weigh_protrusion(work: Packed, tables: Any, index: int) -> None:
+    batch = work.batch[0]
+    own = _traits(work, batch.source_owner[index]).protrusion
+    batch.local_change[index] += tables.rim[unsigned(batch.case[index])] * own
+
+
+@inlined
+def _weigh_traction(work: Packed, index: int) -> None:
     batch = work.batch[0]
     source, target = _traits(work, batch.source_owner[index]), _traits(work, batch.target_owner[index])
     axis, forward = unsigned(batch.pair[index] & (1 << AXIS_BITS) - 1), signed(batch.pick[index] & 1)
     between = batch.source_owner[index] != batch.target_owner[index]
-    traction = (source.pull[axis] + target.pull[axis]) * (2 * forward - 1) * between
-    batch.local_change[index] += tables.rim[unsigned(batch.case[index])] * source.protrusion - traction
+    batch.local_change[index] -= (source.pull[axis] + target.pull[axis]) * (2 * forward - 1) * between
 
 
 @inlined
@@ -159,21 +167,28 @@ def _own_change(state: State, rules: Rules, box: Any, batch: Any, index: int) ->
 
 
 @inlined
-def weigh_traits(work: Packed, tables: Any, state: State, rules: Rules, attempts: int) -> None:
-    """Add all of it to these attempts of the batch."""
-    batch, left, touching = work.batch[0], attempts, 0
+def weigh_traits(
+    work: Packed, tables: Any, state: State, rules: Rules, attempts: int, span: tuple[int, int]
+) -> None:
+    """Add all of it to these attempts of the batch, which lie within the `span` of its indices."""
+    batch, types_differ = work.batch[0], work.counts[0].types_differ
+    for index in range(span[0], span[1]):  # quicker for all than for a choice of them
+        _weigh_protrusion(work, tables, unsigned(index))
+    touching = (
+        attempts & ~equal_lanes(batch.strangers, 0) if rules.has_traction or len(rules.kinds) > 1 else 0
+    )
+    while touching:
+        index, touching = lowest_bit(touching), touching & touching - 1
+        _weigh_traction(work, index)
+        if len(rules.kinds) > 1:
+            batch.local_change[index] += in_units(tables, _adhesion_change(work, index, rules))
+    left = attempts if types_differ or len(work.bare) or rules.own_energy else 0
     while left:
         index, left = lowest_bit(left), left & left - 1
-        _weigh_drive(work, tables, index)
-        touching |= signed(batch.strangers[index] != 0) << index
-        if len(rules.kinds) > 1:
+        if types_differ:
             _weigh_types(work, tables, index)
         if len(work.bare):
             _weigh_substrate(work, tables, index, rules)
         if rules.own_energy:
-            batch.local_change[index] += in_units(
-                tables, _own_change(state, rules, work.box[0], batch, index)
-            )
-    while touching and len(rules.kinds) > 1:
-        index, touching = lowest_bit(touching), touching & touching - 1
-        batch.local_change[index] += in_units(tables, _adhesion_change(work, index, rules))
+            own = _own_change(state, rules, work.box[0], batch, index)
+            batch.local_change[index] += in_units(tables, own)

@@ -74,6 +74,7 @@ COUNTS = np.dtype(
         ("copied", "i8"),
         ("changed", "i8"),
         ("first_draw", "i8"),  # the batch's
+        ("types_differ", "?"),  # in stiffness or temperature
     ],
     align=True,
 )
@@ -153,7 +154,7 @@ def allocate(state: State, rules: Rules) -> Packed:
         free=np.zeros(3 * voxels + 1, np.uint32),
         pressure=np.zeros(identities, np.int64),
         pressure_step=np.zeros(identities, np.int64),
-        traits=np.zeros(len(state.cells), TRAITS),
+        traits=np.zeros(identities >> OWNER_SHIFT, TRAITS),
         bare=_bare_neighbours(state, rules),
         shell=rules.shell @ np.array([1, row, column]),
         opened=np.zeros(6 * BATCH + 1, np.uint32),
