@@ -130,10 +130,10 @@ def watch(
 ) -> tuple[Sightings, Floats]:
     """The sightings from frame `first` on; and the sum and the number of all the samples of each contact."""
     totals = np.zeros((2, len(CONTACTS)))
-    rows = []
+    parts, owners, settling = [], [], list[int]()
     for source in sources:
         for pieces in pieces_of(source, PIECE):
-            parts, settled = [], None
+            settled = None
             for piece in pieces:
                 frames, position, contacts = _whole(piece, protocol)
                 if not len(frames):
@@ -141,16 +141,18 @@ def watch(
                 frames = frames - first
                 if settled is None:
                     settled = frames[0] + protocol.burn_in_of(piece, frames[0] + first)
-                counted = contacts[frames >= settled]
-                totals += np.nansum(counted, axis=0), np.isfinite(counted).sum(axis=0)
-                kept = (frames % clock.every == 0) | (frames % clock.every == clock.lag % clock.every)
-                parts.append((frames[kept], position[kept], contacts[kept]))
-            if settled is not None:
-                frames, position, contacts = map(np.concatenate, zip(*parts, strict=True))
-                rows.append(_sightings(frames, position, contacts, settled, clock))
-    columns = [np.concatenate(column) for column in zip(*rows, strict=True)]
-    order = np.lexsort((columns[1].imag, columns[1].real, columns[0]))
-    return Sightings(*(column[order] for column in columns)), totals
+                    settling.append(settled)
+                if any(getattr(piece, name) is not None for name in CONTACTS):
+                    counted = contacts[frames >= settled]
+                    totals += np.nansum(counted, axis=0), np.isfinite(counted).sum(axis=0)
+                past = frames % clock.every
+                kept = ((past == 0) | (past == clock.lag % clock.every)).nonzero()[0]
+                parts.append((frames[kept], position[kept], contacts.take(kept, axis=0)))
+                owners.append(len(settling) - 1)
+    owner = np.repeat(owners, [len(part[0]) for part in parts])
+    frames, position, contacts = map(np.concatenate, zip(*parts, strict=True))
+    del parts
+    return _sightings(owner, frames, position, contacts, np.array(settling), clock), totals
 
 
 def _whole(track: Track, protocol: Protocol) -> tuple[Integers, Vectors, Floats]:
@@ -172,15 +174,26 @@ def _whole(track: Track, protocol: Protocol) -> tuple[Integers, Vectors, Floats]
 
 
 def _sightings(
-    frames: Integers, position: Vectors, contacts: Floats, settled: int, clock: Clock
+    owner: Integers, frames: Integers, position: Vectors, contacts: Floats, settled: Integers, clock: Clock
 ) -> Sightings:
+    """From the kept samples of all tracks in a row. `owner` numbers their tracks, and indexes `settled`."""
     seen = np.flatnonzero(frames % clock.every == 0)
+    seen = seen[np.lexsort((position.imag[seen], position.real[seen], frames[seen]))]
+
+    def slot(frames: Integers) -> Integers:
+        """A track keeps at most two samples for each instant: one on it, and one before the next."""
+        return 2 * (frames // clock.every) + (frames % clock.every > 0)
+
+    room = slot(frames).max(initial=0) + 1
+    rising = owner * room + slot(frames)
 
     def displacement(lag: int) -> Vectors:
-        ends = np.searchsorted(frames, frames[seen] + lag).clip(max=len(frames) - 1)
-        return np.where(frames[ends] == frames[seen] + lag, position[ends] - position[seen], np.nan)
+        wanted = frames[seen] + lag
+        ends = np.searchsorted(rising, owner[seen] * room + slot(wanted)).clip(max=len(frames) - 1)
+        found = (owner[ends] == owner[seen]) & (frames[ends] == wanted)
+        return np.where(found, position[ends] - position[seen], np.nan)
 
-    move = np.where(frames[seen] >= settled, displacement(clock.lag), np.nan)
+    move = np.where(frames[seen] >= settled[owner[seen]], displacement(clock.lag), np.nan)
     return Sightings(
         frames[seen] // clock.every, position[seen], move, displacement(clock.every), contacts[seen]
     )

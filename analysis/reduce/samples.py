@@ -135,21 +135,20 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         followed = int(elapsed[-1 if arrival is None else arrival]) if stop else 0
     else:
         arrival, followed = int(np.searchsorted(frames, past.arrival)), past.arrival - past.first
-    start = int(
-        np.searchsorted(elapsed, protocol.burn_in_of(track, int(frames[0] - elapsed[0]) if stop else 0))
-    )
+    start = int(elapsed.searchsorted(protocol.burn_in_of(track, int(frames[0] - elapsed[0]) if stop else 0)))
     kept = elapsed[start:] - elapsed[start : start + 1]
-    usable = len(kept) > 1
+    usable, lags = len(kept) > 1, kept // protocol.stride
+    gapless = usable and kept[-1] == len(kept) - 1
     aimed = protocol.aim is Aim.ALL or (protocol.aim is Aim.WITHOUT_GRADIENT and track.gradient is None)
     record = Record(
         points=len(kept) if usable else 0,
-        span=int(kept[-1]) // protocol.stride if usable else 0,
-        stride=int(np.gcd.reduce(np.diff(kept))) if usable else 0,
+        span=int(lags[-1]) if usable else 0,
+        stride=1 if gapless else int(np.gcd.reduce(kept)),
         broken=track.broken_at is not None,
         local_gradient=aimed or track.gradient is not None,
         arrived=arrival is not None,
         followed=followed,
-        cadence=_cadence(kept // protocol.stride) if usable else 0,
+        cadence=1 if gapless else _cadence(lags) if usable else 0,
         group=group_of(track),
         start=Start(track.origin, track.scene, int(frames[0]), position[0], int(elapsed[-1]))
         if stop
@@ -175,7 +174,7 @@ def prepare(track: Track, protocol: Protocol, past: Past | None = None) -> tuple
         # A cell that has arrived can only mill about the source, which says nothing about its guidance.
         uphill[max(arrival - start, 0) :] = 0
     samples = Samples(
-        frames=kept // protocol.stride,
+        frames=lags,
         position=position[start:stop] - position[start],
         polarization=polarization,
         heading=heading,
@@ -204,7 +203,7 @@ def _checked_frames(track: Track) -> Integers:
     given = np.asarray(track.frames)
     if given.ndim == 1 and given.dtype.kind in "iuf" and (np.abs(given) < 2**61).all():
         frames = given.astype(np.int64)
-        if (frames == given).all() and (np.diff(frames) > 0).all():
+        if (given.dtype.kind != "f" or (frames == given).all()) and (frames[1:] > frames[:-1]).all():
             return frames
     raise InputError(
         f"The frames of track {track.name!r} must be strictly increasing whole numbers. "

@@ -90,8 +90,8 @@ def first_sums(window: Window, protocol: Protocol) -> Sums:
 
 
 def _totals(samples: Samples) -> _Totals:
-    steps, gaps = np.diff(samples.position), np.diff(samples.frames)
-    lengths = np.abs(steps)
+    steps, gaps = samples.position[1:] - samples.position[:-1], samples.frames[1:] - samples.frames[:-1]
+    lengths, single = np.abs(steps), gaps == 1
     directed = samples.uphill[:-1] != 0
     net = samples.position[-1]
     climb = (steps * samples.uphill[:-1].conj()).sum()
@@ -111,8 +111,8 @@ def _totals(samples: Samples) -> _Totals:
         uphill_x=uphill.real,
         uphill_y=uphill.imag,
         directed_path=lengths[directed].sum(),
-        single_steps=float(np.count_nonzero(gaps == 1)),
-        single_path=lengths[gaps == 1].sum(),
+        single_steps=float(np.count_nonzero(single)),
+        single_path=lengths[single].sum(),
         angles=float(np.count_nonzero(angles)),
         cos_theta=alignment.real,
         sin_theta=alignment.imag,
@@ -121,7 +121,7 @@ def _totals(samples: Samples) -> _Totals:
 
 def track_indices(sums: Sums, record: Record) -> Floats:
     """From the sums of a whole track."""
-    totals = _Totals(*sums["totals"][0])
+    totals = _Totals(*sums["totals"][0].tolist())
     path, directed_path = totals.path, totals.directed_path if totals.directed_duration else 0
     if record.cadence > 1 and totals.single_steps:
         # A lean record cuts the corners between its bursts, so the path's length is taken from those.
@@ -168,8 +168,9 @@ def velocity_products(window: Window, lags: Integers) -> Floats:
     lags = window.reached(lags[lags <= samples.frames[-1] - delta])
     starts, ends = kernels.pairs_at(samples.frames, delta, samples.indices)
     velocity = (samples.position[ends] - samples.position[starts]) / delta
-    pairs, x, y = kernels.product_sums(samples.frames[starts], velocity, lags, samples.indices).T
-    return window.weighted(lags, np.stack([pairs, x + y], axis=1))
+    sums = kernels.product_sums(samples.frames[starts], velocity, lags, samples.indices)
+    sums[:, 1] += sums[:, 2]
+    return window.weighted(lags, sums[:, :2])
 
 
 def angle_counts(samples: Samples) -> Floats:

@@ -173,6 +173,8 @@ def second_pass(chunk: Chunk, detail: Detail) -> Reduction:
                     follower.take(index, samples)
             reduction.add(Bundle.of(windows.track, index), sums)
             for frame, axis in zip(maps, (samples.uphill, samples.heading), strict=True):
+                if not np.count_nonzero(axis):
+                    continue
                 for total, (lag, half_width) in zip(frame, detail.maps, strict=True):
                     if window.shortest < lag <= window.longest:
                         counts = np.zeros(total.shape, np.int64)

@@ -43,6 +43,8 @@ class Window(NamedTuple):
 
     def weighted(self, lags: Integers, sums: Floats) -> Floats:
         """The share in the track's sums, of sums with a row for each lag."""
+        if self.weight == 1 and not self.thinned:
+            return sums
         return sums * (self.weight * (lags > self.shortest))[:, None]
 
 
@@ -57,8 +59,7 @@ class Windows:
     track: Track
 
     def __init__(self, pieces: Iterable[Track], protocol: Protocol, offsets: Sequence[int]) -> None:
-        self._pieces, self._protocol = iter(pieces), protocol
-        self._kept = np.array([0, *offsets]) % THINNING
+        self._pieces, self._protocol, self._offsets = iter(pieces), protocol, offsets
 
     def __iter__(self) -> Iterator[Window]:
         self.track, second = next(self._pieces), next(self._pieces, None)
@@ -72,6 +73,7 @@ class Windows:
     def _long(self, pieces: Iterable[Track]) -> Iterator[Window]:
         protocol, total = self._protocol, self.record._replace(points=0, span=0, stride=0)
         past, end, thinned = Past(int(self.track.frames[0]), None), self.track.part(slice(0)), []
+        kept = np.array([0, *self._offsets]) % THINNING
         for piece in pieces:
             both = joined([end, piece])
             for weight, track in ((-1, end), (1, both)):
@@ -90,7 +92,7 @@ class Windows:
             )
             past = past._replace(arrival=past.first + total.followed if total.arrived else None)
             frames = np.asarray(piece.frames)
-            thinned.append(piece.part(np.isin(frames // protocol.stride % THINNING, self._kept)))
+            thinned.append(piece.part(np.isin(frames // protocol.stride % THINNING, kept)))
             # A velocity over δ and another a lag later reach twice as far as a pair.
             end = both.part(both.frames >= frames[-1] - 2 * REACH * protocol.stride)
             if piece.broken_at is not None and piece.broken_at <= frames[-1] and not protocol.keep_broken:
