@@ -63,11 +63,12 @@ class Ledger:
 
     def sort(self) -> None:
         tracks = self.points["track"].array
-        names = tracks.categories.to_numpy()[np.bincount(tracks.codes, minlength=len(tracks.categories)) > 0]
-        tracks = tracks.set_categories(pd.Index(sorted(names, key=natural_order), dtype=object))
-        order = track_order(tracks.codes, self.column(self.clock))
-        columns = {role: values.array for role, values in self.points.items()} | {"track": tracks}
-        self.points = pd.DataFrame({role: values[order] for role, values in columns.items()}, copy=False)
+        sizes = pd.Series(np.bincount(tracks.codes, minlength=len(tracks.categories)), tracks.categories)
+        names = pd.Index(sorted(sizes.index[sizes > 0].tolist(), key=natural_order), dtype=object)
+        order = track_order(tracks.set_categories(names).codes, self.column(self.clock))
+        tracks = pd.Categorical(names, names).repeat(sizes.loc[names].to_numpy())
+        columns = {role: tracks if role == "track" else v.array[order] for role, v in self.points.items()}
+        self.points = pd.DataFrame(columns, copy=False)
 
     def require_points(self) -> None:
         if len(self.points) == 0:

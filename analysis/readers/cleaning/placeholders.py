@@ -55,8 +55,8 @@ def _drop_unlinked(ledger: Ledger, period: Period) -> None:
     rows = np.flatnonzero(~suspect)[:SAMPLE]
     others = Steps(codes[rows], clock[rows], x[rows], y[rows], period, doubtful_positions(x[rows], y[rows]))
     unlinked = []
-    for code in suspects:
-        rows = np.arange(*np.searchsorted(codes, np.array([code, code + 1], dtype=np.int64)))
+    for code in suspects.astype(codes.dtype):  # Or each search would first convert all the codes.
+        rows = np.arange(np.searchsorted(codes, code), np.searchsorted(codes, code, side="right"))
         rows = rows[~doubtful_positions(x[rows], y[rows])]
         own = Steps(codes[rows], clock[rows], x[rows], y[rows], period)
         if _is_no_cell(own, others, bool(likely[code])):

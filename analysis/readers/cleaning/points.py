@@ -73,7 +73,8 @@ def clean(
         _use_stamps(ledger, by_frame, paced)
     frames = ledger.points["frame"].to_numpy().astype(np.int64)
     ledger.stride = int(np.gcd.reduce(np.diff(frames)[ledger.within]))
-    ledger.points = ledger.points.assign(frame=frames // ledger.stride)
+    frames //= ledger.stride
+    ledger.points = ledger.points.assign(frame=frames)
     _check_spans(ledger)
     _note_gaps(ledger)
     if "parent" in points:

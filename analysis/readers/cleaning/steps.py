@@ -60,7 +60,8 @@ class Steps:
     @cached_property
     def repeats(self) -> NDArray[np.bool_]:
         """Steps that take no time. Stamps that were computed may differ in their last digits."""
-        repeats = self.within & (np.diff(self.clock) <= 1e-14 * max(np.abs(self.clock).max(initial=0), 1e-3))
+        largest = max(self.clock.max(initial=1e-3), -self.clock.min(initial=0))
+        repeats = self.within & (np.diff(self.clock) <= 1e-14 * largest)
         rows = np.flatnonzero(repeats)
         later = self.clock[rows + 1]
         repeats[rows] = later - self.clock[rows] <= 1e-14 * np.maximum(np.abs(later), 1e-3)

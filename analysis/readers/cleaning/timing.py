@@ -5,6 +5,7 @@ Every function takes points that are sorted by track and then by time, with no t
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,7 +54,7 @@ def fit_frames(track: Codes, frames: Floats, times: Floats) -> Grid | None:
     jitter = float(np.sqrt(np.mean(errors**2)))
     if jitter > RMS_JITTER:
         return None
-    if np.any(np.abs(errors) > CLOCK_DRIFT * passed):
+    if np.any(np.abs(errors) > CLOCK_DRIFT * passed) and _widest_drift(within, errors) > JITTER:
         # Jitter averages out over many frames, while a change of rate adds up.
         lag = 1
         while (pairs := track[lag:] == track[:-lag]).any():
@@ -63,6 +64,15 @@ def fit_frames(track: Codes, frames: Floats, times: Floats) -> Grid | None:
                 return None
             lag *= 2
     return Grid(frames, step, jitter)
+
+
+def _widest_drift(within: NDArray[np.bool_], errors: Floats) -> float:
+    """The most by which any two points of one track are off, in frames, from the errors of its steps."""
+    drift = np.zeros(len(within) + 1)
+    drift[1:][within] = errors
+    np.cumsum(drift, out=drift)
+    starts = np.flatnonzero(np.append(True, ~within))
+    return float((np.maximum.reduceat(drift, starts) - np.minimum.reduceat(drift, starts)).max())
 
 
 def rounded_step(track: Codes, frames: Floats, times: Floats) -> float | None:
@@ -94,20 +104,13 @@ def find_frames(track: Codes, times: Floats) -> Grid:
     within = track[1:] == track[:-1]
     steps = np.diff(times)
     inner = steps[within]
-    usual = float(np.quantile(inner, 0.5, method="lower"))
-    shortest = inner[inner < 1.5 * inner.min()]
-    guesses = [usual]
-    # Where gaps abound the usual step is several frames. But any stamps fit a grid that is fine enough.
-    if 10 * shortest.min() >= usual or len(shortest) >= 0.1 * len(inner):
-        guesses.append(float(np.median(shortest)))
-    guesses = [_refine(inner, guess) for guess in guesses]
-    for step in guesses:
+    for step in _guesses(inner):
         if _are_multiples(inner, step) and (
             grid := fit_frames(track, _count_frames(within, times, step), times)
         ):
             return grid
 
-    step = guesses[0]
+    step = next(_guesses(inner))
     pauses = within & (np.abs(steps / step - np.maximum(np.rint(steps / step), 1)) > JITTER / 2)
     if 0 < pauses.sum() <= PAUSES * len(inner):
         unbroken = within & ~pauses
@@ -121,6 +124,16 @@ def find_frames(track: Codes, times: Floats) -> Grid:
     )
 
 
+def _guesses(steps: Floats) -> Iterator[float]:
+    """What the time per frame may be, the likelier first."""
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    yield _refine(steps, usual)
+    shortest = steps[steps < 1.5 * steps.min()]
+    # Where gaps abound the usual step is several frames. But any stamps fit a grid that is fine enough.
+    if 10 * shortest.min() >= usual or len(shortest) >= 0.1 * len(steps):
+        yield _refine(steps, float(np.median(shortest)))
+
+
 def _refine(steps: Floats, guess: float) -> float:
     """The mean of the single steps, which unlike any one of them is free of jitter and rounding."""
     return float(steps[np.abs(steps / guess - 1) < 0.5].mean())
@@ -128,8 +141,11 @@ def _refine(steps: Floats, guess: float) -> float:
 
 def _are_multiples(steps: Floats, single: float) -> bool:
     """Whether the gaps agree with the single steps. Otherwise 10 and 25 pass for a grid of 11.7."""
-    counts = np.rint(steps / single)
-    excess = np.maximum(np.abs(steps / single - counts) - CLOCK_DRIFT * counts, 0)
+    ratios = steps / single
+    counts = np.rint(ratios)
+    excess = np.abs(ratios - counts)
+    excess -= CLOCK_DRIFT * counts
+    np.maximum(excess, 0, out=excess)
     return bool(np.sqrt(np.mean(excess**2)) <= RMS_JITTER)
 
 

@@ -209,11 +209,14 @@ def tidy_ids(ids: Sequence[str]) -> list[str | None]:
     return [tidy(text) for text in texts]
 
 
-def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+def natural_order(name: str) -> tuple[tuple[int | str, ...], str]:
     """A sort key that puts "cell 2" before "cell 10"."""
     if name.isascii() and name.isdigit():  # The same key, quickly, for the commonest ids.
         number = name.lstrip("0")
-        return [(0, ""), (len(number), number), (0, "")], name
-    parts = re.split(r"([0-9]+)", name)
-    numbers = (part.lstrip("0") for part in parts)
-    return [(len(n), n) if i % 2 else (0, parts[i]) for i, n in enumerate(numbers)], name
+        return ("", len(number), number, ""), name
+    first, *rest = re.split(r"([0-9]+)", name)
+    key: list[int | str] = [first]
+    for digits, text in zip(rest[::2], rest[1::2], strict=True):
+        number = digits.lstrip("0")
+        key += len(number), number, text
+    return tuple(key), name

@@ -202,7 +202,8 @@ class DelimitedTable:
             if titled:
                 _empty_titles(chunk, [str(column) for column in numbers])
             for column in labels:
-                codes, texts = pd.factorize(chunk[str(column)].to_numpy())
+                # Without a hint, pandas makes room for a different label in every row.
+                codes, texts = pd.factorize(chunk[str(column)].to_numpy(), size_hint=_SAMPLE_ROWS)
                 parts[column].append((codes.astype(np.min_scalar_type(-1 - len(texts))), texts))
             for column in numbers:
                 parts[column].append(self._numbers(chunk[str(column)], column, mark, first_line))
@@ -246,8 +247,8 @@ class DelimitedTable:
                 ) from None
 
     def _check_width(self, surplus: pd.Series, first_line: int) -> None:
-        filled = surplus.isin([cell for cell in surplus.dropna().unique() if cell.strip()]).to_numpy()
-        if filled.any():
+        if texts := [cell for cell in surplus.dropna().unique() if cell.strip()]:
+            filled = surplus.isin(texts).to_numpy()
             raise InputError(
                 f"line {first_line + filled.argmax()} has more values than the header has names. Name every "
                 "column; if the numbers have decimal commas, save the table with semicolons or tabs."
